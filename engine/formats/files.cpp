@@ -1,0 +1,43 @@
+#include <weft/files.hpp>
+
+#include "engine/formats/formats.hpp"
+
+namespace weft {
+
+using namespace detail;
+
+SplineFile detail::read_any_splines(const TextFile& file, const SplineReadOptions& options) {
+  Scanner in(file);
+  const std::string_view comments(file.text().data(), in.place());
+  const std::string extension = extension_of(file.name());
+  if (in.accept('<')) return read_gismo(file);
+  if (comments.find("LRSPLINE") != std::string_view::npos) return read_lr(file, options);
+  // A GoTools class has three digits. The other formats start with a dimension or an order.
+  const std::string_view first = in.rest().substr(0, in.rest().find_first_of(" \t\n"));
+  if (parse_number(first).value_or(0) >= 100 || extension == ".g2") return read_g2(file);
+  if (extension == ".lr" || in.rest().find(": [") != std::string_view::npos) return read_lr(file, options);
+  if (extension == ".xml") return read_gismo(file);
+  return read_geopdes(file);
+}
+
+SplineFile read_splines(const std::filesystem::path& path, const SplineReadOptions& options) {
+  return read_any_splines(TextFile(path), options);
+}
+
+void write_splines(const std::filesystem::path& path, const std::vector<Spline>& patches) {
+  const std::string extension = extension_of(path);
+  if (extension != ".lr" && extension != ".g2") {
+    fail<InputError>("cannot write splines to ", path.string(), ": the extension must be .lr or .g2");
+  }
+  if (patches.empty()) fail<InputError>("there are no patches to write to ", path.string());
+  OutputFile file(path);
+  for (const Spline& patch : patches) (extension == ".lr" ? write_lr : write_g2)(file, patch);
+  file.commit();
+}
+
+PointFile read_points(const std::filesystem::path& path, const PointReadOptions& options) {
+  const TextFile file(path);
+  return extension_of(path) == ".g2" ? read_g2_points(file) : read_point_table(file, options);
+}
+
+}  // namespace weft

@@ -1,0 +1,69 @@
+// GeoPDEs' geometry files, versions 0.6 to 2.1.
+#include <weft/limits.hpp>
+
+#include "engine/formats/formats.hpp"
+#include "engine/formats/import.hpp"
+
+namespace weft::detail {
+namespace {
+
+/// A record is one line, so a wrong count cannot shift the ones after it.
+std::vector<double> read_record(Scanner& in, std::size_t count, std::string_view what) {
+  if (in.at_end()) in.unexpected(what);
+  Scanner record(in.file(), in.line());
+  std::vector<double> values;
+  record.append_numbers(count, what, values);
+  if (!record.at_end()) record.unexpected(join("the line to end after ", count, " numbers"));
+  return values;
+}
+
+TensorPatch read_patch(Scanner& in, std::size_t dimension) {
+  TensorPatch patch;
+  patch.place = in.place();
+  if (!in.at_end() && (*patch.place < '0' || *patch.place > '9') && *patch.place != '+') in.line();  // its name
+  for (const Axis axis : axes) patch.degree[axis] = static_cast<int>(in.integer("the degree", 1, limits::degree));
+  const PerAxis<std::size_t> counts{in.count("the number of control points"), in.count("the number of control points")};
+  for (const Axis axis : axes) patch.knots[axis] = read_record(in, counts[axis] + patch.degree[axis] + 1, "a knot");
+  in.require_room("the number of control points", static_cast<double>(counts.x) * static_cast<double>(counts.y),
+                  dimension + 1);
+  std::vector<std::vector<double>> rows;
+  for (std::size_t c = 0; c <= dimension; ++c)
+    rows.push_back(read_record(in, counts.x * counts.y, c < dimension ? "a coordinate" : "a weight"));
+
+  patch.rational = std::any_of(rows.back().begin(), rows.back().end(), [](double weight) { return weight != 1; });
+  patch.components = static_cast<int>(dimension) + (patch.rational ? 1 : 0);
+  for (std::size_t i = 0; i < rows[0].size(); ++i) {
+    for (int c = 0; c < patch.components; ++c) patch.coefficients.push_back(rows[c][i]);
+  }
+  return patch;
+}
+
+}  // namespace
+
+SplineFile read_geopdes(const TextFile& file) {
+  Scanner in(file);
+  const std::string_view comments(file.text().data(), in.place());
+  if (in.at_end()) in.unexpected("a GeoPDEs header");
+  Scanner header(file, in.line());
+  const char* const place = header.place();
+  const std::size_t parameters = header.integer("the parametric dimension of a GeoPDEs file", 1, 3);
+  if (parameters != 2)
+    file.refuse(place, "this is a ", parameters == 3 ? "volume" : "curve", "; only surfaces are supported");
+  // Before version 2 the second number counted the patches.
+  std::size_t dimension = header.count("the physical dimension", 0);
+  std::size_t patches = 1;
+  if (comments.find("v.0.") != std::string_view::npos || dimension == 1) {
+    patches = std::exchange(dimension, 2);
+  } else if (!header.at_end()) {
+    patches = header.count("the number of patches", 0);
+  }
+  if (dimension < 2 || dimension > 3 || patches == 0)
+    file.refuse(place, "the header must give 2 or 3 coordinates and at least one patch");
+  SplineFile result;
+  for (std::size_t i = 0; i < patches; ++i) import_tensor(file, read_patch(in, dimension), result);
+  if (!in.at_end() && lower_case(in.rest().substr(0, 5)) == "patch")
+    in.unexpected(join("no more than the header's ", patches, " patches"));
+  return result;
+}
+
+}  // namespace weft::detail

@@ -1,0 +1,132 @@
+// G+Smo's XML: tensor B-spline and NURBS surfaces, in the order of the file.
+#include <pugixml.hpp>
+
+#include <weft/limits.hpp>
+
+#include "engine/formats/formats.hpp"
+#include "engine/formats/import.hpp"
+
+namespace weft::detail {
+namespace {
+
+class GeometryReader {
+ public:
+  explicit GeometryReader(const TextFile& file) : file_(file) {}
+
+  const char* place_of(pugi::xml_node node) const {
+    return file_.text().data() + std::max<std::ptrdiff_t>(node.offset_debug(), 0);
+  }
+  static std::string_view attribute(pugi::xml_node node, const char* name) {
+    return trimmed(node.attribute(name).value());
+  }
+
+  TensorPatch read(pugi::xml_node geometry) const {
+    const std::string_view type = attribute(geometry, "type");
+    if (type != "TensorBSpline2" && type != "TensorNurbs2") {
+      file_.refuse(place_of(geometry), "the geometry ", in_quotes(type),
+                   type.ends_with('3') ? " is a volume" : " is not supported",
+                   "; only the surfaces TensorBSpline2 and TensorNurbs2 can be read");
+    }
+    if (const pugi::xml_node transform = geometry.child("transform"))
+      file_.refuse(place_of(transform), "<transform> is not supported");
+    TensorPatch patch;
+    patch.place = place_of(geometry);
+    patch.rational = type == "TensorNurbs2";
+    const pugi::xml_node outer = child(geometry, "Basis");
+    const pugi::xml_node tensor = patch.rational ? child(outer, "Basis") : outer;
+    pugi::xml_node basis = child(tensor, "Basis");
+    std::size_t count = 1;
+    for (const Axis axis : axes) {
+      if (!basis) file_.refuse(place_of(tensor), "a surface needs two univariate bases");
+      const pugi::xml_node knots = child(basis, "KnotVector");
+      if (!attribute(knots, "mode").empty())
+        file_.refuse(place_of(knots), "a knot vector with a mode is not supported; list its knots");
+      patch.degree[axis] = integer(knots, "degree", limits::degree);
+      patch.knots[axis] = numbers(knots);
+      count *= std::max<std::size_t>(patch.knots[axis].size(), patch.degree[axis] + 1) - patch.degree[axis] - 1;
+      basis = basis.next_sibling("Basis");
+    }
+
+    const pugi::xml_node coefs = child(geometry, "coefs");
+    const std::size_t dimension = integer(coefs, "geoDim", limits::dimension - 1);
+    const std::vector<double> points = counted_numbers(coefs, count * dimension);
+    const std::vector<double> weights =
+        patch.rational ? counted_numbers(child(outer, "weights"), count) : std::vector<double>();
+    const bool by_coordinate = attribute(coefs, "order") == "coordinates";
+    patch.components = static_cast<int>(dimension) + (patch.rational ? 1 : 0);
+    for (std::size_t i = 0; i < count; ++i) {
+      for (std::size_t c = 0; c < dimension; ++c) {
+        patch.coefficients.push_back(points[by_coordinate ? c * count + i : i * dimension + c] *
+                                     (patch.rational ? weights[i] : 1));
+      }
+      if (patch.rational) patch.coefficients.push_back(weights[i]);
+    }
+    return patch;
+  }
+
+ private:
+  pugi::xml_node child(pugi::xml_node parent, const char* name) const {
+    const pugi::xml_node found = parent.child(name);
+    if (!found) file_.refuse(place_of(parent), '<', parent.name(), "> has no <", name, '>');
+    return found;
+  }
+
+  int integer(pugi::xml_node node, const char* name, int highest) const {
+    const double value = parse_number(attribute(node, name)).value_or(0);
+    if (!(value >= 1 && value <= highest && value == std::floor(value))) {
+      file_.refuse(place_of(node), name, " must be a whole number from 1 to ", highest, ", not ",
+                   in_quotes(attribute(node, name)));
+    }
+    return static_cast<int>(value);
+  }
+
+  std::vector<double> numbers(pugi::xml_node node) const {
+    const std::string format = lower_case(attribute(node, "format"));
+    if (!format.empty() && format != "ascii")
+      file_.refuse(place_of(node), "the format ", in_quotes(format), " is not supported; save as ascii");
+    std::vector<double> values;
+    for (const pugi::xml_node text : node.children()) {
+      // Nothing was unescaped, so the file has the same characters there, and a refusal gets its line.
+      for (Scanner in(file_, {place_of(text), std::string_view(text.value()).size()}); !in.at_end();) {
+        values.push_back(in.number(node.name()));
+        if (in.accept('/')) values.back() /= in.number("a denominator");
+      }
+    }
+    return values;
+  }
+
+  std::vector<double> counted_numbers(pugi::xml_node node, std::size_t count) const {
+    std::vector<double> values = numbers(node);
+    if (values.size() != count)
+      file_.refuse(place_of(node), '<', node.name(), "> has ", values.size(), " numbers, and the knots call for ",
+                   count);
+    return values;
+  }
+
+  const TextFile& file_;
+};
+
+}  // namespace
+
+SplineFile read_gismo(const TextFile& file) {
+  const std::string_view text = file.text();
+  pugi::xml_document document;
+  const pugi::xml_parse_result parsed =
+      document.load_buffer(text.data(), text.size(), pugi::parse_cdata, pugi::encoding_utf8);
+  if (!parsed)
+    file.refuse(text.data() + std::min<std::size_t>(parsed.offset, text.size()),
+                "the XML is not well formed: ", parsed.description());
+  const GeometryReader reader(file);
+  SplineFile result;
+  for (const pugi::xml_node node : document.document_element().children()) {
+    const std::string_view name = node.name();
+    if (name == "TrimSurface" || name == "Solid") {
+      file.refuse(reader.place_of(node), '<', name, "> holds trimmed surfaces, which are not supported");
+    }
+    if (name == "Geometry") import_tensor(file, reader.read(node), result);
+  }
+  if (result.patches.empty()) file.refuse(reader.place_of(document.document_element()), "the file has no <Geometry>");
+  return result;
+}
+
+}  // namespace weft::detail

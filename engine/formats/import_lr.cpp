@@ -1,0 +1,233 @@
+#include <weft/limits.hpp>
+
+#include "engine/base/sort.hpp"
+#include "engine/formats/import.hpp"
+#include "engine/mesh/edit.hpp"
+#include "engine/mesh/element_split.hpp"
+#include "engine/mesh/queries.hpp"
+#include "engine/mesh/tensor.hpp"
+
+namespace weft::detail {
+namespace {
+
+/// The line positions, less those that differ from the one before by rounding and are far from all others.
+KnotSet distinct_positions(const LrPatch& patch, Axis axis) {
+  Buffer<double> all;
+  for (const Meshline& line : patch.lines) {
+    if (line.axis == axis) all.push_back(line.at + 0.0);
+  }
+  sort_unique(all);
+  if (all.size() < 2) fail<InputError>("the mesh needs at least two lines of constant ", axis);
+  Buffer<double> kept;
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    const double gap = i == 0 ? 0 : all[i] - all[i - 1];
+    const double before = i >= 2 ? all[i - 1] - all[i - 2] : all.back() - all[0];
+    const double after = i + 1 < all.size() ? all[i + 1] - all[i] : all.back() - all[0];
+    if (i == 0 || gap > 2e-15 * std::abs(all[i]) || gap > 1e-6 * std::min(before, after)) kept.push_back(all[i]);
+  }
+  return KnotSet(std::move(kept));
+}
+
+void build_mesh(const TextFile& file, LrPatch& patch, SpaceData& space) {
+  PerAxis<Buffer<double>> loose_ends;
+  for (std::size_t i = 0; i < patch.lines.size(); ++i) {
+    Meshline& line = patch.lines[i];
+    const KnotSet& ends = space.knots[other(line.axis)];
+    line.at = space.knots[line.axis].nearest(line.at);
+    for (double* end : {&line.along.lo, &line.along.hi}) {
+      *end = ends.snap_rounding(*end);
+      if (!ends.contains(*end)) loose_ends[other(line.axis)].push_back(*end);
+    }
+    if (line.along.lo >= line.along.hi || !covers(space.domain, box_of(line))) {
+      file.refuse(patch.line_places[i], "the meshline on ", line.along, " is empty or leaves the domain ",
+                  space.domain);
+    }
+    if (line.multiplicity > space.degree[line.axis] + 1) {
+      file.refuse(patch.line_places[i], "a meshline has multiplicity ", line.multiplicity, ", more than degree + 1");
+    }
+  }
+  for (const Axis axis : axes) {
+    LineEdit edit(space, axis);
+    edit.add(patch.lines);
+    edit.add_knots(loose_ends[axis]);
+    edit.prepare();
+    edit.commit();
+  }
+  space.open = true;
+  for (const Side side : sides) {
+    const Axis axis = axis_of(side);
+    Cursor cursor;
+    const Meshline edge{axis, position_of(side, space.domain), space.domain[other(axis)]};
+    space.open = space.open && multiplicity_along(space, edge, cursor) > space.degree[axis];
+  }
+  TableEdit elements(space.elements);
+  add_elements(space, Buffer<Box>(std::span(&space.domain, 1)), elements);
+  elements.commit();
+}
+
+void add_functions(const TextFile& file, const LrPatch& patch, SpaceData& space) {
+  TableEdit edit(space.functions);
+  edit.append(patch.weights.size());
+  const auto fault_of = [&](Id id, PerAxis<Cursor>& cursors) -> std::string {
+    space.functions.value[id][0] = patch.weights[id];
+    if (!(patch.weights[id] >= 1e-100 && patch.weights[id] <= 1e100))
+      return join("the scaling weight must be positive and of moderate size, not ", patch.weights[id]);
+    for (const Axis axis : axes) {
+      const std::span<double> knots = space.functions.coordinates[axis][id];
+      for (std::size_t k = 0; k < knots.size(); ++k)
+        knots[k] = space.knots[axis].snap(patch.knots[axis][id * knots.size() + k] + 0.0);
+      if (!std::is_sorted(knots.begin(), knots.end()) || knots.front() == knots.back()) {
+        return join("the function's ", axis, " knots decrease, or are all equal");
+      }
+    }
+    const Box support = space.functions.box(id);
+    if (!covers(space.domain, support))
+      return join("the function's support ", support, " leaves the domain ", space.domain);
+    for (const Axis axis : axes) {
+      const std::span<const double> knots = space.functions.coordinates[axis][id];
+      for (const double at : knots) {
+        if (multiplicity_along(space, {axis, at, support[other(axis)]}, cursors[axis]) >= multiplicity_of(at, knots))
+          continue;
+        return join("the function has the knot ", axis, " = ", at, ", but no meshline there crosses its support ",
+                    support, " with that multiplicity");
+      }
+    }
+    return {};
+  };
+  const Buffer<Id> faulty =
+      parallel_collect<Id>(patch.weights.size(), heavy_grain, [&](auto begin, auto end, auto& out) {
+        PerAxis<Cursor> cursors;
+        for (auto id = static_cast<Id>(begin); id < end && out.empty(); ++id) {
+          if (!fault_of(id, cursors).empty()) out.push_back(id);
+        }
+      });
+  if (PerAxis<Cursor> cursors; !faulty.empty())
+    file.refuse(patch.function_places[faulty[0]], fault_of(faulty[0], cursors));
+  edit.index(0);
+  edit.commit();
+}
+
+/// Returns how many functions were split.
+std::size_t restore_minimal_support(const TextFile& file, const LrPatch& patch, SpaceData& space,
+                                    Column& coefficients) {
+  const auto find = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
+    Cursor cursor;
+    PerAxis<Cursor> line_cursors;
+    for (auto id = static_cast<Id>(begin); id < end; ++id) {
+      const Knots knots = space.knots_of(id);
+      if (find_function(space, knots, cursor) != id)
+        file.refuse(patch.function_places[id], "this function is listed twice");
+      bool is_crossed = false;
+      for (const Axis axis : axes) {
+        lines_traversing(space, axis, support_of(knots), line_cursors[axis], [&](double at, int multiplicity) {
+          is_crossed = is_crossed || multiplicity > multiplicity_of(at, knots[axis]);
+        });
+      }
+      if (is_crossed) out.push_back(id);
+    }
+  };
+  const Buffer<Id> crossed = parallel_collect<Id>(space.functions.size(), heavy_grain, find);
+  Edit edit(space, &coefficients);
+  edit.functions().split(crossed);
+  edit.commit(false);
+  return crossed.size();
+}
+
+/// At a point that is not a knot.
+double bspline_value(std::span<const double> knots, double at) {
+  std::array<double, limits::degree + 1> n;
+  const std::size_t order = knots.size() - 1;
+  for (std::size_t j = 0; j < order; ++j) n[j] = knots[j] <= at && at < knots[j + 1] ? 1 : 0;
+  for (std::size_t k = 1; k < order; ++k) {
+    for (std::size_t j = 0; j + k < order; ++j) {
+      n[j] = (n[j] == 0 ? 0 : n[j] * (at - knots[j]) / (knots[j + k] - knots[j])) +
+             (n[j + 1] == 0 ? 0 : n[j + 1] * (knots[j + k + 1] - at) / (knots[j + k + 1] - knots[j + 1]));
+    }
+  }
+  return n[0];
+}
+
+struct Coverage {
+  Id fewest = no_id;
+  Id most = 0;
+  double unity_error = 0;
+};
+
+Coverage measure_coverage(const SpaceData& space) {
+  const auto on_elements = [&](std::size_t begin, std::size_t end) {
+    Coverage coverage;
+    Cursor cursor;
+    for (auto element = static_cast<Id>(begin); element < end; ++element) {
+      const Box box = space.elements.box(element);
+      Id count = 0;
+      double sum = 0;
+      space.functions.overlapping(box, cursor, [&](Id id) {
+        double value = space.weight(id);
+        for (const Axis axis : axes) {
+          const std::span<const double> knots = space.functions.coordinates[axis][id];
+          if (std::any_of(knots.begin(), knots.end(), [&](double knot) { return strictly_inside(knot, box[axis]); })) {
+            fail<InputError>("this is not an LR mesh: no sequence of splits makes the lines inside ", box);
+          }
+          value *= bspline_value(knots, std::min(box[axis].middle(), std::nextafter(box[axis].hi, box[axis].lo)));
+        }
+        ++count;
+        sum += value;
+      });
+      coverage = {std::min(coverage.fewest, count), std::max(coverage.most, count),
+                  std::max(coverage.unity_error, std::abs(sum - 1))};
+    }
+    return coverage;
+  };
+  return parallel_reduce(space.elements.size(), heavy_grain, Coverage{}, on_elements, [](Coverage a, Coverage b) {
+    return Coverage{std::min(a.fewest, b.fewest), std::max(a.most, b.most), std::max(a.unity_error, b.unity_error)};
+  });
+}
+
+Spline build(const TextFile& file, LrPatch& patch, std::vector<std::string>& notes) {
+  const auto note = [&](const auto&... parts) { notes.push_back(join(file.where(patch.place), ": ", parts...)); };
+  if (patch.weights.empty()) throw InputError("the patch has no functions");
+  PerAxis<KnotSet> knots{distinct_positions(patch, Axis::x), distinct_positions(patch, Axis::y)};
+  SpaceData space(patch.degree, {knots.x.range(), knots.y.range()});
+  space.knots = std::move(knots);
+  // A few lines can cross in very many elements. Real meshes have only a few for each function.
+  const std::size_t most_rows = 16 * (patch.weights.size() + patch.lines.size()) * space.local_dimension();
+  space.functions.most_rows = space.elements.most_rows = std::min(most_rows, limits::functions);
+  build_mesh(file, patch, space);
+  add_functions(file, patch, space);
+
+  Column coefficients(patch.components);
+  coefficients.resize(patch.weights.size());
+  std::copy(patch.coefficients.begin(), patch.coefficients.end(), coefficients.all().begin());
+  if (const std::size_t split = restore_minimal_support(file, patch, space, coefficients); split > 0) {
+    note("repaired: ", split, " of the ", patch.weights.size(),
+         " functions lacked minimal support and were split, which gives ", space.functions.size(),
+         " and the same surface");
+  }
+  space.functions.most_rows = space.elements.most_rows = limits::functions;
+
+  const Coverage coverage = measure_coverage(space);
+  constexpr double six_digit_weights = 1e-4;
+  space.complete = space.open && coverage.fewest >= space.local_dimension() && coverage.unity_error < six_digit_weights;
+  if (space.open && !space.complete) {
+    note("the functions are not a partition of unity (off by ", Rounded{coverage.unity_error},
+         "): some are missing, or their scaling weights are wrong");
+  }
+  const std::span<const double> weights = space.functions.value.all();
+  space.n2s = space.complete && coverage.most == space.local_dimension() &&
+              std::all_of(weights.begin(), weights.end(), [](double weight) { return weight == 1; });
+  if (patch.element_count && *patch.element_count != space.elements.size()) {
+    note("the file lists ", *patch.element_count, " elements, but its meshlines make ", space.elements.size(),
+         ", which are used");
+  }
+  space.next_expansion = patch.next_expansion;
+  space.graded = patch.graded;
+  return make_spline(Access::make_space(std::move(space)), patch, coefficients.all());
+}
+
+}  // namespace
+
+void import_lr(const TextFile& file, LrPatch patch, SplineFile& into) {
+  into.patches.push_back(file.blaming(patch.place, [&] { return build(file, patch, into.notes); }));
+}
+
+}  // namespace weft::detail

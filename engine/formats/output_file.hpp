@@ -1,0 +1,43 @@
+#pragma once
+
+#include <filesystem>
+#include <string>
+#include <string_view>
+
+#include "engine/base/function_ref.hpp"
+
+namespace weft::detail {
+
+/// A file that appears whole or not at all. Until commit() it has no name where the file system allows that, so not
+/// even a killed process leaves a part behind. Failures throw OutputError.
+class OutputFile {
+ public:
+  explicit OutputFile(const std::filesystem::path& path);
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+  ~OutputFile();
+
+  void write(std::string_view text);
+  /// Writes what format(i, text) appends for each i below `count`, formatting in parallel.
+  void write_each(std::size_t count, FunctionRef<void(std::size_t, std::string&)> format);
+  void commit();
+
+ private:
+  [[noreturn]] void refuse() const;
+  /// Calls `create` on fresh temporary names until one is free.
+  void name_temporary(FunctionRef<int(const char*)> create);
+
+  std::filesystem::path shown_;
+  std::filesystem::path target_;
+  std::filesystem::path temporary_;
+  int descriptor_ = -1;
+  bool is_stream_ = false;
+};
+
+inline void write_file(const std::filesystem::path& path, std::string_view text) {
+  OutputFile file(path);
+  file.write(text);
+  file.commit();
+}
+
+}  // namespace weft::detail

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <weft/spline.hpp>
+
+namespace weft {
+
+// Readers take UTF-8, UTF-16 and UTF-32, any line ends and Fortran exponents, in any locale. They return a whole
+// file, or throw InputError with the file, the line and the cause.
+
+struct SplineReadOptions {
+  /// The last component in a .lr file is a NURBS weight, as IFEM stores it. weft's own files say so themselves.
+  bool rational = false;
+};
+
+struct SplineFile {
+  std::vector<Spline> patches;
+  /// What was repaired or looks wrong, in words for the user.
+  std::vector<std::string> notes;
+};
+
+/// LRSplines' .lr, GoTools' .g2 (classes 200 and 293), G+Smo's XML or GeoPDEs' text, told apart by their contents.
+SplineFile read_splines(const std::filesystem::path& path, const SplineReadOptions& options = {});
+
+/// Writes .lr or .g2, by the extension, without losing a bit. The file appears whole or not at all (OutputError).
+void write_splines(const std::filesystem::path& path, const std::vector<Spline>& patches);
+
+struct PointReadOptions {
+  /// The columns of x, y and z: each a title from the header, or a number from 1. Needed if there are more numeric
+  /// columns and the header does not name these.
+  std::vector<std::string> columns = {};
+  /// The decimal mark, '.' or ','. Needed only where a file could be read both ways.
+  std::optional<char> decimal_mark = std::nullopt;
+  /// If false, only x and y are read, and z is 0.
+  bool heights = true;
+};
+
+struct PointFile {
+  std::vector<DataPoint> points;
+  /// Which rows were taken for titles.
+  std::vector<std::string> notes;
+};
+
+/// Text in columns, separated by blanks, tabs, commas or semicolons, or a .g2 file of class 400.
+PointFile read_points(const std::filesystem::path& path, const PointReadOptions& options = {});
+
+}  // namespace weft

@@ -1,0 +1,80 @@
+#pragma once
+
+#include <span>
+
+#include <weft/limits.hpp>
+
+#include "engine/mesh/column.hpp"
+#include "engine/mesh/spatial_hash.hpp"
+
+namespace weft::detail {
+
+/// A struct of arrays of things that occupy a box, with a spatial hash of them. The first and last coordinate of a
+/// row span its box: they are a function's knots, an element's ends, or a meshline's position and ends.
+struct BoxTable {
+  PerAxis<Column> coordinates;
+  Column value;                  // a function's scaling weight, a meshline's multiplicity; nothing for elements
+  Buffer<std::uint8_t> removed;  // set only while an edit is under way
+  Grid grid;
+  SpatialHash hash;
+  bool has_area = true;
+  std::size_t most_rows = limits::functions;
+
+  BoxTable() = default;
+  BoxTable(const Box& domain, PerAxis<int> widths, int values, Id cell_capacity)
+      : coordinates{Column(widths.x), Column(widths.y)},
+        value(values),
+        grid(domain),
+        hash(grid, cell_capacity),
+        has_area(widths.x > 1 && widths.y > 1) {}
+
+  Id size() const { return static_cast<Id>(removed.size()); }
+  bool is_live(Id id) const { return removed[id] == 0; }
+
+  Interval extent(Id id, Axis axis) const {
+    const auto row = coordinates[axis][id];
+    return {row.front(), row.back()};
+  }
+  Box box(Id id) const { return {extent(id, Axis::x), extent(id, Axis::y)}; }
+  GridBox grid_box(Id id) const { return has_area ? grid.half_open(box(id)) : grid.closed(box(id)); }
+
+  void set_box(Id id, const Box& box) {
+    for (const Axis axis : axes) {
+      coordinates[axis][id].front() = box[axis].lo;
+      coordinates[axis][id].back() = box[axis].hi;
+    }
+  }
+
+  // Exact queries. Each calls visit(id) for live rows, in no fixed order.
+
+  template <class Visit>
+  void covering(const Box& query, Cursor& cursor, const Visit& visit) const {
+    hash.search<Match::covers, Match::covers>(grid.half_open(query), cursor, [&](Id id) {
+      if (is_live(id) && covers(box(id), query)) visit(id);
+    });
+  }
+
+  template <class Visit>
+  void within(const Box& query, Cursor& cursor, const Visit& visit) const {
+    hash.search<Match::within, Match::within>(grid.half_open(query), cursor, [&](Id id) {
+      if (is_live(id) && covers(query, box(id))) visit(id);
+    });
+  }
+
+  template <class Visit>
+  void overlapping(const Box& query, Cursor& cursor, const Visit& visit) const {
+    hash.search<Match::meets, Match::meets>(grid.half_open(query), cursor, [&](Id id) {
+      if (is_live(id) && overlap(box(id), query)) visit(id);
+    });
+  }
+
+  /// `query` lies in the domain and may be a line or a point.
+  template <class Visit>
+  void touching(const Box& query, Cursor& cursor, const Visit& visit) const {
+    hash.search<Match::meets, Match::meets>(grid.touching(query), cursor, [&](Id id) {
+      if (is_live(id) && touch(box(id), query)) visit(id);
+    });
+  }
+};
+
+}  // namespace weft::detail

@@ -1,0 +1,111 @@
+#include "engine/mesh/element_split.hpp"
+
+#include "engine/mesh/queries.hpp"
+
+namespace weft::detail {
+namespace {
+
+class Cutter {
+ public:
+  explicit Cutter(const SpaceData& space) : space_(space) {}
+
+  /// Appends the strips that the lines on `axis` cut the box into. False if there is no such line.
+  bool cut(const Box& box, Axis axis, Buffer<Box>& strips) {
+    positions_.clear();
+    lines_traversing(space_, axis, box, cursors_[axis], [&](double at, int) { positions_.push_back(at); });
+    if (positions_.empty()) return false;
+    if (positions_.size() > 1) std::sort(positions_.begin(), positions_.end());
+    positions_.push_back(box[axis].hi);
+    double from = box[axis].lo;
+    for (const double to : positions_) {
+      if (to > from) strips.push_back(oriented(axis, Interval{from, to}, box[other(axis)]));
+      from = to;
+    }
+    return true;
+  }
+
+  void cut_fully(const Box& box, Buffer<Box>& elements) {
+    if (!cut_then_turn(box, Axis::x, elements) && !cut_then_turn(box, Axis::y, elements)) elements.push_back(box);
+  }
+
+ private:
+  /// Strips need only be tested in the other direction.
+  bool cut_then_turn(const Box& box, Axis axis, Buffer<Box>& elements) {
+    if (!cut(box, axis, stack_)) return false;
+    while (!stack_.empty()) {
+      turns_.resize(stack_.size());
+      for (; tagged_ < stack_.size(); ++tagged_) turns_[tagged_] = other(axis);
+      const Box strip = stack_.back();
+      axis = turns_.back();
+      stack_.truncate(--tagged_);
+      if (!cut(strip, axis, stack_)) elements.push_back(strip);
+    }
+    return true;
+  }
+
+  const SpaceData& space_;
+  PerAxis<Cursor> cursors_;
+  Buffer<double> positions_;
+  Buffer<Box> stack_;
+  Buffer<Axis> turns_;  // the direction in which to test each box of the stack
+  std::size_t tagged_ = 0;
+};
+
+}  // namespace
+
+void add_elements(SpaceData& space, Buffer<Box> boxes, TableEdit& elements) {
+  // A few large boxes are first cut into enough tasks.
+  for (std::size_t before = 0; boxes.size() > before && boxes.size() < 4 * heavy_grain;) {
+    before = boxes.size();
+    Cutter cutter(space);
+    Buffer<Box> strips;
+    for (const Box& box : boxes) {
+      if (!cutter.cut(box, Axis::x, strips) && !cutter.cut(box, Axis::y, strips)) strips.push_back(box);
+    }
+    boxes = std::move(strips);
+  }
+
+  // In waves, which bound the staging memory and keep the new rows in the cache for indexing.
+  constexpr std::size_t wave_size = 128 * heavy_grain;
+  for (std::size_t start = 0; start < boxes.size(); start += wave_size) {
+    const std::span<const Box> wave(&boxes[start], std::min(wave_size, boxes.size() - start));
+    const std::size_t grain = std::clamp<std::size_t>(wave.size() / 64, 16, heavy_grain);
+    std::vector<Buffer<Box>> parts(chunk_count(wave.size(), grain));
+    parallel_ranges(wave.size(), grain, [&](std::size_t begin, std::size_t end) {
+      Cutter cutter(space);
+      Buffer<Box> part;
+      part.reserve(4 * grain);
+      for (std::size_t i = begin; i < end; ++i) cutter.cut_fully(wave[i], part);
+      parts[begin / grain] = std::move(part);
+    });
+    std::vector<std::size_t> starts{0};
+    for (const Buffer<Box>& part : parts) starts.push_back(starts.back() + part.size());
+    const Id first = elements.append(starts.back());
+    parallel_chunks(parts.size(), [&](std::size_t chunk) {
+      auto id = static_cast<Id>(first + starts[chunk]);
+      for (const Box& box : parts[chunk]) space.elements.set_box(id++, box);
+    });
+    elements.index(first);
+  }
+}
+
+void split_elements(SpaceData& space, std::span<const NewRun> runs, TableEdit& elements) {
+  const BoxTable& table = space.elements;
+  const auto claim = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
+    Cursor cursor;
+    for (const NewRun& run : runs.subspan(begin, end - begin)) {
+      const Box entered = box_of({run.line.axis, run.line.at, run.fresh});
+      table.hash.search<Match::meets, Match::meets>(table.grid.closed(entered), cursor, [&](Id id) {
+        if (overlap(table.box(id), entered) && elements.claim(id)) out.push_back(id);
+      });
+    }
+  };
+  Buffer<Id> parents = parallel_collect<Id>(runs.size(), heavy_grain / 4, claim);
+  sort_along_curve(space, table, parents);
+  elements.confirm(parents);
+  Buffer<Box> boxes(parents.size());
+  parallel_each(parents.size(), light_grain, [&](std::size_t i) { boxes[i] = table.box(parents[i]); });
+  add_elements(space, std::move(boxes), elements);
+}
+
+}  // namespace weft::detail

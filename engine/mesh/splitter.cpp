@@ -1,0 +1,133 @@
+#include "engine/mesh/splitter.hpp"
+
+#include <bit>
+
+#include "engine/mesh/queries.hpp"
+
+namespace weft::detail {
+
+std::uint64_t Pieces::hash(Id i) const {
+  // Dyadic knots differ only in their high bits, which the byte swap brings down.
+  std::uint64_t hash = 0;
+  for (std::size_t k = 0; k < knot_count(); ++k) {
+    hash = hash * 0x9E3779B97F4A7C15U + __builtin_bswap64(std::bit_cast<std::uint64_t>(row(i)[k]));
+  }
+  return (hash ^ hash >> 32U) * 0xBF58476D1CE4E5B9U >> 32U;
+}
+
+Splitter::Splitter(const SpaceData& space, std::size_t payload_size)
+    : space_(space), pieces_(space.degree, payload_size), slots_(256, no_id) {}
+
+void Splitter::clear() {
+  for (const Id slot : used_slots_) slots_[slot] = no_id;
+  used_slots_.clear();
+  pieces_.truncate(0);
+  states_.clear();
+  minimal_.clear();
+}
+
+double* Splitter::add(const Knots& knots) {
+  double* const row = pieces_.push();
+  copy_row(knots.x.data(), knots.x.size(), row);
+  copy_row(knots.y.data(), knots.y.size(), row + knots.x.size());
+  states_.push_back(State::unchecked);
+  return row + pieces_.knot_count();
+}
+
+std::span<const Id> Splitter::run() {
+  for (Id piece = 0; piece < pieces_.size(); ++piece) {
+    const State state = states_[piece];
+    const bool was_split =
+        (state != State::check_y && split(piece, Axis::x)) || (state != State::check_x && split(piece, Axis::y));
+    if (was_split) continue;
+    states_[piece] = State::minimal;
+    minimal_.push_back(piece);
+  }
+  return minimal_;
+}
+
+/// Leaves in missing_ the sorted positions, each with the number of knots that the piece lacks there.
+void Splitter::find_missing_knots(Id piece, Axis axis) {
+  const Knots knots = pieces_.knots(piece);
+  missing_.clear();
+  lines_traversing(space_, axis, support_of(knots), cursors_[axis], [&](double at, int multiplicity) {
+    const int lacking = multiplicity - multiplicity_of(at, knots[axis]);
+    if (lacking > 0) missing_.push_back({at, lacking});
+  });
+  if (missing_.size() < 2) return;
+  std::sort(missing_.begin(), missing_.end(), [](const Crossing& a, const Crossing& b) {
+    return a.at != b.at ? a.at < b.at : a.multiplicity > b.multiplicity;
+  });
+  const auto same_place = [](const Crossing& a, const Crossing& b) { return a.at == b.at; };
+  missing_.truncate(std::unique(missing_.begin(), missing_.end(), same_place) - missing_.begin());
+}
+
+bool Splitter::split(Id piece, Axis axis) {
+  find_missing_knots(piece, axis);
+  if (missing_.empty()) return false;
+  states_[piece] = State::split;
+
+  // Boehm's insertion, from left to right, so that each knot moves only the last few entries.
+  const int degree = space_.degree[axis];
+  const std::size_t length = degree + 2;
+  knots_.resize(length);
+  copy_row(pieces_.knots(piece)[axis].data(), length, knots_.data());
+  factors_.clear();
+  factors_.push_back(1);
+  for (const Crossing& crossing : missing_) {
+    for (int repeat = 0; repeat < crossing.multiplicity; ++repeat) {
+      const double at = crossing.at;
+      factors_.push_back(0);
+      for (std::size_t i = factors_.size(); i-- > 0 && at < knots_[i + degree];) {
+        const double right = at <= knots_[i] ? 0 : (at - knots_[i]) / (knots_[i + degree] - knots_[i]);
+        factors_[i] = right * factors_[i] + (i > 0 ? (1 - right) * factors_[i - 1] : 0);
+      }
+      knots_.push_back(at);
+      for (double* knot = &knots_.back(); knot[-1] > at; --knot) std::swap(knot[-1], knot[0]);
+    }
+  }
+
+  const std::size_t offset = axis == Axis::x ? 0 : space_.degree.x + 2;
+  for (std::size_t i = 0; i < factors_.size(); ++i) {
+    double* const child = pieces_.push();
+    const double* const parent = pieces_.row(piece);
+    copy_row(parent, pieces_.knot_count(), child);
+    copy_row(&knots_[i], length, child + offset);
+    for (std::size_t k = pieces_.knot_count(); k < pieces_.stride(); ++k) child[k] = factors_[i] * parent[k];
+    // A line on this axis that traverses the child also traversed the parent, and is in.
+    merge_last(axis == Axis::x ? State::check_y : State::check_x);
+  }
+  return true;
+}
+
+std::size_t Splitter::slot_of(Id piece) const {
+  const std::size_t mask = slots_.size() - 1;
+  std::size_t slot = pieces_.hash(piece) & mask;
+  while (slots_[slot] != no_id && !pieces_.same_knots(slots_[slot], pieces_.row(piece))) slot = (slot + 1) & mask;
+  return slot;
+}
+
+void Splitter::merge_last(State state) {
+  const Id piece = pieces_.size() - 1;
+  const std::size_t slot = slot_of(piece);
+  const Id twin = slots_[slot];
+  if (twin != no_id && states_[twin] != State::split) {
+    double* const sum = pieces_.row(twin);
+    for (std::size_t k = pieces_.knot_count(); k < pieces_.stride(); ++k) sum[k] += pieces_.row(piece)[k];
+    pieces_.truncate(piece);
+    return;
+  }
+  states_.push_back(state);
+  slots_[slot] = piece;
+  if (twin == no_id) used_slots_.push_back(static_cast<Id>(slot));
+  if (4 * used_slots_.size() < slots_.size()) return;
+
+  const std::vector<Id> old = std::exchange(slots_, std::vector<Id>(4 * slots_.size(), no_id));
+  for (Id& used : used_slots_) {
+    const Id moved = old[used];
+    used = static_cast<Id>(slot_of(moved));
+    slots_[used] = moved;
+  }
+}
+
+}  // namespace weft::detail

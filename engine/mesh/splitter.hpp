@@ -1,0 +1,85 @@
+// Splitting to minimal support: Dokken, Lyche and Pettersen, "Polynomial splines over locally refined
+// box-partitions". The result does not depend on the order of the splits.
+#pragma once
+
+#include <vector>
+
+#include "engine/mesh/space_data.hpp"
+
+namespace weft::detail {
+
+/// B-splines, each with a payload of numbers that is linear in the B-spline: its weight, and its weighted
+/// coefficients. A row holds the x knots, the y knots and the payload.
+class Pieces {
+ public:
+  Pieces() = default;
+  Pieces(Degree degree, std::size_t payload_size)
+      : knot_counts_{static_cast<std::size_t>(degree.x + 2), static_cast<std::size_t>(degree.y + 2)},
+        stride_(knot_counts_.x + knot_counts_.y + payload_size) {}
+
+  Id size() const { return size_; }
+  std::size_t knot_count() const { return knot_counts_.x + knot_counts_.y; }
+  std::size_t stride() const { return stride_; }
+  double* row(Id i) { return rows_.data() + i * stride_; }
+  const double* row(Id i) const { return rows_.data() + i * stride_; }
+  Knots knots(Id i) const { return {{row(i), knot_counts_.x}, {row(i) + knot_counts_.x, knot_counts_.y}}; }
+  std::span<const double> payload(Id i) const { return {row(i) + knot_count(), stride_ - knot_count()}; }
+  std::uint64_t hash(Id i) const;
+  bool same_knots(Id i, const double* knots) const { return std::equal(knots, knots + knot_count(), row(i)); }
+
+  double* push() {
+    double* const added = rows_.extend(stride_);
+    ++size_;
+    return added;
+  }
+  void truncate(Id size) {
+    size_ = size;
+    rows_.truncate(size * stride_);
+  }
+  void reserve(std::size_t size) { rows_.reserve(size * stride_); }
+
+ private:
+  PerAxis<std::size_t> knot_counts_;
+  std::size_t stride_ = 0;
+  Id size_ = 0;
+  Buffer<double> rows_;
+};
+
+/// Splits a group of B-splines on a space's lines. Equal pieces merge as soon as they appear, so neighbours are
+/// best split together. Scratch for one task.
+class Splitter {
+ public:
+  Splitter(const SpaceData& space, std::size_t payload_size);
+
+  void clear();
+  /// Returns the payload, for the caller to fill.
+  double* add(const Knots& knots);
+  /// Returns the pieces that have minimal support, as rows of pieces().
+  std::span<const Id> run();
+  const Pieces& pieces() const { return pieces_; }
+
+ private:
+  enum class State : std::uint8_t { unchecked, check_x, check_y, minimal, split };
+
+  bool split(Id piece, Axis axis);
+  void find_missing_knots(Id piece, Axis axis);
+  void merge_last(State state);
+  std::size_t slot_of(Id piece) const;
+
+  const SpaceData& space_;
+  Pieces pieces_;
+  Buffer<State> states_;
+  Buffer<Id> minimal_;
+  PerAxis<Cursor> cursors_;
+  std::vector<Id> slots_;
+  Buffer<Id> used_slots_;
+  struct Crossing {
+    double at;
+    int multiplicity;
+  };
+  Buffer<Crossing> missing_;
+  Buffer<double> knots_;
+  Buffer<double> factors_;
+};
+
+}  // namespace weft::detail

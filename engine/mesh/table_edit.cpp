@@ -1,0 +1,117 @@
+#include "engine/mesh/table_edit.hpp"
+
+#include <weft/error.hpp>
+
+#include "engine/base/message.hpp"
+#include "engine/base/parallel.hpp"
+#include "engine/base/sort.hpp"
+
+namespace weft::detail {
+namespace {
+
+constexpr std::size_t cell_grain = 32;
+
+}
+
+TableEdit::~TableEdit() {
+  if (committed_) return;
+  if (table_.size() > first_new_) {
+    parallel_each_nofail(table_.hash.cell_count(), cell_grain, [&](std::size_t cell) {
+      table_.hash.rewrite(static_cast<Id>(cell), [&](Id id) { return id < first_new_ ? id : no_id; });
+    });
+  }
+  truncate(first_new_);
+  std::fill(table_.removed.begin(), table_.removed.end(), 0);
+}
+
+Id TableEdit::append(std::size_t count) {
+  const Id first = table_.size();
+  const std::size_t size = first + count;
+  if (size - removed_.size() > table_.most_rows || size >= no_id / 2) {
+    fail<LimitError>("the space would have more than ", table_.most_rows, " functions or elements");
+  }
+  table_.coordinates.x.resize(size);
+  table_.coordinates.y.resize(size);
+  table_.value.resize(size);
+  if (extra_ != nullptr) extra_->resize(size);
+  std::fill_n(table_.removed.extend(count), count, 0);
+  return first;
+}
+
+void TableEdit::index(Id first) {
+  table_.hash.insert(first, table_.size(), [&](Id id) { return table_.grid_box(id); });
+}
+
+void TableEdit::index(Id id, Cursor& cursor) {
+  table_.hash.insert(
+      id, [&](Id row) { return table_.grid_box(row); }, cursor);
+}
+
+void TableEdit::remove(std::span<const Id> ids) {
+  confirm(ids);
+  parallel_each(ids.size(), light_grain, [&](std::size_t i) { table_.removed[ids[i]] = 1; });
+}
+
+void TableEdit::prepare() {
+  const auto final_size = static_cast<Id>(table_.size() - removed_.size());
+  const bool is_large = removed_.size() > table_.hash.cell_count();
+  Buffer<Id> gaps;
+  if (is_large) {
+    gaps = parallel_select<Id>(final_size, light_grain, [&](Id id) { return !table_.is_live(id); });
+  } else {
+    gaps = removed_;
+    sort_unique(gaps);
+  }
+  destinations_.resize(removed_.size());
+  parallel_each(destinations_.size(), light_grain, [&](std::size_t i) {
+    destinations_[i] = static_cast<Id>(table_.is_live(static_cast<Id>(final_size + i)));
+  });
+  exclusive_scan<Id>(destinations_);
+  parallel_each(destinations_.size(), light_grain, [&](std::size_t i) {
+    destinations_[i] = table_.is_live(static_cast<Id>(final_size + i)) ? gaps[destinations_[i]] : no_id;
+  });
+
+  if (is_large) {
+    stale_cells_ = parallel_select<Id>(table_.hash.cell_count(), light_grain, [](Id) { return true; });
+    return;
+  }
+  const auto cells_of = [&](std::size_t begin, std::size_t end, Buffer<Id>& cells) {
+    Cursor cursor;
+    for (std::size_t i = begin; i < end; ++i) {
+      for (const Id id : {removed_[i], static_cast<Id>(final_size + i)}) {
+        table_.hash.for_each_cell(table_.grid_box(id), cursor, [&](Id cell) { cells.push_back(cell); });
+      }
+    }
+  };
+  stale_cells_ = parallel_collect<Id>(removed_.size(), heavy_grain, cells_of);
+  sort_unique(stale_cells_);
+}
+
+void TableEdit::commit() noexcept {
+  const auto final_size = static_cast<Id>(table_.size() - removed_.size());
+  parallel_each_nofail(stale_cells_.size(), cell_grain, [&](std::size_t i) {
+    table_.hash.rewrite(stale_cells_[i], [&](Id id) {
+      if (id >= final_size) return destinations_[id - final_size];
+      return table_.is_live(id) ? id : no_id;
+    });
+  });
+  parallel_each_nofail(destinations_.size(), light_grain / 4, [&](std::size_t i) {
+    const Id to = destinations_[i];
+    if (to == no_id) return;
+    for (Column* column : {&table_.coordinates.x, &table_.coordinates.y, &table_.value, extra_}) {
+      if (column != nullptr) column->set(to, (*column)[final_size + i].data());
+    }
+    table_.removed[to] = 0;
+  });
+  truncate(final_size);
+  committed_ = true;
+}
+
+void TableEdit::truncate(Id size) noexcept {
+  for (Column* column : {&table_.coordinates.x, &table_.coordinates.y, &table_.value, extra_}) {
+    if (column != nullptr) column->truncate(size);
+  }
+  table_.removed.truncate(size);
+}
+
+}  // namespace weft::detail

@@ -1,0 +1,75 @@
+#include <weft/spline.hpp>
+
+#include <weft/error.hpp>
+#include <weft/limits.hpp>
+
+#include "engine/base/message.hpp"
+#include "engine/mesh/edit.hpp"
+#include "engine/mesh/queries.hpp"
+#include "engine/mesh/snapping.hpp"
+
+namespace weft {
+
+using namespace detail;
+
+Spline::Spline(Space space, std::span<const double> coefficients, int dimension) : space_(std::move(space)) {
+  if (dimension < 1) fail<InputError>("a coefficient needs at least one component, not ", dimension);
+  if (dimension > limits::dimension) {
+    fail<LimitError>("a coefficient has ", dimension, " components, and the limit is ", limits::dimension);
+  }
+  const std::size_t count = space_.function_count();
+  if (coefficients.size() != count * dimension) {
+    fail<InputError>(count, " functions with ", dimension, " components each need ", count * dimension,
+                     " coefficients, not ", coefficients.size());
+  }
+  coefficients_ = std::make_shared<Column>(dimension);
+  coefficients_->resize(count);
+  const std::span<double> stored = coefficients_->all();
+  parallel_each(stored.size(), light_grain, [&](std::size_t i) {
+    if (!std::isfinite(coefficients[i])) {
+      fail<InputError>("the coefficient of function ", i / dimension, " is not finite: ", coefficients[i]);
+    }
+    stored[i] = coefficients[i];
+  });
+}
+
+Spline Spline::rational(Space space, std::span<const double> homogeneous, int dimension) {
+  if (dimension < 1) throw InputError("a rational coefficient needs at least one component besides its weight");
+  Spline spline(std::move(space), homogeneous, std::min(dimension, limits::dimension) + 1);
+  for (std::size_t id = 0; id < spline.space().function_count(); ++id) {
+    const double weight = (*spline.coefficients_)[id].back();
+    if (weight <= 0) fail<InputError>("the NURBS weight of function ", id, " is not positive: ", weight);
+  }
+  spline.rational_ = true;
+  return spline;
+}
+
+Spline Spline::identity(Space space) {
+  const SpaceData& data = data_of(space);
+  if (data.open && !data.n2s && element_table(data).ids.size() != space.element_count() * data.local_dimension()) {
+    throw InputError("Greville points give the identity map only on an N2S mesh: make it first, then refine it");
+  }
+  Buffer<double> points(2 * space.function_count());
+  parallel_each(space.function_count(), light_grain, [&](std::size_t id) {
+    const Point point = space.greville(static_cast<Id>(id));
+    points[2 * id] = point.x / data.weight(static_cast<Id>(id));
+    points[2 * id + 1] = point.y / data.weight(static_cast<Id>(id));
+  });
+  return {std::move(space), points, 2};
+}
+
+int Spline::dimension() const { return static_cast<int>(coefficients_->width()) - (rational_ ? 1 : 0); }
+
+std::span<const double> Spline::coefficients() const { return coefficients_->all(); }
+
+Refinable::Refinable(Spline& spline) : space_(&Access::space(spline)), spline_(&spline) {}
+
+void insert_lines(Refinable target, const std::vector<Meshline>& lines) {
+  const SnappedLines snapped = snap_lines(data_of(target.space()), lines);
+  Edit edit(target);
+  for (const Axis axis : axes) edit.lines(axis).add_knots(snapped.new_knots[axis]);
+  edit.insert(snapped.lines);
+  edit.commit(false);
+}
+
+}  // namespace weft
