@@ -1,0 +1,111 @@
+// The quasi-interpolant of Patrizi, Manni, Pelosi and Speleers, "Adaptive refinement with locally linearly
+// independent LR B-splines: theory and applications".
+#include <weft/approximation.hpp>
+
+#include "engine/base/parallel.hpp"
+#include "kernels/approximation/blossom.hpp"
+#include "kernels/independence/nesting.hpp"
+#include "kernels/sampling.hpp"
+
+namespace weft {
+
+using namespace detail;
+
+namespace {
+
+/// Interpolation at equispaced nodes of the middle knot span, as weights on the values there.
+class SpanRule {
+ public:
+  explicit SpanRule(int degree) : order_(degree + 1) {
+    const auto node = [degree](std::size_t i) { return 2.0L * i / degree - 1; };
+    for (std::size_t i = 0; i < order_; ++i) {
+      std::array<long double, limits::degree + 2> product{1};
+      for (std::size_t j = 0; j < order_; ++j) {
+        if (j == i) continue;
+        for (std::size_t k = order_; k-- > 0;) {
+          product[k] = ((k > 0 ? product[k - 1] : 0) - node(j) * product[k]) / (node(i) - node(j));
+        }
+      }
+      for (std::size_t k = 0; k < order_; ++k) lagrange_[i][k] = static_cast<double>(product[k]);
+      fractions_[i] = static_cast<double>(i) / degree;
+    }
+  }
+
+  void apply(std::span<const double> knots, PerOrder& nodes, double* weights) const {
+    std::array<std::size_t, limits::degree + 2> starts;
+    std::size_t count = 0;
+    for (std::size_t i = 0; i < order_; ++i) {
+      starts[count] = i;
+      count += static_cast<std::size_t>(knots[i] < knots[i + 1]);
+    }
+    const Interval span{knots[starts[count / 2]], knots[starts[count / 2] + 1]};
+    const PerOrder monomials = monomial_coefficients(knots, span.middle(), span.length() / 2);
+    for (std::size_t i = 0; i < order_; ++i) {
+      nodes[i] = interpolate(span, fractions_[i]);
+      double weight = 0;
+      for (std::size_t k = 0; k < order_; ++k) weight += lagrange_[i][k] * monomials[k];
+      weights[i] = weight;
+    }
+  }
+
+ private:
+  std::size_t order_;
+  PerOrder fractions_{};
+  std::array<PerOrder, limits::degree + 1> lagrange_{};  // in monomials on [-1, 1]
+};
+
+void interpolate_on_spans(const SpaceData& space, const Field& function, std::span<double> coefficients) {
+  const PerAxis<SpanRule> rules{SpanRule(space.degree.x), SpanRule(space.degree.y)};
+  const std::size_t columns = space.degree.x + 1;
+  const std::size_t rows = space.degree.y + 1;
+  constexpr std::size_t grain = 128;
+  parallel_runs(chunk_count(coefficients.size(), grain), [&](std::size_t first, std::size_t last) {
+    PerAxis<Buffer<double>> points{Buffer<double>(grain * rows * columns), Buffer<double>(grain * rows * columns)};
+    Buffer<double> values(grain * rows * columns);
+    Buffer<double> weights(grain * (rows + columns));
+    for (std::size_t begin = first * grain; begin < std::min(coefficients.size(), last * grain); begin += grain) {
+      const std::size_t count = std::min(grain, coefficients.size() - begin);
+      for (std::size_t f = 0, at = 0; f < count; ++f) {
+        PerAxis<PerOrder> nodes;
+        rules.x.apply(space.functions.coordinates.x[begin + f], nodes.x, &weights[f * (rows + columns)]);
+        rules.y.apply(space.functions.coordinates.y[begin + f], nodes.y, &weights[f * (rows + columns) + columns]);
+        for (std::size_t j = 0; j < rows; ++j) {
+          for (std::size_t i = 0; i < columns; ++i, ++at) {
+            points.x[at] = nodes.x[i];
+            points.y[at] = nodes.y[j];
+          }
+        }
+      }
+      const std::size_t used = count * rows * columns;
+      sample(function, "the function", {points.x.data(), used}, {points.y.data(), used}, {values.data(), used});
+      for (std::size_t f = 0, at = 0; f < count; ++f) {
+        const double* const weight = &weights[f * (rows + columns)];
+        double sum = 0;
+        for (std::size_t j = 0; j < rows; ++j) {
+          double row = 0;
+          for (std::size_t i = 0; i < columns; ++i, ++at) row += weight[i] * values[at];
+          sum += weight[columns + j] * row;
+        }
+        coefficients[begin + f] = sum;
+      }
+    }
+  });
+}
+
+}  // namespace
+
+Spline quasi_interpolate(const Space& space, const Field& function, const LocalRule& rule) {
+  const SpaceData& data = data_of(space);
+  require_n2s(data, "quasi-interpolation");
+  Buffer<double> coefficients(space.function_count());
+  if (rule) {
+    parallel_each(coefficients.size(), heavy_grain, [&](std::size_t id) {
+      coefficients[id] = rule(data.functions.coordinates.x[id], data.functions.coordinates.y[id], function);
+    });
+  } else {
+    interpolate_on_spans(data, function, coefficients);
+  }
+  return spline_from_unscaled(space, coefficients);
+}
+
+}  // namespace weft

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <functional>
+
+#include "kernels/assembly/sparse_rows.hpp"
+#include "kernels/evaluation/basis_batch.hpp"
+
+namespace weft::detail {
+
+/// The matrices and load vectors of a batch of cells, over `width` functions each.
+struct LocalSystems {
+  std::size_t width = 0;
+  Packs matrix;  // [function][function]
+  Packs load;    // [function]
+};
+
+/// What is to be integrated. A new equation needs only a new Form.
+struct Form {
+  using Kernel = std::function<void(std::span<const Cell> cells, PerAxis<int> points, LocalSystems& out)>;
+
+  Quadrature quadrature;
+  /// Called once for each task, so that the kernel can keep scratch.
+  std::function<Kernel()> make_kernel;
+  bool has_matrix = true;
+};
+
+/// The unknowns of a linear system.
+struct Numbering {
+  /// The functions that are unknowns, along a space-filling curve.
+  Buffer<Id> functions;
+  /// For each function its row and column, or no_id if its coefficient is fixed.
+  Buffer<Id> index;
+  /// For each function the fixed coefficient, and 0 for unknowns. Empty if none is fixed.
+  Buffer<double> fixed;
+
+  /// Indexed by function id.
+  static Numbering by_id(const SpaceData& space);
+  /// Indexed along the curve, without the functions in `fixed_functions`. Their coefficients are 0 to begin with.
+  static Numbering along_curve(const SpaceData& space, std::span<const Id> fixed_functions);
+};
+
+/// Assembles the rows of numbering.functions[first, last), where row 0 has the index `first`. Fixed columns move to
+/// the load.
+///
+/// Each task owns a run of rows and integrates all the elements under them, so tasks share nothing, and an entry is
+/// summed in the same order however the rows are divided among threads or ranks.
+class Assembler {
+ public:
+  /// Finds the pattern.
+  Assembler(const SpaceData& space, const Numbering& numbering, const Form& form, std::size_t first, std::size_t last);
+
+  std::span<const int> offsets() const { return offsets_; }
+  /// `columns` and `values` have room for offsets().back() entries, and `load` for the rows. Columns increase.
+  void fill(int* columns, double* values, double* load) const;
+
+ private:
+  struct Plan {
+    Buffer<Id> elements;
+    Buffer<Id> functions;  // all on those elements: the unknowns by index, then the fixed ones
+    Id unknowns = 0;
+    Buffer<Id> members;  // for each element in turn, its functions as positions in `functions`
+  };
+  struct Task;
+
+  std::size_t row_of(std::size_t position) const { return numbering_.index[numbering_.functions[position]] - first_; }
+
+  const SpaceData& space_;
+  const Numbering& numbering_;
+  const Form& form_;
+  std::size_t first_;
+  std::size_t last_;
+  Adjacency table_;
+  Buffer<Id> positions_;  // of each function among the assembled rows, or no_id
+  std::vector<Plan> plans_;
+  Buffer<int> offsets_;
+};
+
+struct LinearSystem {
+  SparseRows matrix;
+  Buffer<double> load;
+};
+
+LinearSystem assemble(const SpaceData& space, const Numbering& numbering, const Form& form, std::size_t first,
+                      std::size_t last);
+
+}  // namespace weft::detail

@@ -1,0 +1,131 @@
+#include <weft/matrices.hpp>
+
+#include <weft/error.hpp>
+
+#include "engine/base/memory.hpp"
+#include "engine/base/message.hpp"
+#include "engine/formats/output_file.hpp"
+#include "engine/mesh/queries.hpp"
+#include "kernels/assembly/poisson_form.hpp"
+#include "kernels/assembly/transfer.hpp"
+#include "kernels/solvers/condition.hpp"
+
+namespace weft {
+
+using namespace detail;
+
+namespace {
+
+void allocate(SparseMatrix& matrix, std::span<const int> offsets) {
+  const std::size_t entries = offsets.back();
+  matrix.resizeNonZeros(offsets.back());
+  advise_huge_pages(matrix.valuePtr(), entries * sizeof(double));
+  advise_huge_pages(matrix.innerIndexPtr(), entries * sizeof(int));
+  std::copy(offsets.begin(), offsets.end(), matrix.outerIndexPtr());
+}
+
+/// Eigen 3.4 copies a sparse matrix that is moved, so the caller provides it.
+Eigen::VectorXd assemble_into(SparseMatrix& matrix, const Space& space, const PoissonTerms& terms,
+                              const std::optional<Spline>& geometry, int quadrature) {
+  const SpaceData& data = data_of(space);
+  const auto mapping = mapping_of(geometry, data);
+  const Form form = poisson_form(data, mapping.get(), terms, quadrature);
+  const Numbering numbering = Numbering::by_id(data);
+  const Assembler assembler(data, numbering, form, 0, space.function_count());
+  const auto count = static_cast<Eigen::Index>(space.function_count());
+  matrix.resize(count, count);
+  allocate(matrix, assembler.offsets());
+  Eigen::VectorXd load(count);
+  assembler.fill(matrix.innerIndexPtr(), matrix.valuePtr(), load.data());
+  return load;
+}
+
+}  // namespace
+
+SparseMatrix stiffness_matrix(const Space& space, const Field& diffusion, const std::optional<Spline>& geometry,
+                              int quadrature) {
+  SparseMatrix matrix;
+  assemble_into(matrix, space, {.diffusion = &diffusion}, geometry, quadrature);
+  return matrix;
+}
+
+SparseMatrix mass_matrix(const Space& space, const Field& density, const std::optional<Spline>& geometry,
+                         int quadrature) {
+  SparseMatrix matrix;
+  assemble_into(matrix, space, {.reaction = &density}, geometry, quadrature);
+  return matrix;
+}
+
+Eigen::VectorXd load_vector(const Space& space, const Field& source, const std::optional<Spline>& geometry,
+                            int quadrature) {
+  SparseMatrix none;
+  return assemble_into(none, space, {.source = &source}, geometry, quadrature);
+}
+
+SparseMatrix transfer_matrix(const Space& coarse, const Space& fine) {
+  if (coarse.degree() != fine.degree() || coarse.domain() != fine.domain()) {
+    throw InputError("the spaces are not nested: their degrees or their domains differ");
+  }
+  const SpaceData& from = data_of(coarse);
+  const SpaceData& to = data_of(fine);
+  const SparseRows pieces = expand_functions(from, all_ids(coarse.function_count()), to);
+  SparseMatrix matrix(to.functions.size(), from.functions.size());
+  allocate(matrix, pieces.offsets);
+  parallel_ranges(pieces.rows(), light_grain / 4, [&](std::size_t begin, std::size_t end) {
+    std::vector<std::pair<int, double>> entries;
+    for (auto id = static_cast<Id>(begin); id < end; ++id) {
+      const Row row = pieces[id];
+      entries.clear();
+      for (int k = 0; k < row.size; ++k) {
+        entries.emplace_back(row.columns[k], row.values[k] * from.weight(id) / to.weight(row.columns[k]));
+      }
+      std::sort(entries.begin(), entries.end());
+      for (int k = 0; k < row.size; ++k) {
+        std::tie(matrix.innerIndexPtr()[pieces.offsets[id] + k], matrix.valuePtr()[pieces.offsets[id] + k]) =
+            entries[k];
+      }
+    }
+  });
+  return matrix;
+}
+
+Eigen::MatrixXd bezier_extraction(const Space& space, Id element) {
+  require_id(element, space.element_count(), "element");
+  const SpaceData& data = data_of(space);
+  CellFinder finder(data);
+  BasisBatch basis(data);
+  basis.load(finder({&element, 1}));
+  const int columns = data.degree.x + 1;
+  const int rows = data.degree.y + 1;
+  Eigen::MatrixXd extraction(basis.width(), rows * columns);
+  for (int f = 0; f < extraction.rows(); ++f) {
+    for (int k = 0; k < extraction.cols(); ++k) {
+      extraction(f, k) =
+          basis.pieces(Axis::x).at(f * columns + k % columns, 0) * basis.pieces(Axis::y).at(f * rows + k / columns, 0);
+    }
+  }
+  return extraction;
+}
+
+double condition_number(const SparseMatrix& matrix) {
+  if (matrix.rows() != matrix.cols()) throw InputError("a condition number needs a square matrix");
+  SparseMatrix compressed = matrix;
+  compressed.makeCompressed();
+  return estimate_condition({static_cast<std::size_t>(matrix.rows()), compressed.outerIndexPtr(),
+                             compressed.innerIndexPtr(), compressed.valuePtr()},
+                            {});
+}
+
+void write_matrix_market(const std::filesystem::path& path, const SparseMatrix& matrix) {
+  OutputFile file(path);
+  file.write(join("%%MatrixMarket matrix coordinate real general\n", matrix.rows(), ' ', matrix.cols(), ' ',
+                  matrix.nonZeros(), '\n'));
+  file.write_each(matrix.outerSize(), [&](std::size_t column, std::string& text) {
+    for (SparseMatrix::InnerIterator entry(matrix, static_cast<Eigen::Index>(column)); entry; ++entry) {
+      append_all(text, entry.row() + 1, ' ', column + 1, ' ', entry.value(), '\n');
+    }
+  });
+  file.commit();
+}
+
+}  // namespace weft

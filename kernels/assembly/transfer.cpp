@@ -1,0 +1,31 @@
+#include "kernels/assembly/transfer.hpp"
+
+#include <weft/error.hpp>
+
+#include "engine/base/message.hpp"
+#include "engine/mesh/queries.hpp"
+#include "engine/mesh/splitter.hpp"
+
+namespace weft::detail {
+
+SparseRows expand_functions(const SpaceData& coarse, std::span<const Id> functions, const SpaceData& fine) {
+  return build_rows(functions.size(), heavy_grain, [&](std::size_t begin, std::size_t end, SparseRows& part) {
+    Splitter splitter(fine, 1);
+    Cursor cursor;
+    for (const Id function : functions.subspan(begin, end - begin)) {
+      splitter.clear();
+      *splitter.add(coarse.knots_of(function)) = 1;
+      for (const Id piece : splitter.run()) {
+        const Id id = find_function(fine, splitter.pieces().knots(piece), cursor);
+        if (id == no_id) {
+          fail<InputError>("the spaces are not nested: the function on ", coarse.functions.box(function),
+                           " is not a sum of the finer space's functions");
+        }
+        part.add(id, splitter.pieces().payload(piece)[0]);
+      }
+      part.end_row();
+    }
+  });
+}
+
+}  // namespace weft::detail

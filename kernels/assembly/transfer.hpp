@@ -1,0 +1,12 @@
+#pragma once
+
+#include "engine/mesh/space_data.hpp"
+#include "kernels/assembly/sparse_rows.hpp"
+
+namespace weft::detail {
+
+/// Row i writes the B-spline of coarse function functions[i] in the B-splines of `fine`, both without their scaling
+/// weights. `fine` may be in the middle of an edit. Throws InputError if it lacks a piece.
+SparseRows expand_functions(const SpaceData& coarse, std::span<const Id> functions, const SpaceData& fine);
+
+}  // namespace weft::detail

@@ -1,0 +1,115 @@
+#include "kernels/evaluation/rule.hpp"
+
+#include <mutex>
+#include <numbers>
+
+#include <weft/error.hpp>
+#include <weft/limits.hpp>
+
+#include "engine/base/message.hpp"
+#include "kernels/evaluation/simd.hpp"
+
+namespace weft::detail {
+namespace {
+
+/// Newton's method on the Legendre polynomial.
+void place_gauss_nodes(int count, Rule& rule) {
+  for (int i = 0; i < count; ++i) {
+    long double x = -std::cos(std::numbers::pi_v<long double> * (i + 0.75L) / (count + 0.5L));
+    long double slope = 0;
+    for (int iteration = 0; iteration < 8; ++iteration) {
+      long double before = 1;
+      long double value = x;
+      for (int k = 2; k <= count; ++k) before = std::exchange(value, ((2 * k - 1) * x * value - (k - 1) * before) / k);
+      slope = count * (x * value - before) / (x * x - 1);
+      x -= value / slope;
+    }
+    rule.nodes.push_back(static_cast<double>((1 + x) / 2));
+    rule.weights.push_back(static_cast<double>(1 / ((1 - x * x) * slope * slope)));
+  }
+}
+
+/// By the barycentric formula.
+std::vector<double> differentiation_matrix(const std::vector<double>& nodes) {
+  const std::size_t count = nodes.size();
+  std::vector<double> products(count, 1);
+  for (std::size_t i = 0; i < count; ++i) {
+    for (std::size_t j = 0; j < count; ++j) products[i] *= i == j ? 1 : nodes[i] - nodes[j];
+  }
+  std::vector<double> matrix(count * count);
+  for (std::size_t i = 0; i < count; ++i) {
+    for (std::size_t j = 0; j < count; ++j) {
+      if (i == j) continue;
+      matrix[i * count + j] = products[i] / products[j] / (nodes[i] - nodes[j]);
+      matrix[i * count + i] -= matrix[i * count + j];
+    }
+  }
+  return matrix;
+}
+
+Rule make_rule(Nodes kind, int count, int degree) {
+  Rule rule;
+  if (kind == Nodes::gauss) {
+    place_gauss_nodes(count, rule);
+    rule.differentiation = differentiation_matrix(rule.nodes);
+  } else if (kind == Nodes::uniform) {
+    for (int i = 0; i < count; ++i) rule.nodes.push_back(static_cast<double>(i) / (count - 1));
+    rule.weights.assign(count, 1.0 / count);
+  } else {
+    const double inset = kind == Nodes::near_lower_end || kind == Nodes::near_upper_end ? 1e-7 : 0;
+    rule.nodes = {kind == Nodes::lower_end || kind == Nodes::near_lower_end ? inset : 1 - inset};
+    rule.weights = {1};
+  }
+
+  const std::size_t order = degree + 1;
+  rule.bernstein.resize(order);
+  rule.transposed.resize(order * rule.size());
+  Packs input;
+  Packs basis;
+  input.resize(2);
+  for (std::size_t i = 0; i < rule.size(); ++i) {
+    input.at(0, 0) = rule.nodes[i];
+    input.at(1, 0) = 1;
+    bernstein_basis(degree, degree, input.pack(0), input.pack(1), basis.resize(order * order));
+    for (std::size_t k = 0; k < order * order; ++k) rule.bernstein[k / order].push_back(basis.at(k, 0));
+    for (std::size_t k = 0; k < order; ++k) rule.transposed[k * rule.size() + i] = basis.at(k, 0);
+  }
+  return rule;
+}
+
+}  // namespace
+
+const Rule& rule_of(Nodes kind, int count, int degree) {
+  struct Entry {
+    std::once_flag made;
+    std::unique_ptr<const Rule> rule;
+  };
+  constexpr std::size_t kinds = static_cast<std::size_t>(Nodes::near_upper_end) + 1;
+  static std::array<std::array<std::array<Entry, limits::degree + 1>, limits::quadrature + 1>, kinds> entries;
+  Entry& entry = entries[static_cast<std::size_t>(kind)][count][degree];
+  std::call_once(entry.made, [&] { entry.rule = std::make_unique<const Rule>(make_rule(kind, count, degree)); });
+  return *entry.rule;
+}
+
+TensorRule edge_rule(Side side, PerAxis<int> counts, Degree degree, bool just_inside) {
+  const Axis axis = axis_of(side);
+  const Nodes upper = just_inside ? Nodes::near_upper_end : Nodes::upper_end;
+  const Nodes lower = just_inside ? Nodes::near_lower_end : Nodes::lower_end;
+  return oriented(axis, &rule_of(is_upper(side) ? upper : lower, 1, degree[axis]),
+                  &rule_of(Nodes::gauss, counts[other(axis)], degree[other(axis)]));
+}
+
+Quadrature::Quadrature(const SpaceData& space, int requested, int extra) {
+  if (requested < 0) fail<InputError>("the number of Gauss points is negative: ", requested);
+  if (requested > limits::quadrature) {
+    fail<LimitError>(requested, " Gauss points per direction were asked for, and the limit is ", limits::quadrature);
+  }
+  // A little over 384, so that rounding does not decide the count on equal elements.
+  constexpr double samples_across = 384.1;
+  for (const Axis axis : axes) {
+    least_[axis] = requested > 0 ? requested : space.degree[axis] + extra;
+    density_[axis] = requested > 0 ? 0 : samples_across / space.domain[axis].length();
+  }
+}
+
+}  // namespace weft::detail

@@ -1,0 +1,95 @@
+// The arithmetic of evaluation and assembly, through Highway with run-time dispatch.
+//
+// Every kernel works on `lanes` elements or points at once, one in each lane, so it vectorises for any degree and
+// any number of functions. Arrays are made of packs of `lanes` doubles; sizes and strides count packs.
+#pragma once
+
+#include <tbb/cache_aligned_allocator.h>
+
+#include <cstddef>
+#include <vector>
+
+#include <weft/types.hpp>
+
+namespace weft::detail {
+
+inline constexpr std::size_t lanes = 8;
+
+class Packs {
+ public:
+  /// Keeps no promise about the contents.
+  double* resize(std::size_t packs) {
+    size_ = packs * lanes;
+    if (size_ > values_.size()) values_.resize(size_);
+    return values_.data();
+  }
+  /// In doubles, so that this is a range.
+  std::size_t size() const { return size_; }
+  double* data() { return values_.data(); }
+  const double* data() const { return values_.data(); }
+  double* begin() { return data(); }
+  double* end() { return data() + size_; }
+  const double* begin() const { return data(); }
+  const double* end() const { return data() + size_; }
+  double& operator[](std::size_t i) { return values_[i]; }
+  double operator[](std::size_t i) const { return values_[i]; }
+  double& at(std::size_t pack, std::size_t lane) { return values_[pack * lanes + lane]; }
+  double at(std::size_t pack, std::size_t lane) const { return values_[pack * lanes + lane]; }
+  double* pack(std::size_t i) { return data() + i * lanes; }
+  const double* pack(std::size_t i) const { return data() + i * lanes; }
+
+ private:
+  std::vector<double, tbb::cache_aligned_allocator<double>> values_;
+  std::size_t size_ = 0;
+};
+
+/// A factor of contract(): entry (term k, index i) is the pack at k * term_stride + i * index_stride.
+struct Factor {
+  const double* data;
+  std::size_t count;
+  std::size_t term_stride;
+  std::size_t index_stride = 1;
+};
+
+/// The univariate factors of `functions` functions, and their slopes, at the nodes of a tensor rule: [node][function].
+struct FactorValues {
+  std::size_t functions;
+  PerAxis<std::size_t> nodes;
+  PerAxis<const double*> values;
+  PerAxis<const double*> slopes;
+};
+
+/// The coefficients of a symmetric bilinear form at each point, quadrature weight included. Null parts are zero.
+struct FormWeights {
+  const double* xx = nullptr;
+  const double* xy = nullptr;
+  const double* yy = nullptr;
+  const double* mass = nullptr;
+};
+
+/// knots[function][degree + 2] -> pieces[function][degree + 1]: the Bernstein coefficients of each B-spline on the
+/// interval ends[0], ends[1], which lies within one of its knot spans, times scales[function] if that is not null.
+void bernstein_pieces(int degree, std::size_t functions, const double* knots, const double* ends, const double* scales,
+                      double* pieces);
+
+/// basis[derivative][degree + 1]: the Bernstein polynomials at `t`, and their derivatives up to `order` <= degree,
+/// on an interval of length 1 / scale.
+void bernstein_basis(int degree, int order, const double* t, const double* scale, double* basis);
+
+/// out[r][c] = sum over k of table[r][k] * in[c][k], where the table holds plain doubles.
+void apply_table(const double* table, std::size_t rows, std::size_t terms, const double* in, std::size_t columns,
+                 double* out);
+
+/// out[i][j] = sum over k of a(k, i) * b(k, j).
+void contract(std::size_t terms, Factor a, Factor b, double* out);
+
+/// out[r][c] = a[r][c] * b[c].
+void scale_columns(const double* a, std::size_t rows, const double* b, std::size_t columns, double* out);
+
+/// out[r] = sum over k of a[r][k] * b[r][k].
+void dot_rows(const double* a, const double* b, std::size_t rows, std::size_t terms, double* out);
+
+/// matrix[i][j]: the form on each pair of functions, symmetric to the bit.
+void element_matrix(const FactorValues& basis, const FormWeights& weights, Packs& scratch, double* matrix);
+
+}  // namespace weft::detail

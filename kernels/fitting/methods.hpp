@@ -1,0 +1,15 @@
+#pragma once
+
+#include <optional>
+
+#include "engine/mesh/space_data.hpp"
+#include "kernels/fitting/cloud.hpp"
+
+namespace weft::detail {
+
+/// A coefficient depends only on the data and on its function's knots, so those that `earlier` has are kept.
+Spline fit_locally(const Space& space, const Cloud& cloud, const std::optional<Spline>& earlier);
+
+Spline fit_least_squares(const Space& space, const Cloud& cloud, double smoothing);
+
+}  // namespace weft::detail

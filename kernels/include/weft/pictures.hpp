@@ -1,0 +1,45 @@
+#pragma once
+
+#include <filesystem>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include <weft/spline.hpp>
+
+namespace weft {
+
+/// One patch of a picture.
+struct View {
+  Space space;
+  /// Values on the same domain. SVG shows the first component as a colour map with a legend.
+  std::optional<Spline> field = std::nullopt;
+  /// A map of two or three components on the same domain. Without it the parameter domain is drawn. SVG looks down
+  /// the third axis.
+  std::optional<Spline> geometry = std::nullopt;
+};
+
+enum class Highlight : std::uint8_t {
+  none,
+  /// The supports of nested functions, and of those that they are nested in.
+  nested,
+  overloaded
+};
+
+struct SvgOptions {
+  /// Plain text.
+  std::string title = {};
+  Highlight highlight = Highlight::none;
+  bool meshlines = true;
+};
+
+// Files appear whole or not at all (OutputError).
+
+/// Detail far below a pixel is merged, so the file stays within a few megabytes for any mesh.
+void write_svg(const std::filesystem::path& path, const std::vector<View>& views, const SvgOptions& options = {});
+
+/// An unstructured grid of quadrilaterals for ParaView, with the point data "value" if there is a field, and the cell
+/// data "patch", "element" and "functions". Large elements with a field or a geometry are cut into several cells.
+void write_vtu(const std::filesystem::path& path, const std::vector<View>& views);
+
+}  // namespace weft

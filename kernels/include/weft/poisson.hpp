@@ -1,0 +1,100 @@
+#pragma once
+
+#include <array>
+#include <optional>
+#include <span>
+
+#include <weft/field.hpp>
+#include <weft/spline.hpp>
+
+namespace weft {
+
+struct BoundaryCondition {
+  enum class Kind : std::uint8_t { dirichlet, neumann };
+
+  Kind kind = Kind::dirichlet;
+  Field data = 0.0;
+};
+
+/// u = value.
+inline BoundaryCondition dirichlet(Field value) { return {BoundaryCondition::Kind::dirichlet, std::move(value)}; }
+/// a du/dn = flux, with the outward normal n.
+inline BoundaryCondition neumann(Field flux) { return {BoundaryCondition::Kind::neumann, std::move(flux)}; }
+
+/// A condition for each side of the parameter domain. Assign one condition to set all four.
+class Boundary {
+ public:
+  Boundary(const BoundaryCondition& everywhere = {}) : sides_{everywhere, everywhere, everywhere, everywhere} {}
+
+  BoundaryCondition& operator[](Side side) { return sides_[static_cast<std::size_t>(side)]; }
+  const BoundaryCondition& operator[](Side side) const { return sides_[static_cast<std::size_t>(side)]; }
+
+ private:
+  std::array<BoundaryCondition, 4> sides_;
+};
+
+/// -div(a grad u) + c u = f, with a > 0, and a positive definite operator. Fields take physical coordinates.
+struct PoissonProblem {
+  Field source = 0.0;
+  Boundary boundary = {};
+  Field diffusion = 1.0;
+  Field reaction = 0.0;
+  /// A planar map of either orientation from the parameter domain, whose Jacobian may vanish but not change sign.
+  /// The space must have all its meshlines: see solution_space(). Without it the map is the identity.
+  std::optional<Spline> geometry = std::nullopt;
+};
+
+/// The tensor space on a map's breakpoints, with each span cut into `cells` parts. It is as smooth across each
+/// breakpoint as the map is, or as `degree` allows.
+Space solution_space(const Spline& geometry, Degree degree, PerAxis<std::size_t> cells = {1, 1});
+
+enum class Solver : std::uint8_t {
+  /// Supernodal Cholesky. Throws LimitError, with its estimate, if the factor would not fit in memory.
+  cholmod,
+  /// Conjugate gradients with a V-cycle over the levels of the mesh.
+  multigrid,
+  /// Across the ranks of an MPI job, which all make the same call. Needs a live PetscSession.
+  petsc
+};
+
+struct SolveOptions {
+  Solver solver = Solver::cholmod;
+  /// Gauss points per direction on each element. 0 takes degree + 1, one more with a geometry or a variable
+  /// coefficient, and more on large elements, so that the data are sampled about 384 times across the domain.
+  int quadrature = 0;
+  /// Iterative solvers stop at this residual, relative to the right-hand side, or else throw SolverError.
+  double tolerance = 1e-10;
+  int max_iterations = 1000;
+  /// Their starting point: a coefficient for each function, or nothing.
+  std::span<const double> guess = {};
+};
+
+/// Wall-clock seconds. For iterative solvers `analyze` is the search for levels, and `factorize` the set-up of the
+/// preconditioner.
+struct Timings {
+  double refine = 0;
+  double approximate = 0;
+  double assemble = 0;
+  double analyze = 0;
+  double factorize = 0;
+  double solve = 0;
+  double estimate = 0;
+};
+
+struct Solution {
+  Spline spline;
+  /// 0 for the direct solver.
+  int iterations = 0;
+  /// The problem was pure Neumann, and this is its solution of zero mean.
+  bool up_to_constant = false;
+  Timings seconds = {};
+};
+
+/// The Galerkin solution on an open space. Dirichlet data are projected in L2 onto all Dirichlet sides at once.
+/// Throws SolverError if the system is singular, and InputError if pure Neumann data do not balance.
+Solution solve(const Space& space, const PoissonProblem& problem, const SolveOptions& options = {});
+
+/// Estimates, from below, the spectral condition number of the problem's matrix without its Dirichlet functions.
+double condition_number(const Space& space, const PoissonProblem& problem);
+
+}  // namespace weft

@@ -1,0 +1,67 @@
+#include "kernels/independence/nesting.hpp"
+
+#include <atomic>
+
+#include <weft/error.hpp>
+#include <weft/independence.hpp>
+
+#include "engine/base/message.hpp"
+#include "engine/base/parallel.hpp"
+
+namespace weft {
+
+using namespace detail;
+
+namespace {
+
+bool has_nested_functions(const SpaceData& space) {
+  std::atomic<bool> found = false;
+  parallel_ranges(space.functions.size(), 2 * heavy_grain, [&](std::size_t begin, std::size_t end) {
+    Cursor cursor;
+    for (auto id = static_cast<Id>(begin); id < end && !found.load(std::memory_order_relaxed); ++id) {
+      for_each_outer(space.functions, id, cursor, [&](Id) { found = true; });
+    }
+  });
+  return found;
+}
+
+}  // namespace
+
+void detail::require_n2s(const SpaceData& space, std::string_view method) {
+  require_open(space, method);
+  if (!space.n2s && has_nested_functions(space)) {
+    fail<InputError>(method, " needs an N2S mesh to reproduce polynomials, and this one has nested functions; ",
+                     "refine it with the N2S2 or graded strategy, or repair it");
+  }
+}
+
+std::vector<NestedPair> nested_pairs(const Space& space) {
+  const BoxTable& functions = data_of(space).functions;
+  const auto find = [&](std::size_t begin, std::size_t end, Buffer<NestedPair>& pairs) {
+    Cursor cursor;
+    for (auto inner = static_cast<Id>(begin); inner < end; ++inner) {
+      const std::size_t first = pairs.size();
+      for_each_outer(functions, inner, cursor, [&](Id outer) { pairs.push_back({outer, inner}); });
+      if (pairs.size() < first + 2) continue;
+      std::sort(pairs.begin() + first, pairs.end(), [](NestedPair a, NestedPair b) { return a.outer < b.outer; });
+    }
+  };
+  return to_vector(parallel_collect<NestedPair>(functions.size(), 8 * heavy_grain, find));
+}
+
+bool is_n2s(const Space& space) { return space.is_open() && !has_nested_functions(data_of(space)); }
+
+std::vector<Id> overloaded_elements(const Space& space) {
+  const SpaceData& data = data_of(space);
+  const auto find = [&](std::size_t begin, std::size_t end, Buffer<Id>& overloaded) {
+    Cursor cursor;
+    for (auto element = static_cast<Id>(begin); element < end; ++element) {
+      Id count = 0;
+      data.functions.covering(data.elements.box(element), cursor, [&](Id) { ++count; });
+      if (count > data.local_dimension()) overloaded.push_back(element);
+    }
+  };
+  return to_vector(parallel_collect<Id>(space.element_count(), 8 * heavy_grain, find));
+}
+
+}  // namespace weft

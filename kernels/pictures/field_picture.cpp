@@ -1,0 +1,142 @@
+#include <cmath>
+
+#include <weft/evaluation.hpp>
+
+#include "kernels/pictures/canvas.hpp"
+
+namespace weft::detail {
+namespace {
+
+/// Dark violet through teal to yellow, rising steadily in lightness, so that it also reads in grey.
+std::string colour(double fraction) {
+  constexpr std::array<std::array<double, 3>, 5> stops{
+      {{70, 20, 100}, {58, 84, 146}, {34, 146, 144}, {104, 202, 100}, {250, 232, 60}}};
+  const double place = fraction * (stops.size() - 1);
+  const std::size_t below = std::min(static_cast<std::size_t>(place), stops.size() - 2);
+  const auto channel = [&](std::size_t k) {
+    return std::lround(std::lerp(stops[below][k], stops[below + 1][k], place - static_cast<double>(below)));
+  };
+  return join("rgb(", channel(0), ',', channel(1), ',', channel(2), ')');
+}
+
+/// Equal bands between round numbers.
+struct Bands {
+  double step = 1;
+  double first = 0;  // in steps
+  int count = 1;
+
+  explicit Bands(Interval values) {
+    const double rough = std::max({values.length() / 28, 1e-11 * std::max(-values.lo, values.hi), 1e-300});
+    const double power = std::pow(10.0, std::floor(std::log10(rough)));
+    step = values.lo == 0 && values.hi == 0 ? 1 : power * (rough <= 2 * power ? 2 : rough <= 5 * power ? 5 : 10);
+    first = std::floor(values.lo / step + 1e-6);
+    count = std::max(1, static_cast<int>(std::ceil(values.hi / step - 1e-6) - first));
+  }
+  double start(int band) const { return (first + band) * step; }
+  int of(double value) const { return static_cast<int>(std::clamp(value / step - first, 0.0, count - 1.0)); }
+  std::string style(int band) const {
+    const std::string paint = colour((band + 0.5) / count);
+    // The outline hides the seams between polygons.
+    return join("fill=\"", paint, "\" stroke=\"", paint, R"(" stroke-width="0.7" stroke-linejoin="round")");
+  }
+};
+
+struct Samples {
+  std::size_t size;  // in each direction
+  std::vector<Point> positions;
+  std::vector<double> values;
+};
+
+Samples sample_view(const Canvas& canvas, const View& view, const Spline& field, std::size_t size) {
+  const std::vector<Point> parameters = grid_points(view.space.domain(), {size, size});
+  Samples samples{size, canvas(view, parameters), evaluate(field, parameters)};
+  for (std::size_t i = 0; i < parameters.size(); ++i) samples.values[i] = samples.values[i * field.dimension()];
+  samples.values.resize(parameters.size());
+  return samples;
+}
+
+using Polygons = std::vector<std::vector<std::vector<Point>>>;  // by band, to be painted upward
+
+/// Each cell gets the colour of its lowest corner, in runs, and then its part above each contour that crosses it.
+std::size_t add_polygons(const Samples& grid, const Bands& bands, Polygons& polygons) {
+  std::size_t added = 0;
+  for (std::size_t row = 0; row + 1 < grid.size; ++row) {
+    std::size_t run_start = row * grid.size;
+    int run_band = -1;
+    const auto end_run = [&](std::size_t at) {
+      if (run_band < 0) return;
+      std::vector<Point>& outline = polygons[run_band].emplace_back();
+      for (std::size_t i = run_start; i <= at; ++i) outline.push_back(grid.positions[i]);
+      for (std::size_t i = at + 1; i-- > run_start;) outline.push_back(grid.positions[i + grid.size]);
+      run_start = at;
+      ++added;
+    };
+    for (std::size_t at = row * grid.size; at + 1 < (row + 1) * grid.size; ++at) {
+      const std::array<std::size_t, 4> corners{at, at + 1, at + 1 + grid.size, at + grid.size};
+      const auto [lowest, highest] = std::minmax(
+          {grid.values[corners[0]], grid.values[corners[1]], grid.values[corners[2]], grid.values[corners[3]]});
+      if (bands.of(lowest) != run_band) end_run(at);
+      run_band = bands.of(lowest);
+      for (int band = run_band + 1; band <= bands.of(highest); ++band, ++added) {
+        std::vector<Point> part;
+        for (std::size_t k = 0; k < corners.size(); ++k) {
+          const std::size_t from = corners[k];
+          const std::size_t to = corners[(k + 1) % corners.size()];
+          const bool is_above = bands.of(grid.values[from]) >= band;
+          if (is_above) part.push_back(grid.positions[from]);
+          if (is_above == (bands.of(grid.values[to]) >= band)) continue;
+          const double share = (bands.start(band) - grid.values[from]) / (grid.values[to] - grid.values[from]);
+          part.push_back({std::lerp(grid.positions[from].x, grid.positions[to].x, share),
+                          std::lerp(grid.positions[from].y, grid.positions[to].y, share)});
+        }
+        polygons[band].push_back(std::move(part));
+      }
+    }
+    end_run((row + 1) * grid.size - 1);
+  }
+  return added;
+}
+
+void draw_legend(Svg& svg, const Box& page, const Bands& bands) {
+  const Interval bar{page.x.hi + 24, page.x.hi + 48};
+  const double bottom = std::max(page.y.hi, page.y.lo + 240);
+  const auto height_of = [&](int band) { return bottom - (bottom - page.y.lo) * band / bands.count; };
+  for (int band = 0; band < bands.count; ++band) {
+    svg.begin_group(bands.style(band));
+    svg.rectangle({bar, {height_of(band + 1), height_of(band)}});
+    svg.end_group();
+  }
+  const int every = bands.count > 16 ? 5 : bands.count > 6 ? 2 : 1;
+  for (int band = 0; band <= bands.count; ++band) {
+    if (std::fmod(bands.first + band, every) == 0)
+      svg.label({bar.hi + 8, height_of(band) + 5}, join(Rounded{bands.start(band), 12}), "start");
+  }
+}
+
+}  // namespace
+
+void draw_fields(Svg& svg, const Canvas& canvas, const std::vector<View>& views) {
+  constexpr std::size_t most_polygons = 60'000;
+  for (std::size_t cells = 256;; cells /= 2) {
+    std::vector<Samples> grids;
+    Interval range = empty_interval;
+    for (const View& view : views) {
+      if (!view.field) continue;
+      grids.push_back(sample_view(canvas, view, *view.field, cells + 1));
+      for (const double value : grids.back().values) range = hull(range, {value, value});
+    }
+    const Bands bands(range);
+    Polygons polygons(bands.count);
+    std::size_t count = 0;
+    for (const Samples& grid : grids) count += add_polygons(grid, bands, polygons);
+    if (count > most_polygons && cells > 4) continue;
+    for (int band = 0; band < bands.count; ++band) {
+      svg.begin_group(bands.style(band));
+      for (const std::vector<Point>& polygon : polygons[band]) svg.polyline(polygon, true);
+      svg.end_group();
+    }
+    return draw_legend(svg, canvas.page, bands);
+  }
+}
+
+}  // namespace weft::detail

@@ -1,0 +1,159 @@
+// The tensor expansions of Patrizi, Manni, Pelosi and Speleers, "Adaptive refinement with locally linearly
+// independent LR B-splines: theory and applications".
+#include <queue>
+
+#include <weft/error.hpp>
+
+#include "engine/base/parallel.hpp"
+#include "engine/base/sort.hpp"
+#include "kernels/independence/nesting.hpp"
+#include "kernels/refinement/strategies.hpp"
+
+namespace weft::detail {
+namespace {
+
+/// The functions that have one from `first` on nested in them, in increasing order.
+Buffer<Id> outers_of(const BoxTable& functions, Id first) {
+  const auto find = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
+    Cursor cursor;
+    for (auto id = static_cast<Id>(first + begin); id < first + end; ++id) {
+      if (functions.is_live(id)) for_each_outer(functions, id, cursor, [&](Id outer) { out.push_back(outer); });
+    }
+  };
+  Buffer<Id> outers = parallel_collect<Id>(functions.size() - first, 2 * heavy_grain, find);
+  sort_unique(outers);
+  return outers;
+}
+
+/// Appends the lines that carry, across the support of `outer`, the knots that its nested functions add to its own.
+void append_extensions(const BoxTable& functions, Id outer, std::span<const Axis> directions, Cursor& cursor,
+                       Buffer<Meshline>& lines) {
+  const std::size_t first = lines.size();
+  const Box support = functions.box(outer);
+  for_each_inner(functions, outer, cursor, [&](Id inner) {
+    for (const Axis axis : directions) {
+      const auto knots = functions.coordinates[axis][inner];
+      for (const double at : knots) {
+        const int multiplicity = multiplicity_of(at, knots);
+        if (multiplicity <= multiplicity_of(at, functions.coordinates[axis][outer])) continue;
+        const Meshline line{axis, at, support[other(axis)], multiplicity};
+        if (lines.size() == first || lines.back() != line) lines.push_back(line);
+      }
+    }
+  });
+  if (lines.size() > first + 1) coalesce(lines, first);
+}
+
+void expand_in_parallel(Edit& edit, Axis axis, Buffer<Id> outers) {
+  const BoxTable& functions = edit.space().functions;
+  while (!outers.empty()) {
+    const auto extend = [&](std::size_t begin, std::size_t end, Buffer<Meshline>& lines) {
+      Cursor cursor;
+      for (std::size_t i = begin; i < end; ++i) append_extensions(functions, outers[i], {&axis, 1}, cursor, lines);
+    };
+    const Buffer<Meshline> lines = parallel_collect<Meshline>(outers.size(), heavy_grain, extend);
+    const Id first = functions.size();
+    edit.insert(lines);
+    // Every old outer function is split now, so each pair has a new function on one side or the other.
+    outers = outers_of(functions, first);
+    outers.append(parallel_collect<Id>(functions.size() - first, 2 * heavy_grain, [&](auto begin, auto end, auto& out) {
+      Cursor cursor;
+      for (auto id = static_cast<Id>(first + begin); id < first + end; ++id) {
+        bool has_inner = false;
+        for_each_inner(functions, id, cursor, [&](Id) { has_inner = true; });
+        if (has_inner) out.push_back(id);
+      }
+    }));
+    sort_unique(outers);
+  }
+}
+
+/// Functions that may have nested ones: the largest support first, ties by x knots and then by y knots.
+class OuterQueue {
+ public:
+  OuterQueue(const SpaceData& space, const Buffer<Id>& outers)
+      : space_(space), initial_(outers.size()), heap_(Later{&space}) {
+    parallel_each(outers.size(), light_grain / 4, [&](std::size_t i) { initial_[i] = keyed(outers[i]); });
+    sort_keyed(initial_);
+  }
+
+  void push(Id id) { heap_.push(keyed(id)); }
+
+  /// A live function, or no_id at the end.
+  Id pop() {
+    for (;;) {
+      for (; next_ < initial_.size() && (heap_.empty() || initial_[next_].key <= heap_.top().key); ++next_) {
+        if (space_.functions.is_live(initial_[next_].id)) heap_.push(initial_[next_]);
+      }
+      if (heap_.empty()) return no_id;
+      const Id id = heap_.top().id;
+      heap_.pop();
+      if (space_.functions.is_live(id)) return id;
+    }
+  }
+
+ private:
+  struct Later {
+    const SpaceData* space;
+
+    bool operator()(const Keyed& a, const Keyed& b) const {
+      if (a.key != b.key) return a.key > b.key;
+      for (const Axis axis : axes) {
+        const auto first = space->functions.coordinates[axis][a.id];
+        const auto second = space->functions.coordinates[axis][b.id];
+        const auto [left, right] = std::mismatch(first.begin(), first.end(), second.begin());
+        if (left != first.end()) return *left > *right;
+      }
+      return false;
+    }
+  };
+
+  /// The area is rounded to 23 bits, so that areas which differ only by the rounding of their knots tie.
+  Keyed keyed(Id id) const {
+    const Box support = space_.functions.box(id);
+    const double share = std::max(area(support) / area(space_.domain), 0x1p-500);
+    const std::uint64_t rounded = (std::bit_cast<std::uint64_t>(share) + (1U << 28U)) >> 29U;
+    const double start = (support.x.lo - space_.domain.x.lo) / space_.domain.x.length();
+    return {~rounded << 32U | static_cast<std::uint64_t>(start * (0x1p32 - 1)), id};
+  }
+
+  const SpaceData& space_;
+  Buffer<Keyed> initial_;
+  std::size_t next_ = 0;
+  std::priority_queue<Keyed, std::vector<Keyed>, Later> heap_;
+};
+
+void expand_in_order(Edit& edit, std::span<const Axis> directions, const Buffer<Id>& outers) {
+  const BoxTable& functions = edit.space().functions;
+  OuterQueue queue(edit.space(), outers);
+  Cursor cursor;
+  Buffer<Meshline> lines;
+  for (Id outer = queue.pop(); outer != no_id; outer = queue.pop()) {
+    lines.clear();
+    append_extensions(functions, outer, directions, cursor, lines);
+    if (lines.empty()) continue;
+    const Id first = functions.size();
+    edit.extend(lines);
+    if (functions.is_live(outer)) throw Error("internal error: an expansion did not split its function");
+    // Only new functions form new pairs.
+    for (Id id = first; id < functions.size(); ++id) {
+      bool has_inner = false;
+      for_each_inner(functions, id, cursor, [&](Id) { has_inner = true; });
+      if (has_inner) queue.push(id);
+      for_each_outer(functions, id, cursor, [&](Id around) {
+        if (around < first) queue.push(around);
+      });
+    }
+  }
+}
+
+}  // namespace
+
+void expand_until_n2s(Edit& edit, Axis axis, Expansion expansion) {
+  // On a mesh that was N2S, an old function cannot be nested in a piece of another.
+  Buffer<Id> outers = outers_of(edit.space().functions, edit.space().n2s ? edit.functions().first_new() : 0);
+  if (expansion == Expansion::parallel) return expand_in_parallel(edit, axis, std::move(outers));
+  expand_in_order(edit, expansion == Expansion::full ? std::span<const Axis>(axes) : std::span(&axis, 1), outers);
+}
+
+}  // namespace weft::detail

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <memory>
+#include <span>
+
+#include "kernels/assembly/sparse_rows.hpp"
+
+namespace weft::detail {
+
+/// CHOLMOD's supernodal factorisation, always with 64-bit indices. One object serves one thread at a time.
+class Cholesky {
+ public:
+  /// Analyses a symmetric matrix that is stored whole, and keeps its own copy. `order` lists the rows in the order of
+  /// their elimination; if it is empty, CHOLMOD chooses.
+  Cholesky(MatrixView matrix, std::span<const Id> order);
+  Cholesky(const Cholesky&) = delete;
+  Cholesky& operator=(const Cholesky&) = delete;
+  ~Cholesky();
+
+  /// The non-zeros of the factor.
+  double fill() const;
+  /// Throws LimitError before it starts if memory would not do, and SolverError unless the matrix is positive definite.
+  void factorize();
+  /// In place.
+  void solve(std::span<double> vector);
+
+ private:
+  struct State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace weft::detail

@@ -1,0 +1,138 @@
+#include "kernels/solvers/discretisation.hpp"
+
+#include <weft/error.hpp>
+#include <weft/evaluation.hpp>
+#include <weft/independence.hpp>
+
+#include "engine/base/message.hpp"
+#include "engine/mesh/queries.hpp"
+
+namespace weft::detail {
+namespace {
+
+void require_independent(const Space& space) {
+  if (data_of(space).n2s) return;
+  const std::size_t nullity = check_independence(space).nullity;
+  if (nullity == 0) return;
+  fail<SolverError>("the system is singular: the functions are linearly dependent (nullity ", nullity,
+                    "); refine with the N2S2 or graded strategy, or repair the mesh");
+}
+
+bool has_cuts(const SpaceData& space) {
+  return std::any_of(axes.begin(), axes.end(), [&](Axis axis) {
+    const auto is_cut = [&](Id id) {
+      const Meshline line = space.line(axis, id);
+      return line.multiplicity > space.degree[axis] && strictly_inside(line.at, space.domain[axis]);
+    };
+    return !parallel_select<Id>(space.lines[axis].size(), light_grain, is_cut).empty();
+  });
+}
+
+/// Without a reaction term, each part that cuts separate must hold one of the anchors.
+void require_anchored_parts(const SpaceData& space, std::span<const Id> anchors) {
+  if (!has_cuts(space)) return;
+  Buffer<Id> parents = all_ids(space.functions.size());
+  const auto root = [&](Id id) {
+    while (parents[id] != id) id = parents[id] = parents[parents[id]];
+    return id;
+  };
+  const auto unite = [&](std::span<const Id> ids) {
+    for (const Id id : ids) parents[root(id)] = root(ids[0]);
+  };
+  const Adjacency table = element_table(space);
+  for (std::size_t element = 0; element < table.size(); ++element) unite(table[element]);
+  unite(anchors);
+  for (Id id = 0; id < parents.size(); ++id) {
+    if (root(id) == root(anchors.empty() ? 0 : anchors[0])) continue;
+    fail<SolverError>("the system is singular: lines of multiplicity degree + 1 cut off the part around ",
+                      centre(space.functions.box(id)), ", which has no Dirichlet side");
+  }
+}
+
+}  // namespace
+
+Discretisation::Discretisation(const Space& space, const PoissonProblem& problem, int quadrature)
+    : space_(space),
+      problem_(problem),
+      quadrature_(quadrature),
+      terms_{&problem.diffusion, unless_zero(problem.reaction), unless_zero(problem.source)} {
+  const SpaceData& data = data_of(space);
+  require_open(data, "a boundary value problem");
+  mapping_ = mapping_of(problem.geometry, data);
+  require_independent(space);
+  const Quadrature rule = poisson_form(data, mapping_.get(), terms_, quadrature).quadrature;
+
+  const Buffer<Id> fixed = dirichlet_functions(space, problem.boundary);
+  const bool reacts =
+      terms_.reaction != nullptr &&
+      (!fixed.empty() ||
+       integrate_field(data, mapping_.get(), rule, problem.reaction, "the reaction coefficient").magnitude > 0);
+  if (!reacts) require_anchored_parts(data, fixed);
+  numbering_ = Numbering::along_curve(data, fixed);
+  const std::vector<double> values = project_dirichlet(data, mapping_.get(), rule, problem.boundary, fixed);
+  for (std::size_t i = 0; i < fixed.size(); ++i) numbering_.fixed[fixed[i]] = values[i];
+  neumann_ = neumann_load(data, mapping_.get(), rule, problem.boundary);
+  pure_neumann_ = fixed.empty() && !reacts;
+  if (pure_neumann_) balance_source();
+}
+
+/// A solution exists only if source and flux cancel. What quadrature leaves of their sum is taken off the source.
+void Discretisation::balance_source() {
+  const SpaceData& data = data_of(space_);
+  const Quadrature rule = poisson_form(data, mapping_.get(), terms_, quadrature_).quadrature;
+  const FieldIntegrals source = integrate_field(data, mapping_.get(), rule, problem_.source, "the source");
+  const double excess = source.value + neumann_.flux.value;
+  if (std::abs(excess) > 1e-3 * (source.magnitude + neumann_.flux.magnitude)) {
+    fail<InputError>("the pure Neumann problem has no solution: the integrals of the source (",
+                     Rounded{source.value, 6}, ") and of the flux (", Rounded{neumann_.flux.value, 6},
+                     ") must add up to zero");
+  }
+  terms_.source = &problem_.source;
+  terms_.source_shift = excess / source.measure;
+}
+
+Point Discretisation::scale() const {
+  if (!mapping_) return {1, 1};
+  const std::size_t dimension = mapping_->spline.dimension();
+  const std::vector<double> values = evaluate(mapping_->spline, grid_points(space_.domain(), {9, 9}), 1);
+  Point sum;
+  for (std::size_t i = 0; i < values.size(); i += 3 * dimension) {
+    sum.x += std::hypot(values[i + dimension], values[i + dimension + 1]);
+    sum.y += std::hypot(values[i + 2 * dimension], values[i + 2 * dimension + 1]);
+  }
+  return {sum.x / 81, sum.y / 81};
+}
+
+LinearSystem Discretisation::assemble(std::size_t first, std::size_t last) const {
+  const SpaceData& data = data_of(space_);
+  LinearSystem system =
+      detail::assemble(data, numbering_, poisson_form(data, mapping_.get(), terms_, quadrature_), first, last);
+  for (const auto& [function, value] : neumann_.terms) {
+    const Id row = numbering_.index[function];
+    if (first <= row && row < last) system.load[row - first] += value;
+  }
+  // A spring on one unknown makes the matrix definite. The load is balanced, so the spring stays at rest, and unlike
+  // fixing that unknown it leaves the multigrid levels whole.
+  if (pure_neumann_ && first == 0 && last > 0) system.matrix.values[0] *= 2;
+  return system;
+}
+
+Spline Discretisation::to_spline(std::span<const double> unknowns) const {
+  const SpaceData& data = data_of(space_);
+  Buffer<double> coefficients(space_.function_count());
+  parallel_each(coefficients.size(), light_grain, [&](std::size_t id) {
+    coefficients[id] = numbering_.index[id] == no_id ? numbering_.fixed[id] : unknowns[numbering_.index[id]];
+    if (!std::isfinite(coefficients[id])) throw SolverError("the solution overflows: scale the problem's data");
+  });
+  if (pure_neumann_) {
+    const Field one = 1.0;
+    const Form form = poisson_form(data, mapping_.get(), {.source = &one}, 0);
+    const Buffer<double> masses = detail::assemble(data, numbering_, form, 0, size()).load;
+    const double mean =
+        dot(masses, unknowns) / parallel_sum<double>(size(), light_grain, [&](std::size_t i) { return masses[i]; });
+    parallel_each(coefficients.size(), light_grain, [&](std::size_t id) { coefficients[id] -= mean; });
+  }
+  return {space_, coefficients};
+}
+
+}  // namespace weft::detail

@@ -1,0 +1,218 @@
+#include "kernels/solvers/levels.hpp"
+
+#include "engine/base/sort.hpp"
+#include "engine/mesh/edit.hpp"
+#include "engine/mesh/queries.hpp"
+#include "engine/mesh/tensor.hpp"
+#include "kernels/assembly/transfer.hpp"
+
+namespace weft::detail {
+namespace {
+
+constexpr double coarsest_functions = 1000;
+
+/// Gives each line position of one direction a level: about log2 of the size of the interval that it bisects.
+class PositionLevels {
+ public:
+  PositionLevels(const SpaceData& space, Axis axis, double unit) : unit_(unit) {
+    const BoxTable& lines = space.lines[axis];
+    positions_ = Buffer<double>(lines.coordinates[axis].all());
+    sort_unique(positions_);
+    levels_ = filled(positions_.size(), 0);
+    whole_ = filled(positions_.size(), 0);
+    for (Id id = 0; id < lines.size(); ++id) {
+      const Meshline line = space.line(axis, id);
+      if (line.along == space.domain[other(axis)]) whole_[index_of(line.at)] = line.multiplicity;
+    }
+    whole_positions_ = parallel_select<Id>(positions_.size(), light_grain, [&](Id i) { return whole_[i] > 0; });
+    bisect(0, positions_.size() - 1, 1);
+  }
+
+  int level_of(double at) const { return levels_[index_of(at)]; }
+
+  /// The knot vector of the lines that cross the domain, up to a level.
+  std::vector<double> whole_knots(int level) const {
+    std::vector<double> knots;
+    for (const Id i : whole_positions_) knots.insert(knots.end(), levels_[i] <= level ? whole_[i] : 0, positions_[i]);
+    return knots;
+  }
+
+ private:
+  std::size_t index_of(double at) const {
+    return std::lower_bound(positions_.begin(), positions_.end(), at) - positions_.begin();
+  }
+
+  /// Lines that cross the domain go first, since they hold the starting mesh, which need not be dyadic.
+  void bisect(std::size_t first, std::size_t last, int level) {
+    while (last > first + 1) {
+      const Interval range{positions_[first], positions_[last]};
+      level = std::max(level, 1 + static_cast<int>(std::floor(std::log2(unit_ / range.length()) + 0.4)));
+      const auto distance = [&](std::size_t i) { return std::abs(positions_[i] - range.middle()); };
+      const auto nearer = [&](std::size_t a, std::size_t b) { return distance(b) < distance(a) ? b : a; };
+      const std::size_t above = std::clamp(index_of(range.middle()), first + 1, last);
+      const Id* const whole = std::lower_bound(whole_positions_.begin(), whole_positions_.end(), above);
+      const auto is_inside = [&](std::size_t i) { return first < i && i < last; };
+      const bool has_whole = is_inside(whole[-1]) || is_inside(whole[0]);
+      const std::size_t lower = has_whole ? whole[-1] : above - 1;
+      const std::size_t upper = has_whole ? whole[0] : above;
+      const std::size_t middle = !is_inside(lower) ? upper : !is_inside(upper) ? lower : nearer(lower, upper);
+      levels_[middle] = level;
+      // The shorter side recurses, which bounds the stack.
+      if (middle - first < last - middle) {
+        bisect(std::exchange(first, middle), middle, level);
+      } else {
+        bisect(middle, std::exchange(last, middle), level);
+      }
+    }
+  }
+
+  double unit_;
+  Buffer<double> positions_;
+  Buffer<int> levels_;
+  Buffer<int> whole_;  // the multiplicity of the line across the whole domain, or 0
+  Buffer<Id> whole_positions_;
+};
+
+/// Replays the refinement in an edit that is never committed, so that every function keeps one id.
+class Replay {
+ public:
+  Replay(const SpaceData& space, const Numbering& numbering, std::span<const Side> fixed_sides, SpaceData coarsest)
+      : space_(space),
+        numbering_(numbering),
+        fixed_sides_(fixed_sides),
+        coarse_(std::move(coarsest)),
+        edit_(coarse_, nullptr) {
+    levels_.slots = numbering.functions.size();
+    levels_.born = filled(levels_.slots, unborn);
+    name_new_functions();
+    for (const Id slot : slots_) {
+      if (slot != no_id) levels_.coarsest.push_back(slot);
+    }
+  }
+
+  void insert(std::span<const Meshline> lines) {
+    const std::size_t first = edit_.functions().removed().size();
+    edit_.insert(lines);
+    const std::span<const Id> removed = edit_.functions().removed().subspan(first);
+    if (removed.empty()) return;
+    levels_.steps.emplace_back();
+    name_new_functions();
+    record(removed, coarse_, [&](Id id) { return std::pair(slots_[id], scales_[id]); });
+  }
+
+  /// The last step ends on the given space itself, which therefore is not built again.
+  Levels finish() && {
+    const auto is_left = [&](Id id) {
+      return coarse_.functions.is_live(id) && slots_[id] != no_id && slots_[id] >= numbering_.functions.size();
+    };
+    Buffer<Id> left = parallel_select<Id>(slots_.size(), light_grain, is_left);
+    if (!left.empty()) {
+      levels_.steps.emplace_back();
+      sort_along_curve(coarse_, coarse_.functions, left);
+      record(left, space_, [&](Id id) { return std::pair(numbering_.index[id], space_.weight(id)); });
+    }
+    parallel_each(levels_.slots, light_grain, [&](std::size_t slot) {
+      levels_.born[slot] = std::min(levels_.born[slot], static_cast<std::uint16_t>(levels_.steps.size()));
+    });
+    return std::move(levels_);
+  }
+
+ private:
+  static constexpr std::uint16_t unborn = std::numeric_limits<std::uint16_t>::max();
+
+  bool is_fixed(Id id) const {
+    return std::any_of(fixed_sides_.begin(), fixed_sides_.end(), [&](Side side) {
+      const Axis axis = axis_of(side);
+      return multiplicity_of(position_of(side, space_.domain), coarse_.functions.coordinates[axis][id]) >
+             space_.degree[axis];
+    });
+  }
+
+  void name_new_functions() {
+    constexpr Id needs_slot = no_id - 1;
+    const std::size_t first = slots_.size();
+    slots_.resize(coarse_.functions.size());
+    scales_.resize(slots_.size());
+    const auto look_up = [&](std::size_t begin, std::size_t end, Buffer<Id>& temporary) {
+      Cursor cursor;
+      for (auto id = static_cast<Id>(first + begin); id < first + end; ++id) {
+        const Id same = find_function(space_, coarse_.knots_of(id), cursor);
+        scales_[id] = same == no_id ? 1 : space_.weight(same);
+        slots_[id] = same != no_id ? numbering_.index[same] : is_fixed(id) ? no_id : needs_slot;
+        if (slots_[id] == needs_slot) temporary.push_back(id);
+      }
+    };
+    Buffer<Id> temporary = parallel_collect<Id>(slots_.size() - first, 2 * heavy_grain, look_up);
+    sort_along_curve(coarse_, coarse_.functions, temporary);
+    parallel_each(temporary.size(), light_grain,
+                  [&](std::size_t i) { slots_[temporary[i]] = static_cast<Id>(levels_.slots + i); });
+    levels_.slots += temporary.size();
+    levels_.born.resize(levels_.slots);
+    parallel_each(slots_.size() - first, light_grain, [&](std::size_t i) {
+      if (slots_[first + i] != no_id)
+        levels_.born[slots_[first + i]] = static_cast<std::uint16_t>(levels_.steps.size());
+    });
+  }
+
+  /// `slot_of(id)` gives the slot of a function of `fine`, and the scaling weight that it has there.
+  void record(std::span<const Id> removed, const SpaceData& fine, FunctionRef<std::pair<Id, double>(Id)> slot_of) {
+    Levels::Step& step = levels_.steps.back();
+    step.split = parallel_select<Id>(removed.size(), light_grain, [&](Id i) { return slots_[removed[i]] != no_id; });
+    parallel_each(step.split.size(), light_grain, [&](std::size_t i) { step.split[i] = removed[step.split[i]]; });
+    step.pieces = expand_functions(coarse_, step.split, fine);
+    parallel_each(step.split.size(), light_grain, [&](std::size_t i) { step.split[i] = slots_[step.split[i]]; });
+    parallel_each(step.pieces.columns.size(), light_grain, [&](std::size_t k) {
+      const auto [slot, scale] = slot_of(step.pieces.columns[k]);
+      step.pieces.columns[k] = static_cast<int>(slot);
+      step.pieces.values[k] /= scale;
+    });
+  }
+
+  const SpaceData& space_;
+  const Numbering& numbering_;
+  std::span<const Side> fixed_sides_;
+  SpaceData coarse_;
+  Edit edit_;
+  Buffer<Id> slots_;
+  Buffer<double> scales_;
+  Levels levels_;
+};
+
+}  // namespace
+
+Levels find_levels(const SpaceData& space, const Numbering& numbering, std::span<const Side> fixed_sides, Point scale) {
+  const double size = std::max(scale.x * space.domain.x.length(), scale.y * space.domain.y.length());
+  const PerAxis<PositionLevels> positions{{space, Axis::x, size / scale.x}, {space, Axis::y, size / scale.y}};
+  const std::size_t vertical = space.lines.x.size();
+  const auto line_of = [&](Id i) {
+    return i < vertical ? space.line(Axis::x, i) : space.line(Axis::y, static_cast<Id>(i - vertical));
+  };
+  Buffer<Keyed> lines(vertical + space.lines.y.size());
+  parallel_each(lines.size(), light_grain / 4, [&](std::size_t i) {
+    const Meshline line = line_of(static_cast<Id>(i));
+    lines[i] = {static_cast<std::uint64_t>(positions[line.axis].level_of(line.at)), static_cast<Id>(i)};
+  });
+  sort_keyed(lines);
+  const auto finest = static_cast<int>(lines.back().key);
+
+  PerAxis<std::vector<double>> knots;
+  for (int level = 0; level <= finest; ++level) {
+    PerAxis<std::vector<double>> finer{positions.x.whole_knots(level), positions.y.whole_knots(level)};
+    const auto count = [&](Axis axis) { return static_cast<double>(finer[axis].size()) - space.degree[axis] - 1; };
+    if (level > 0 && count(Axis::x) * count(Axis::y) > coarsest_functions) break;
+    knots = std::move(finer);
+  }
+
+  Replay replay(space, numbering, fixed_sides, make_tensor(space.degree, knots));
+  for (const Keyed* first = lines.begin(); first->key < lines.back().key;) {
+    const Keyed* const last = std::partition_point(first, std::as_const(lines).end(),
+                                                   [&](const Keyed& line) { return line.key == first->key; });
+    Buffer<Meshline> level(last - first);
+    parallel_each(level.size(), light_grain, [&](std::size_t i) { level[i] = line_of(first[i].id); });
+    replay.insert(level);
+    first = last;
+  }
+  return std::move(replay).finish();
+}
+
+}  // namespace weft::detail
