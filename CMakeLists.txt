@@ -1,0 +1,74 @@
+cmake_minimum_required(VERSION 3.21)
+project(weft VERSION 1.0.0 LANGUAGES CXX
+        DESCRIPTION "LR B-splines that stay locally linearly independent under adaptive refinement")
+
+option(WEFT_BUILD_TOOLS "Build the weft command" ${PROJECT_IS_TOP_LEVEL})
+option(WEFT_BUILD_TESTS "Build the tests and the examples" ${PROJECT_IS_TOP_LEVEL})
+option(WEFT_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(WEFT_WITH_PETSC "Build weft::petsc if PETSc is found" ${PROJECT_IS_TOP_LEVEL})
+option(WEFT_INSTALL "Add install rules" ${PROJECT_IS_TOP_LEVEL})
+option(WEFT_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)
+
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+  endif()
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endif()
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+
+include(GNUInstallDirs)
+include(tools/cmake/weftDependencies.cmake)
+weft_find_dependencies(REQUIRED)
+if(WEFT_WITH_PETSC)
+  weft_find_petsc()
+endif()
+
+# Everything here is private, so that no flag reaches a project that uses weft.
+function(weft_configure target)
+  target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
+  target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${WEFT_WARNINGS_AS_ERRORS}>:-Werror>)
+endfunction()
+
+function(weft_add_library target export_name)
+  add_library(${target} STATIC ${ARGN})
+  add_library(weft::${export_name} ALIAS ${target})
+  weft_configure(${target})
+  set_target_properties(${target} PROPERTIES EXPORT_NAME ${export_name} POSITION_INDEPENDENT_CODE ON)
+  # Position-independent code would otherwise forgo inlining within a file.
+  target_compile_options(${target} PRIVATE -fno-semantic-interposition -fno-math-errno)
+endfunction()
+
+file(GLOB_RECURSE weft_sources CONFIGURE_DEPENDS engine/*.cpp kernels/*.cpp)
+list(FILTER weft_sources EXCLUDE REGEX "/kernels/petsc/[^/]*$")
+weft_add_library(weft weft ${weft_sources})
+target_compile_features(weft PUBLIC cxx_std_20)
+target_include_directories(weft PUBLIC
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/engine/include>
+  $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/kernels/include>
+  $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_link_libraries(weft
+  PUBLIC Eigen3::Eigen
+  PRIVATE TBB::tbb hwy::hwy pugixml::pugixml weft::cholmod Threads::Threads ${CMAKE_DL_LIBS})
+
+if(TARGET weft::petsc_libraries)
+  weft_add_library(weft_petsc petsc kernels/petsc/petsc_solver.cpp)
+  target_include_directories(weft_petsc PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/kernels/petsc/include>)
+  target_link_libraries(weft_petsc PUBLIC weft PRIVATE weft::petsc_libraries TBB::tbb)
+endif()
+
+if(WEFT_BUILD_TOOLS)
+  add_subdirectory(tools)
+endif()
+if(WEFT_BUILD_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+if(WEFT_BUILD_BENCHMARKS)
+  add_subdirectory(bench)
+endif()
+if(WEFT_INSTALL)
+  include(tools/cmake/install.cmake)
+endif()

@@ -1,0 +1,15 @@
+find_package(doctest REQUIRED)
+set(WEFT_TEST_DATA "${PROJECT_SOURCE_DIR}/../shared/files" CACHE PATH "Optional folder of public spline files and point clouds")
+
+file(GLOB test_sources CONFIGURE_DEPENDS main.cpp support/*.cpp engine/*.cpp kernels/*.cpp)
+add_executable(weft_tests ${test_sources})
+weft_configure(weft_tests)
+target_compile_definitions(weft_tests PRIVATE WEFT_TEST_DATA="${WEFT_TEST_DATA}" DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+target_compile_options(weft_tests PRIVATE $<$<CONFIG:Release>:-O1>)
+target_link_libraries(weft_tests PRIVATE weft doctest::doctest TBB::tbb hwy::hwy pugixml::pugixml)
+add_test(NAME unit COMMAND weft_tests)
+
+if(TARGET weft_subcommands)
+  target_sources(weft_tests PRIVATE tools/command_test.cpp)
+  target_link_libraries(weft_tests PRIVATE weft_subcommands)
+endif()

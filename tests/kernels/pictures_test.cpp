@@ -1,0 +1,95 @@
+#include <algorithm>
+#include <cmath>
+#include <iterator>
+#include <numbers>
+#include <pugixml.hpp>
+#include <sstream>
+
+#include <weft/approximation.hpp>
+#include <weft/independence.hpp>
+#include <weft/pictures.hpp>
+
+#include "tests/support/files.hpp"
+#include "tests/support/spaces.hpp"
+
+using namespace weft;
+using namespace weft::test;
+
+namespace {
+
+pugi::xml_document parsed(const std::string& path) {
+  pugi::xml_document document;
+  REQUIRE(document.load_file(path.c_str()));
+  return document;
+}
+
+std::ptrdiff_t shapes_in(const pugi::xml_document& document, const char* query) {
+  std::ptrdiff_t count = 0;
+  for (const pugi::xpath_node& path : document.select_nodes(query)) {
+    const std::string_view outline = path.node().attribute("d").value();
+    count += std::count(outline.begin(), outline.end(), 'M');
+  }
+  return count;
+}
+
+std::vector<double> array_in(const pugi::xml_document& document, const std::string& name) {
+  std::istringstream text(document.select_node(("//DataArray[@Name='" + name + "']").c_str()).node().child_value());
+  return {std::istream_iterator<double>(text), {}};
+}
+
+}  // namespace
+
+TEST_CASE("a mesh picture has every line, its highlights, and the title as text") {
+  const Folder folder;
+  const Space space = diagonal(2, 4, Strategy::structured);
+  write_svg(folder.path("a.svg"), {{space}}, {"a < b & \"c\" </text>\x01\xFF \xC3\xA9", Highlight::overloaded});
+  const pugi::xml_document picture = parsed(folder.path("a.svg"));
+  CHECK(picture.select_node("//text").node().child_value() ==
+        std::string("a < b & \"c\" </text>\xEF\xBF\xBD\xEF\xBF\xBD \xC3\xA9"));
+  // The four sides are one outline.
+  CHECK(shapes_in(picture, "//g[@stroke='black']/path") == space.meshline_count() - 3);
+  CHECK(shapes_in(picture, "//g[@fill='#e66101']/path") == overloaded_elements(space).size());
+  write_svg(folder.path("b.svg"), {{space}}, {.highlight = Highlight::nested});
+  CHECK(shapes_in(parsed(folder.path("b.svg")), "//g[@fill='#2166ac']/path") > 0);
+}
+
+TEST_CASE("a field picture has a legend over its range") {
+  const Folder folder;
+  const Space space = Space::uniform({2, 2}, {4, 4});
+  for (const double slope : {0.0, 40.0}) {
+    write_svg(folder.path("a.svg"),
+              {{space, quasi_interpolate(space, [=](double x, double) { return 10 + slope * x; }), quarter_ring()}});
+    const pugi::xml_document picture = parsed(folder.path("a.svg"));
+    CHECK(picture.select_node("//text[.='10']"));
+    CHECK(static_cast<bool>(picture.select_node("//text[.='50']")) == (slope > 0));
+  }
+  CHECK_REFUSES(write_svg(folder.path("a.svg"), {{space, l_shape()}}), InputError, "domain");
+}
+
+TEST_CASE("a picture of very many lines stays small") {
+  const Folder folder;
+  write_svg(folder.path("a.svg"), {{Space::uniform({1, 1}, {100'000, 1})}});
+  CHECK(folder.read("a.svg").size() < 200'000);
+  CHECK(shapes_in(parsed(folder.path("a.svg")), "//path") > 2000);
+}
+
+TEST_CASE("VTU cells tile the physical domain and carry the field") {
+  const Folder folder;
+  const Space space = diagonal(2, 4, Strategy::n2s2);
+  write_vtu(folder.path("a.vtu"),
+            {{space, quasi_interpolate(space, [](double x, double) { return 1 + x; }), quarter_ring()}});
+  const pugi::xml_document grid = parsed(folder.path("a.vtu"));
+  const std::vector<double> points = array_in(grid, "Points");
+  const std::vector<double> corners = array_in(grid, "connectivity");
+  double area = 0;
+  for (std::size_t k = 0; k < corners.size(); ++k) {
+    const auto from = static_cast<std::size_t>(3 * corners[k]);
+    const auto to = static_cast<std::size_t>(3 * corners[k % 4 == 3 ? k - 3 : k + 1]);
+    area += (points.at(from) * points.at(to + 1) - points.at(to) * points.at(from + 1)) / 2;
+  }
+  CHECK(area == doctest::Approx(3 * std::numbers::pi / 4).epsilon(1e-3));
+  std::vector<double> radii;
+  for (std::size_t i = 0; i < points.size(); i += 3) radii.push_back(std::hypot(points[i], points[i + 1]));
+  CHECK(largest_difference(array_in(grid, "value"), radii) < 1e-13);
+  CHECK(array_in(grid, "functions") == std::vector<double>(corners.size() / 4, 9));
+}

@@ -1,0 +1,40 @@
+# Finds what weft links. Both the build and the installed package use this, so the package holds no absolute path.
+
+# Leaves in weft_MISSING what was not found.
+macro(weft_find_dependencies)
+  set(weft_MISSING "")
+  foreach(weft_package Threads TBB Eigen3 hwy pugixml)
+    find_package(${weft_package} ${ARGN})
+    if(NOT ${weft_package}_FOUND)
+      list(APPEND weft_MISSING ${weft_package})
+    endif()
+  endforeach()
+
+  # SuiteSparse 5 has no CMake package, and this works for every version.
+  find_path(WEFT_CHOLMOD_INCLUDE_DIR cholmod.h PATH_SUFFIXES suitesparse ${ARGN})
+  find_library(WEFT_CHOLMOD_LIBRARY cholmod ${ARGN})
+  if(NOT WEFT_CHOLMOD_INCLUDE_DIR OR NOT WEFT_CHOLMOD_LIBRARY)
+    list(APPEND weft_MISSING CHOLMOD)
+  elseif(NOT TARGET weft::cholmod)
+    add_library(weft::cholmod UNKNOWN IMPORTED)
+    set_target_properties(weft::cholmod PROPERTIES
+      IMPORTED_LOCATION "${WEFT_CHOLMOD_LIBRARY}"
+      INTERFACE_INCLUDE_DIRECTORIES "${WEFT_CHOLMOD_INCLUDE_DIR}")
+  endif()
+endmacro()
+
+# Defines weft::petsc_libraries if PETSc and MPI are there.
+macro(weft_find_petsc)
+  set(MPI_CXX_SKIP_MPICXX ON)
+  find_package(PkgConfig QUIET)
+  if(PkgConfig_FOUND)
+    pkg_check_modules(WEFT_PETSC QUIET IMPORTED_TARGET PETSc)
+  endif()
+  if(WEFT_PETSC_FOUND)
+    find_package(MPI QUIET COMPONENTS CXX)
+  endif()
+  if(WEFT_PETSC_FOUND AND MPI_CXX_FOUND AND NOT TARGET weft::petsc_libraries)
+    add_library(weft::petsc_libraries INTERFACE IMPORTED)
+    target_link_libraries(weft::petsc_libraries INTERFACE PkgConfig::WEFT_PETSC MPI::MPI_CXX)
+  endif()
+endmacro()

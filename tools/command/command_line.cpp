@@ -1,0 +1,105 @@
+#include <CLI/CLI.hpp>
+#include <iostream>
+
+#include <weft/error.hpp>
+#include <weft/threads.hpp>
+
+#include "engine/base/message.hpp"
+#include "tools/command/command.hpp"
+
+namespace weft::cli {
+namespace {
+
+constexpr int bad_input = 2;
+constexpr int other_failure = 1;
+
+class ParserOptions : public Options {
+ public:
+  explicit ParserOptions(CLI::App& app) : app_(app) {}
+
+  void group(const char* heading) override { heading_ = heading; }
+
+  void add(const char* name, const std::string& value, Arity arity, const char* help, Handler handler) override {
+    if (arity == Arity::flag) {
+      app_.add_flag_callback(
+              name, [handler] { handler({}); }, help)
+          ->group(heading_);
+      return;
+    }
+    const CLI::callback_t callback = [name, handler](const CLI::results_t& values) {
+      for (const std::string& given : values) {
+        try {
+          handler(given);
+        } catch (const Error& error) {
+          detail::fail<InputError>(name, ' ', given, ": ", error.what());
+        }
+      }
+      return true;
+    };
+    CLI::Option* const option =
+        app_.add_option(name, callback, help)->type_name(value)->required(arity == Arity::required);
+    if (name[0] == '-') option->group(heading_);
+    if (arity == Arity::repeated) option->take_all();
+  }
+
+ private:
+  CLI::App& app_;
+  const char* heading_ = "Options";
+};
+
+int parse_and_run(const std::vector<std::string>& words, bool speaks) {
+  const std::array commands{make_reproduce(), make_refine(), make_approx(), make_poisson(),
+                            make_fit(),       make_check(),  make_eval(),   make_convert()};
+  Common common;
+  common.speaks = speaks;
+  CLI::App app("Locally linearly independent LR B-splines: refinement, approximation and Poisson problems.", "weft");
+  app.footer(
+      "Example:\n  weft refine --cells 1 --mark diagonal --steps 7 -o mesh.svg\n\nEach subcommand has its own --help.");
+  app.require_subcommand(0, 1);
+  app.set_version_flag("--version", "weft " WEFT_VERSION);
+  for (const auto& command : commands) {
+    const Command::Help help = command->help();
+    CLI::App& parser = *app.add_subcommand(help.name, help.summary);
+    parser.footer(detail::join("Example:\n  ", help.example));
+    parser.set_version_flag("--version", "weft " WEFT_VERSION);
+    ParserOptions options(parser);
+    options.value("--threads", "N", "Use at most N threads (default: all)", common.threads, to_int);
+    options.add("-o,--output", "FILE", Options::Arity::repeated, "Write a file, by its extension (repeatable)",
+                [&](const std::string& path) { common.outputs.push_back(path); });
+    options.flag("--json", "Print one JSON object instead of a table", common.json);
+    command->declare(options);
+  }
+  try {
+    app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
+  } catch (const CLI::Success& request) {
+    return speaks ? app.exit(request) : 0;
+  }
+  std::optional<ThreadLimit> limit;
+  if (common.threads) limit.emplace(*common.threads);
+  for (const auto& command : commands) {
+    if (app.got_subcommand(command->help().name)) return command->run(common);
+  }
+  throw InputError(
+      "a subcommand is needed: reproduce, refine, approx, poisson, fit, check, eval or convert (see --help)");
+}
+
+}  // namespace
+
+Outcome run_command_line(const std::vector<std::string>& words, bool speaks) {
+  try {
+    const int status = parse_and_run(words, speaks);
+    if (!std::cout.flush()) return {other_failure, "cannot write to standard output"};
+    return {status, {}};
+  } catch (const CLI::ParseError& error) {
+    return {bad_input, detail::join(error.what(), " (see --help)")};
+  } catch (const std::bad_alloc&) {
+    return {bad_input, "not enough memory"};
+  } catch (const Error& error) {
+    // The base class alone stands for a fault of weft's own.
+    return {typeid(error) == typeid(Error) ? other_failure : bad_input, error.what()};
+  } catch (const std::exception& error) {
+    return {other_failure, error.what()};
+  }
+}
+
+}  // namespace weft::cli

@@ -1,0 +1,85 @@
+#include <iostream>
+#include <nlohmann/json.hpp>
+
+#include <weft/error.hpp>
+
+#include "engine/base/boxes.hpp"
+#include "engine/base/message.hpp"
+#include "engine/formats/output_file.hpp"
+#include "tools/command/outputs.hpp"
+#include "tools/command/space_options.hpp"
+#include "tools/command/step_report.hpp"
+
+namespace weft::cli {
+namespace {
+
+using namespace detail;
+
+/// A row for each function. Lists of numbers, whose length varies between patches, have blanks between them.
+void write_functions(const std::string& path, const std::vector<Spline>& patches) {
+  OutputFile file(path);
+  file.write("patch,function,knots_x,knots_y,scaling_weight,coefficient,rational\n");
+  for (std::size_t patch = 0; patch < patches.size(); ++patch) {
+    const Space& space = patches[patch].space();
+    const std::size_t width = patches[patch].coefficients().size() / space.function_count();
+    file.write_each(space.function_count(), [&](std::size_t i, std::string& text) {
+      const auto list = [&](std::span<const double> values) {
+        for (const double value : values) append_all(text, value, ' ');
+        text.back() = ',';
+      };
+      append_all(text, patch, ',', i, ',');
+      for (const Axis axis : axes) list(space.knots(static_cast<Id>(i), axis));
+      append_all(text, space.weight(static_cast<Id>(i)), ',');
+      list(patches[patch].coefficients().subspan(i * width, width));
+      text += patches[patch].is_rational() ? "1\n" : "0\n";
+    });
+  }
+  file.commit();
+}
+
+class Convert : public Command {
+ public:
+  Help help() const override {
+    return {"convert", "Change a file's format, or draw it", "weft convert ring.xml -o ring.g2 -o ring.svg"};
+  }
+
+  void declare(Options& options) override {
+    options.text("FILE", "", "A spline file", path_, Options::Arity::required);
+    files_.declare(options, false);
+    outputs_.declare(options);
+  }
+
+  int run(const Common& common) override {
+    if (common.outputs.empty()) throw InputError("convert needs a file to write: -o FILE");
+    Outputs::check(common);
+    const SplineFile file = files_.read(path_);
+    print_notes(common, file.notes);
+    outputs_.write(common,
+                   {[&] { return file.patches; }, [&](bool in_3d) { return outputs_.views_of(file.patches, in_3d); },
+                    [&](const std::string& path) { write_functions(path, file.patches); }});
+    Table table;
+    for (const Spline& spline : file.patches) {
+      table.add_row();
+      table.set("patch", table.size() - 1);
+      table.set("functions", spline.space().function_count());
+      table.set("elements", spline.space().element_count());
+    }
+    if (common.json) {
+      print_json({{"patches", table.json()}, {"outputs", common.outputs}, {"notes", file.notes}});
+    } else {
+      std::cout << table.text();
+    }
+    return 0;
+  }
+
+ private:
+  std::string path_;
+  FileOptions files_;
+  Outputs outputs_;
+};
+
+}  // namespace
+
+std::unique_ptr<Command> make_convert() { return std::make_unique<Convert>(); }
+
+}  // namespace weft::cli

@@ -1,0 +1,170 @@
+#include <cmath>
+#include <iostream>
+
+#include <weft/error.hpp>
+#include <weft/evaluation.hpp>
+
+#include "engine/base/message.hpp"
+#include "engine/base/stopwatch.hpp"
+#include "engine/formats/output_file.hpp"
+#include "tools/command/outputs.hpp"
+#include "tools/command/point_options.hpp"
+#include "tools/command/space_options.hpp"
+#include "tools/command/step_report.hpp"
+
+namespace weft::cli {
+namespace {
+
+using namespace detail;
+
+/// There can be millions of rows, all of numbers, so they are streamed rather than put in a Table.
+struct Values {
+  std::vector<Point> points;
+  std::vector<double> numbers;
+  int order;
+  std::size_t dimension;
+
+  std::size_t stride() const { return derivative_count(order) * dimension; }
+
+  std::vector<std::string> titles() const {
+    std::vector<std::string> names{"x", "y"};
+    for (int total = 0; total <= order; ++total) {
+      for (int y = 0; y <= total; ++y) {
+        const std::string derivative = total == 0 ? "" : '_' + std::string(total - y, 'x') + std::string(y, 'y');
+        for (std::size_t c = 1; c <= dimension; ++c)
+          names.push_back(join('f', dimension > 1 ? join(c) : "", derivative));
+      }
+    }
+    return names;
+  }
+
+  /// With a `width` the columns are aligned, and without one they have commas between them.
+  static void append_cell(std::string& line, bool is_first, std::string_view cell, std::size_t width) {
+    if (width == 0 && !is_first) line += ',';
+    if (width > 0) line.append(cell.size() < width ? width - cell.size() : 1, ' ');
+    line += cell;
+  }
+  std::string header(std::size_t width) const {
+    std::string line;
+    for (const std::string& title : titles()) append_cell(line, line.empty(), title, width);
+    return line + '\n';
+  }
+  void append_row(std::size_t i, std::size_t width, std::string& text) const {
+    append_cell(text, true, join(points[i].x), width);
+    append_cell(text, false, join(points[i].y), width);
+    for (std::size_t k = 0; k < stride(); ++k) append_cell(text, false, join(numbers[i * stride() + k]), width);
+    text += '\n';
+  }
+
+  void append_json(std::size_t i, std::size_t derivative, std::string& text) const {
+    for (std::size_t c = 0; c < dimension; ++c)
+      append_all(text, c == 0 ? '[' : ',', numbers[i * stride() + derivative * dimension + c]);
+    text += ']';
+  }
+};
+
+void print_each(std::size_t count, FunctionRef<void(std::size_t, std::string&)> format) {
+  std::string text;
+  for (std::size_t i = 0; i < count; ++i) {
+    format(i, text);
+    if (text.size() > 65536 || i + 1 == count) std::cout << std::exchange(text, {});
+  }
+}
+
+void print_as_json(const Values& values, double seconds) {
+  std::cout << "{\"values\":[";
+  print_each(values.points.size(),
+             [&](std::size_t i, std::string& text) { values.append_json(i, 0, text += i > 0 ? "," : ""); });
+  if (values.order > 0) {
+    std::cout << "],\"derivatives\":[";
+    print_each(values.points.size(), [&](std::size_t i, std::string& text) {
+      text += i > 0 ? "," : "";
+      for (std::size_t d = 1; d < derivative_count(values.order); ++d)
+        values.append_json(i, d, text += d > 1 ? ',' : '[');
+      text += ']';
+    });
+  }
+  std::cout << join(R"(],"seconds":{"evaluate":)", seconds, "}}\n");
+}
+
+class Eval : public Command {
+ public:
+  Help help() const override {
+    return {"eval", "Evaluate a spline and its derivatives", "weft eval surface.lr --at 0.5,0.25 --derivatives 1"};
+  }
+
+  void declare(Options& options) override {
+    options.text("FILE", "", "A spline file", path_, Options::Arity::required);
+    options.add("--at", "U,V", Options::Arity::repeated, "A point (repeatable)", [this](const std::string& text) {
+      const std::vector<double> at = to_numbers(text, 2, 2);
+      at_.push_back({at[0], at[1]});
+    });
+    options.text("--points", "FILE", "Points in two columns", points_path_);
+    options.value("--grid", "N", "The uniform N x N grid with its edges, x fastest", grid_, to_count);
+    options.value("--derivatives", "K", "All derivatives up to total order K (default 0)", order_, to_int);
+    files_.declare(options, true);
+    declare_point_options(options, reading_);
+  }
+
+  int run(const Common& common) override {
+    if (at_.empty() && !points_path_ && !grid_)
+      throw InputError("eval needs points: --at U,V, --points FILE or --grid N");
+    Outputs::check(common, ".csv");
+    const SplineFile file = files_.read(path_);
+    print_notes(common, file.notes);
+    const Spline& spline = file.patches[files_.patch_in(file, path_)];
+    Values values{
+        gather_points(common, spline.space().domain()), {}, order_, static_cast<std::size_t>(spline.dimension())};
+    Stopwatch watch;
+    values.numbers = evaluate(spline, values.points, order_);
+    const double seconds = watch.lap();
+    for (std::size_t k = 0; k < values.numbers.size(); ++k) {
+      if (!std::isfinite(values.numbers[k]))
+        fail<LimitError>("a value at ", values.points[k / values.stride()], " is too large for a double");
+    }
+
+    for (const std::string& path : common.outputs) {
+      OutputFile csv(path);
+      csv.write(values.header(0));
+      csv.write_each(values.points.size(), [&](std::size_t i, std::string& text) { values.append_row(i, 0, text); });
+      csv.commit();
+    }
+    if (common.json) {
+      print_as_json(values, seconds);
+    } else if (common.outputs.empty()) {
+      constexpr std::size_t width = 25;
+      std::cout << values.header(width);
+      print_each(values.points.size(), [&](std::size_t i, std::string& text) { values.append_row(i, width, text); });
+    }
+    return 0;
+  }
+
+ private:
+  std::vector<Point> gather_points(const Common& common, const Box& domain) const {
+    std::vector<Point> points = at_;
+    if (points_path_) {
+      const PointFile file = read_points(*points_path_, reading_);
+      print_notes(common, file.notes);
+      for (const DataPoint& point : file.points) points.push_back({point.x, point.y});
+    }
+    if (grid_) {
+      const std::vector<Point> grid = grid_points(domain, {*grid_, *grid_});
+      points.insert(points.end(), grid.begin(), grid.end());
+    }
+    return points;
+  }
+
+  std::string path_;
+  std::vector<Point> at_;
+  std::optional<std::string> points_path_;
+  std::optional<std::size_t> grid_;
+  int order_ = 0;
+  FileOptions files_;
+  PointReadOptions reading_{.heights = false};
+};
+
+}  // namespace
+
+std::unique_ptr<Command> make_eval() { return std::make_unique<Eval>(); }
+
+}  // namespace weft::cli

@@ -1,0 +1,96 @@
+#include "tools/command/expression.hpp"
+
+#include <muParser.h>
+#include <tbb/enumerable_thread_specific.h>
+
+#include <cmath>
+#include <mutex>
+#include <numbers>
+
+#include <weft/error.hpp>
+
+#include "engine/base/message.hpp"
+
+namespace weft::cli {
+namespace {
+
+/// muparser keeps its stack in the parser, so each thread needs its own.
+class Formula {
+ public:
+  explicit Formula(const std::string& expression) {
+    // Its constructors and its tokenizer touch static data.
+    static std::mutex construction;
+    const std::lock_guard lock(construction);
+    parser_ = std::make_unique<mu::Parser>();
+    parser_->DefineVar("x", &x_);
+    parser_->DefineVar("y", &y_);
+    parser_->DefineConst("pi", std::numbers::pi);
+    parser_->DefineConst("e", std::numbers::e);
+    using Unary = double (*)(double);
+    using Binary = double (*)(double, double);
+    // Some versions take log for log10, and some compute the inverse hyperbolic functions carelessly.
+    const std::array<std::pair<const char*, Unary>, 9> unary{{{"log", std::log},
+                                                              {"floor", std::floor},
+                                                              {"ceil", std::ceil},
+                                                              {"cbrt", std::cbrt},
+                                                              {"erf", std::erf},
+                                                              {"erfc", std::erfc},
+                                                              {"asinh", std::asinh},
+                                                              {"acosh", std::acosh},
+                                                              {"atanh", std::atanh}}};
+    for (const auto& [name, function] : unary) parser_->DefineFun(name, function);
+    const std::array<std::pair<const char*, Binary>, 3> binary{
+        {{"pow", std::pow}, {"hypot", std::hypot}, {"mod", std::fmod}}};
+    for (const auto& [name, function] : binary) parser_->DefineFun(name, function);
+    // The optimiser reorders arithmetic, such as (x - 5e5) / 3 to x / 3 - 5e5 / 3, which loses digits.
+    parser_->EnableOptimizer(false);
+    parser_->SetExpr(expression);
+    is_constant_ = parser_->GetUsedVar().empty();
+    parser_->Eval();
+    if (parser_->GetNumResults() != 1) throw InputError("a comma separates arguments; the decimal mark is a point");
+  }
+  Formula(const Formula&) = delete;
+  Formula& operator=(const Formula&) = delete;
+
+  bool is_constant() const { return is_constant_; }
+  double operator()(double x, double y) {
+    x_ = x;
+    y_ = y;
+    return parser_->Eval();
+  }
+
+ private:
+  double x_ = 0;
+  double y_ = 0;
+  bool is_constant_ = false;
+  std::unique_ptr<mu::Parser> parser_;
+};
+
+bool assigns(std::string_view expression) {
+  for (std::size_t at = expression.find('='); at != std::string_view::npos; at = expression.find('=', at + 2)) {
+    const bool compares = expression.substr(at).starts_with("==") ||
+                          (at > 0 && std::string_view("<>!").find(expression[at - 1]) != std::string_view::npos);
+    if (!compares) return true;
+  }
+  return false;
+}
+
+}  // namespace
+
+Field to_field(const std::string& expression) try {
+  if (assigns(expression)) throw InputError("an expression has no '='; for the curve a = b, write a - (b)");
+  Formula first(expression);
+  if (first.is_constant()) {
+    if (!std::isfinite(first(0, 0))) throw InputError("the value is not finite");
+    return first(0, 0);
+  }
+  const auto formulas = std::make_shared<tbb::enumerable_thread_specific<Formula>>(expression);
+  return [formulas](Field::Coordinates x, Field::Coordinates y, std::span<double> values) {
+    Formula& formula = formulas->local();
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = formula(x[i], y[i]);
+  };
+} catch (const mu::ParserError& error) {
+  detail::fail<InputError>("not an expression in x and y: ", error.GetMsg());
+}
+
+}  // namespace weft::cli

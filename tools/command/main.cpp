@@ -1,0 +1,26 @@
+#include <unistd.h>
+
+#include <csignal>
+#include <filesystem>
+#include <iostream>
+
+#include "tools/command/command.hpp"
+
+int main(int argc, char** argv) {
+  // Past a file size limit, writing should fail with a message rather than end the process.
+  std::signal(SIGXFSZ, SIG_IGN);
+  const std::vector<std::string> words(argv + 1, argv + argc);
+  weft::cli::Outcome outcome;
+  if (weft::cli::asks_for_petsc(words)) {
+    // That is another program, so that all other runs need not load MPI and PETSc's hundred libraries.
+    std::error_code unknown;
+    const auto helper = std::filesystem::read_symlink("/proc/self/exe", unknown).replace_filename("weft-petsc");
+    execv(helper.c_str(), argv);
+    outcome = {2, "--solver petsc needs the optional PETSc component (" + helper.string() +
+                      "), which is not there; install petsc-dev and build weft again, or use --solver multigrid"};
+  } else {
+    outcome = weft::cli::run_command_line(words, true);
+  }
+  if (!outcome.message.empty()) std::cerr << "weft: error: " << outcome.message << '\n';
+  return outcome.status;
+}

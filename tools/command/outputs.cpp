@@ -1,0 +1,90 @@
+#include "tools/command/outputs.hpp"
+
+#include <algorithm>
+
+#include <weft/files.hpp>
+
+#include "engine/formats/text_file.hpp"
+#include "kernels/evaluation/mapping.hpp"
+
+namespace weft::cli {
+
+using namespace detail;
+
+namespace {
+
+bool holds_splines(const std::string& path) { return extension_of(path) == ".lr" || extension_of(path) == ".g2"; }
+
+/// Seen from above, a map that folds or leaves the plane would be a tangle.
+bool is_planar_map(const Spline& spline) try {
+  return Mapping(spline, spline.space().domain()).polynomials.width() > 0;
+} catch (const InputError&) {
+  return false;
+}
+
+}  // namespace
+
+void Outputs::declare(Options& options) {
+  options.group("Pictures");
+  options.text("--title", "TEXT", "Title of SVG pictures", svg_.title);
+  options.choice<Highlight, Highlight>("--highlight", "Colour nested supports or overloaded elements", svg_.highlight,
+                                       {{"nested", Highlight::nested}, {"overloaded", Highlight::overloaded}});
+  options.flag("--no-mesh", "Leave the meshlines out", no_mesh_);
+  options.flag("--parametric", "Draw the parameter domain, not the geometry", parametric_);
+}
+
+void Outputs::check(const Common& common, std::string_view allowed) {
+  for (const std::string& path : common.outputs) {
+    const std::string extension = extension_of(path);
+    if (extension.empty() || join(allowed, ' ').find(extension + ' ') == std::string::npos) {
+      fail<InputError>("cannot write ", path, ": the extension must be one of ", allowed);
+    }
+    if (common.speaks) check_folder(path);
+  }
+}
+
+void Outputs::check_folder(const std::string& path) {
+  const std::filesystem::path folder = std::filesystem::path(path).parent_path();
+  std::error_code unknown;
+  if (!folder.empty() && !std::filesystem::is_directory(folder, unknown)) {
+    fail<InputError>("cannot write ", path, ": there is no folder ", folder.string());
+  }
+}
+
+bool Outputs::wants_splines(const Common& common) {
+  return std::any_of(common.outputs.begin(), common.outputs.end(), holds_splines);
+}
+
+void Outputs::write(const Common& common, const Products& products) const {
+  if (!common.speaks) return;
+  const auto views = [&](bool in_3d) {
+    std::vector<View> made = products.views(in_3d);
+    for (View& view : made) {
+      if (parametric_) view.geometry.reset();
+    }
+    return made;
+  };
+  for (const std::string& path : common.outputs) {
+    const std::string extension = extension_of(path);
+    if (holds_splines(path)) write_splines(path, products.splines());
+    if (extension == ".svg") write_svg(path, views(false), {svg_.title, svg_.highlight, !no_mesh_});
+    if (extension == ".vtu") write_vtu(path, views(true));
+    if (extension == ".csv") products.write_csv(path);
+  }
+}
+
+View Outputs::view_of(const Spline& spline, bool in_3d) const {
+  const bool shows_colours = in_3d || svg_.highlight == Highlight::none;
+  if (spline.dimension() == 1) return {spline.space(), shows_colours ? std::optional(spline) : std::nullopt};
+  const bool is_drawable = !parametric_ && (in_3d || is_planar_map(spline));
+  return {spline.space(), std::nullopt, is_drawable ? std::optional(spline) : std::nullopt};
+}
+
+std::vector<View> Outputs::views_of(const std::vector<Spline>& splines, bool in_3d) const {
+  std::vector<View> views;
+  views.reserve(splines.size());
+  for (const Spline& spline : splines) views.push_back(view_of(spline, in_3d));
+  return views;
+}
+
+}  // namespace weft::cli

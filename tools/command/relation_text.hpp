@@ -1,0 +1,32 @@
+#pragma once
+
+#include <cmath>
+
+#include <weft/independence.hpp>
+
+#include "engine/base/message.hpp"
+
+namespace weft::cli {
+
+/// As in the paper: B[x knots | y knots].
+inline std::string function_text(const Space& space, Id function) {
+  std::string text = "B[";
+  for (const double knot : space.knots(function, Axis::x)) detail::append_all(text, knot, ' ');
+  text += '|';
+  for (const double knot : space.knots(function, Axis::y)) detail::append_all(text, ' ', knot);
+  return text + ']';
+}
+
+inline std::string relation_text(const Space& space, const Relation& relation) {
+  std::string text = "0 =";
+  for (std::size_t i = 0; i < relation.functions.size(); ++i) {
+    const std::string size = relation.integers.empty()
+                                 ? detail::join(detail::Rounded{std::abs(relation.coefficients[i]), 12})
+                                 : detail::join(std::abs(relation.integers[i]));
+    detail::append_all(text, i == 0 ? " " : "\n    ", relation.coefficients[i] < 0 ? "- " : "+ ", size, ' ',
+                       function_text(space, relation.functions[i]));
+  }
+  return text + '\n';
+}
+
+}  // namespace weft::cli

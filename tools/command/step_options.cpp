@@ -1,0 +1,127 @@
+#include "tools/command/step_options.hpp"
+
+#include <cmath>
+
+#include <weft/error.hpp>
+
+#include "engine/base/stopwatch.hpp"
+#include "engine/mesh/tensor.hpp"
+#include "tools/command/expression.hpp"
+#include "tools/command/space_options.hpp"
+
+namespace weft::cli {
+namespace {
+
+/// With only a tolerance, which may be out of reach.
+constexpr std::size_t default_size_limit = 2'000'000;
+
+}  // namespace
+
+void StepOptions::declare(Options& options) {
+  options.group("Refinement");
+  options.value("--steps", "N", "Refinement steps (default 0)", steps_, to_int);
+  options.choice<std::optional<Strategy>, Strategy>("--strategy", "Default n2s2, or graded when the error marks",
+                                                    strategy_,
+                                                    {{"n2s2", Strategy::n2s2},
+                                                     {"structured", Strategy::structured},
+                                                     {"graded", Strategy::graded},
+                                                     {"full-span", Strategy::full_span},
+                                                     {"min-span", Strategy::min_span}});
+  options.choice<Expansion, Expansion>(
+      "--expansion", "Of N2S2 (default ordered)", expansion_,
+      {{"ordered", Expansion::ordered}, {"parallel", Expansion::parallel}, {"full", Expansion::full}});
+  options.choice<std::optional<int>, int>("--halvings", "Of a graded step (default 2, or 1 when the error marks)",
+                                          halvings_, {{"1", 1}, {"2", 2}});
+  options.value("--multiplicity", "M", "Of new lines (default 1)", multiplicity_, to_int);
+  options.add("--mark", "MARK", Options::Arity::repeated,
+              allowed_ == Marks::error
+                  ? "Only error, which is implied"
+                  : "all (the default), diagonal, error, point:X,Y, circle:CX,CY,R, box:X0,X1,Y0,Y1 "
+                    "or curve:EXPR; repeat it for the union",
+              [this](const std::string& text) { add_mark(text); });
+  if (allowed_ != Marks::error) {
+    options.choice<Touch, Touch>("--touch", "What a mark must meet (default support)", touch_,
+                                 {{"support", Touch::support}, {"core", Touch::core}});
+  }
+  if (allowed_ == Marks::geometric) return;
+  options.value("--tolerance", "T", "Marking by error: stop at this estimate or distance", tolerance_, to_number);
+  options.value("--max-functions", "N", "Marking by error: stop after the first step that reaches N", max_functions_,
+                to_count);
+  if (allowed_ == Marks::error) return;
+  options.choice<Marking, Marking>("--marking", "Marking by error (default bulk)", marking_,
+                                   {{"bulk", Marking::bulk}, {"threshold", Marking::threshold}});
+  options.value("--fraction", "F", "Of the total or the largest error (default 0.6)", fraction_, to_number);
+}
+
+void StepOptions::add_mark(const std::string& text) {
+  const std::string kind = text.substr(0, text.find(':'));
+  const std::string rest = text.substr(std::min(text.size(), kind.size() + 1));
+  if (text == "error") {
+    if (allowed_ == Marks::geometric) throw InputError("there is no error to mark by here; use approx, poisson or fit");
+    by_error_ = true;
+  } else if (allowed_ == Marks::error) {
+    throw InputError("fit marks by error only");
+  } else if (text == "all") {
+    everywhere_ = true;
+    regions_.push_back(Region::everywhere());
+  } else if (text == "diagonal") {
+    regions_.push_back(Region::diagonal());
+  } else if (kind == "point") {
+    const std::vector<double> at = to_numbers(rest, 2, 2);
+    regions_.push_back(Region::point({at[0], at[1]}));
+  } else if (kind == "circle") {
+    const std::vector<double> circle = to_numbers(rest, 3, 3);
+    regions_.push_back(Region::circle({circle[0], circle[1]}, circle[2]));
+  } else if (kind == "box") {
+    regions_.push_back(Region::box(to_box(rest)));
+  } else if (kind == "curve") {
+    regions_.push_back(Region::curve(to_field(rest)));
+  } else {
+    throw InputError("a mark is all, diagonal, error, point:X,Y, circle:CX,CY,R, box:X0,X1,Y0,Y1 or curve:EXPR");
+  }
+}
+
+RefineOptions StepOptions::refinement() const {
+  return {strategy_.value_or(by_error_ ? Strategy::graded : Strategy::n2s2), expansion_,
+          halvings_.value_or(by_error_ ? 1 : 2), multiplicity_};
+}
+
+AdaptOptions StepOptions::adaptivity() const {
+  AdaptOptions options{.refinement = refinement(), .marking = marking_, .regions = regions_, .touch = touch_};
+  options.fraction = fraction_.value_or(options.fraction);
+  options.tolerance = tolerance_.value_or(0);
+  const bool has_goal = tolerance_ || max_functions_;
+  if (has_goal || steps_ || allowed_ == Marks::error)
+    options.max_functions = max_functions_.value_or(default_size_limit);
+  if (!has_goal) options.max_steps = steps_.value_or(options.max_steps);
+  return options;
+}
+
+void StepOptions::take_steps(Refinable target, const std::function<void(double, bool)>& after) const {
+  if (tolerance_ || max_functions_ || fraction_)
+    throw InputError("--tolerance, --max-functions and --fraction need --mark error");
+  const Space& space = target.space();
+  const RefineOptions options = refinement();
+  const int steps = steps_.value_or(0);
+  const std::vector<Region> regions = regions_.empty() ? std::vector{Region::everywhere()} : regions_;
+  if (regions_.empty() || everywhere_) {
+    // The final size is known, so a run that cannot end need not start.
+    const double growth = options.strategy == Strategy::graded && options.halvings == 1 ? 2 : 4;
+    detail::require_room_for(static_cast<double>(space.element_count()) * std::pow(growth, std::min(steps, 100)),
+                             space.degree());
+  }
+  if (steps == 0) mark_elements(space, regions_);  // a point outside the domain is an error even then
+
+  after(0, steps == 0);
+  for (int step = 1; step <= steps; ++step) {
+    detail::Stopwatch watch;
+    if (options.strategy == Strategy::full_span || options.strategy == Strategy::min_span) {
+      refine_elements(target, mark_elements(space, regions), options);
+    } else {
+      refine(target, mark_functions(space, regions, touch_), options);
+    }
+    after(watch.lap(), step == steps);
+  }
+}
+
+}  // namespace weft::cli

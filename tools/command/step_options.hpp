@@ -1,0 +1,44 @@
+#pragma once
+
+#include <weft/adaptivity.hpp>
+
+#include "tools/command/options.hpp"
+
+namespace weft::cli {
+
+/// The options that describe the refinement steps.
+class StepOptions {
+ public:
+  enum class Marks : std::uint8_t { geometric, both, error };
+  explicit StepOptions(Marks marks) : allowed_(marks), by_error_(marks == Marks::error) {}
+
+  void declare(Options& options);
+
+  bool by_error() const { return by_error_; }
+  std::optional<double> tolerance() const { return tolerance_; }
+  RefineOptions refinement() const;
+  /// For --mark error.
+  AdaptOptions adaptivity() const;
+  /// For the other marks: calls after(seconds, is_last) on the starting space and after each step.
+  void take_steps(Refinable target, const std::function<void(double, bool)>& after) const;
+
+ private:
+  void add_mark(const std::string& text);
+
+  Marks allowed_;
+  bool by_error_;
+  bool everywhere_ = false;
+  std::vector<Region> regions_;
+  Touch touch_ = Touch::support;
+  std::optional<int> steps_;
+  std::optional<Strategy> strategy_;
+  Expansion expansion_ = Expansion::ordered;
+  std::optional<int> halvings_;
+  int multiplicity_ = 1;
+  std::optional<double> tolerance_;
+  std::optional<std::size_t> max_functions_;
+  Marking marking_ = Marking::bulk;
+  std::optional<double> fraction_;
+};
+
+}  // namespace weft::cli

@@ -1,0 +1,98 @@
+#include "tools/command/table.hpp"
+
+#include <iostream>
+#include <nlohmann/json.hpp>
+
+#include "engine/base/message.hpp"
+
+namespace weft::cli {
+
+using namespace detail;
+
+namespace {
+
+constexpr std::string_view seconds_prefix = "seconds.";
+
+std::string for_people(const Table::Value& value, std::string_view column) {
+  if (const auto* count = std::get_if<std::size_t>(&value)) return join(*count);
+  if (const auto* text = std::get_if<std::string>(&value)) return *text;
+  const auto* real = std::get_if<double>(&value);
+  if (real == nullptr) return "";
+  const bool is_plain = column.starts_with(seconds_prefix) || column == "within_tolerance";
+  return join(Rounded{*real, is_plain ? 4 : 3, is_plain ? std::chars_format::fixed : std::chars_format::scientific});
+}
+
+std::string csv_field(const Table::Value& value) {
+  if (const auto* real = std::get_if<double>(&value)) return join(*real);
+  std::string text = for_people(value, {});
+  if (text.find_first_of(",\"\n\r") == std::string::npos) return text;
+  std::string escaped = "\"";
+  for (const char c : text) escaped.append(c == '"' ? 2 : 1, c);
+  return escaped + '"';
+}
+
+}  // namespace
+
+void Table::set(const std::string& column, Value value) {
+  const auto index = static_cast<std::size_t>(std::find(columns_.begin(), columns_.end(), column) - columns_.begin());
+  if (index == columns_.size()) columns_.push_back(column);
+  rows_.back().resize(columns_.size());
+  rows_.back()[index] = std::move(value);
+}
+
+const Table::Value& Table::at(std::size_t row, std::size_t column) const {
+  static const Value absent;
+  return column < rows_[row].size() ? rows_[row][column] : absent;
+}
+
+std::string Table::text() const {
+  std::vector<std::string> lines(rows_.size() + 1);
+  for (std::size_t column = 0; column < columns_.size(); ++column) {
+    const std::string& name = columns_[column];
+    std::vector<std::string> cells{name.starts_with(seconds_prefix) ? name.substr(seconds_prefix.size()) + "/s" : name};
+    for (std::size_t row = 0; row < rows_.size(); ++row) cells.push_back(for_people(at(row, column), name));
+    std::size_t width = 0;
+    for (const std::string& cell : cells) width = std::max(width, cell.size());
+    for (std::size_t i = 0; i < lines.size(); ++i) {
+      lines[i].append(width - cells[i].size() + (column > 0 ? 2 : 0), ' ').append(cells[i]);
+    }
+  }
+  std::string text;
+  for (const std::string& line : lines) append_all(text, line.substr(0, line.find_last_not_of(' ') + 1), '\n');
+  return text;
+}
+
+std::string Table::csv() const {
+  std::string text;
+  for (std::size_t row = 0; row <= rows_.size(); ++row) {
+    for (std::size_t column = 0; column < columns_.size(); ++column) {
+      append_all(text, column > 0 ? "," : "", csv_field(row == 0 ? Value(columns_[column]) : at(row - 1, column)));
+    }
+    text += '\n';
+  }
+  return text;
+}
+
+nlohmann::ordered_json Table::json() const {
+  auto rows = nlohmann::ordered_json::array();
+  for (std::size_t row = 0; row < rows_.size(); ++row) {
+    auto& object = rows.emplace_back(nlohmann::ordered_json::object());
+    for (std::size_t column = 0; column < columns_.size(); ++column) {
+      const std::string& name = columns_[column];
+      const std::size_t dot = name.find('.');
+      const auto store = [&]<class T>(const T& value) {
+        if constexpr (!std::is_same_v<T, std::monostate>) {
+          (dot == std::string::npos ? object[name] : object[name.substr(0, dot)][name.substr(dot + 1)]) = value;
+        }
+      };
+      std::visit(store, at(row, column));
+    }
+  }
+  return rows;
+}
+
+void print_json(const nlohmann::ordered_json& object) {
+  std::cout << object.dump(-1, ' ', false, nlohmann::ordered_json::error_handler_t::replace) << '\n';
+}
+
+}  // namespace weft::cli
