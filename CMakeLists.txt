@@ -5,6 +5,7 @@ project(weft VERSION 1.0.0 LANGUAGES CXX
 option(WEFT_BUILD_TOOLS "Build the weft command" ${PROJECT_IS_TOP_LEVEL})
 option(WEFT_BUILD_TESTS "Build the tests and the examples" ${PROJECT_IS_TOP_LEVEL})
 option(WEFT_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(WEFT_BUILD_FUZZERS "Build the libFuzzer targets, which need Clang" OFF)
 option(WEFT_WITH_PETSC "Build weft::petsc if PETSc is found" ${PROJECT_IS_TOP_LEVEL})
 option(WEFT_INSTALL "Add install rules" ${PROJECT_IS_TOP_LEVEL})
 option(WEFT_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)

@@ -4,6 +4,7 @@
 #include <tbb/global_control.h>
 #include <tbb/parallel_for.h>
 #include <tbb/task_arena.h>
+#include <tbb/task_group.h>
 
 #include <atomic>
 #include <chrono>
@@ -37,15 +38,19 @@ thread_local int open_regions = 0;
 thread_local Clock::time_point region_start;
 thread_local Clock::duration region_total{};
 
+/// Counts its lifetime towards parallel_seconds().
+struct ParallelRegion {
+  ParallelRegion() {
+    if (open_regions++ == 0) region_start = Clock::now();
+  }
+  ParallelRegion(const ParallelRegion&) = delete;
+  ParallelRegion& operator=(const ParallelRegion&) = delete;
+  ~ParallelRegion() {
+    if (--open_regions == 0) region_total += Clock::now() - region_start;
+  }
+};
+
 }  // namespace
-
-ParallelRegion::ParallelRegion() {
-  if (open_regions++ == 0) region_start = Clock::now();
-}
-
-ParallelRegion::~ParallelRegion() {
-  if (--open_regions == 0) region_total += Clock::now() - region_start;
-}
 
 double parallel_seconds() { return std::chrono::duration<double>(region_total).count(); }
 
@@ -60,6 +65,22 @@ void parallel_runs(std::size_t count, FunctionRef<void(std::size_t, std::size_t)
   tbb::parallel_for(
       tbb::blocked_range<std::size_t>(0, count),
       [&](const tbb::blocked_range<std::size_t>& range) { body(range.begin(), range.end()); }, context);
+}
+
+void run_beside(FunctionRef<void()> here, FunctionRef<void()> elsewhere) {
+  tbb::task_group_context context(tbb::task_group_context::isolated);
+  tbb::task_group group(context);
+  group.run(elsewhere);
+  try {
+    // Isolated, or a short loop inside `here` could pick up the whole of the other work while it waits.
+    tbb::this_task_arena::isolate(here);
+  } catch (...) {
+    group.cancel();
+    group.wait();
+    throw;
+  }
+  const ParallelRegion region;
+  group.wait();
 }
 
 void parallel_chunks_nofail(std::size_t count, FunctionRef<void(std::size_t)> body) noexcept {

@@ -23,18 +23,12 @@ void parallel_runs(std::size_t count, FunctionRef<void(std::size_t, std::size_t)
 /// For commits and rollbacks: finishes on the calling thread if the scheduler runs out of memory.
 void parallel_chunks_nofail(std::size_t count, FunctionRef<void(std::size_t)> body) noexcept;
 
+/// Runs `here` on the calling thread, and `elsewhere` on another one at the same time, or else afterwards.
+void run_beside(FunctionRef<void()> here, FunctionRef<void()> elsewhere);
+
 /// Seconds that the calling thread has spent inside outermost parallel loops. Benchmarks take serial fractions
 /// from it.
 double parallel_seconds();
-
-/// Counts its lifetime towards parallel_seconds().
-class ParallelRegion {
- public:
-  ParallelRegion();
-  ParallelRegion(const ParallelRegion&) = delete;
-  ParallelRegion& operator=(const ParallelRegion&) = delete;
-  ~ParallelRegion();
-};
 
 constexpr std::size_t chunk_count(std::size_t size, std::size_t grain) { return (size + grain - 1) / grain; }
 

@@ -61,7 +61,7 @@ void build_mesh(const TextFile& file, LrPatch& patch, SpaceData& space) {
     space.open = space.open && multiplicity_along(space, edge, cursor) > space.degree[axis];
   }
   TableEdit elements(space.elements);
-  add_elements(space, Buffer<Box>(std::span(&space.domain, 1)), elements);
+  add_elements(space.lines, Buffer<Box>(std::span(&space.domain, 1)), elements);
   elements.commit();
 }
 
@@ -113,15 +113,15 @@ std::size_t restore_minimal_support(const TextFile& file, const LrPatch& patch, 
   const auto find = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
     Cursor cursor;
     PerAxis<Cursor> line_cursors;
+    Buffer<Crossing> missing;
     for (auto id = static_cast<Id>(begin); id < end; ++id) {
       const Knots knots = space.knots_of(id);
       if (find_function(space, knots, cursor) != id)
         file.refuse(patch.function_places[id], "this function is listed twice");
       bool is_crossed = false;
       for (const Axis axis : axes) {
-        lines_traversing(space, axis, support_of(knots), line_cursors[axis], [&](double at, int multiplicity) {
-          is_crossed = is_crossed || multiplicity > multiplicity_of(at, knots[axis]);
-        });
+        find_crossings(space.lines, axis, knots[axis], support_of(knots)[other(axis)], line_cursors[axis], missing);
+        is_crossed = is_crossed || !missing.empty();
       }
       if (is_crossed) out.push_back(id);
     }

@@ -36,7 +36,10 @@ struct BoxTable {
     return {row.front(), row.back()};
   }
   Box box(Id id) const { return {extent(id, Axis::x), extent(id, Axis::y)}; }
-  GridBox grid_box(Id id) const { return has_area ? grid.half_open(box(id)) : grid.closed(box(id)); }
+  GridInterval grid_extent(Id id, Axis axis) const {
+    return has_area ? grid.half_open(axis, extent(id, axis)) : grid.closed(axis, extent(id, axis));
+  }
+  GridBox grid_box(Id id) const { return {grid_extent(id, Axis::x), grid_extent(id, Axis::y)}; }
 
   void set_box(Id id, const Box& box) {
     for (const Axis axis : axes) {

@@ -7,7 +7,7 @@ namespace weft::detail {
 /// One refinement of a space, all or nothing: without commit() the destructor restores the space.
 ///
 /// While it lasts, lines and functions are current and keep their ids, but the tables also hold removed rows.
-/// Elements are brought up to date once, by the commit.
+/// Elements are brought up to date by the commit.
 class Edit {
  public:
   Edit(SpaceData& space, Column* coefficients);
@@ -19,18 +19,25 @@ class Edit {
 
   /// Inserts lines that lie in the domain and have passed the KnotSet, in parallel.
   void insert(std::span<const Meshline> requests);
-  /// Inserts a handful of lines at positions that the mesh has, on one thread.
-  void extend(std::span<const Meshline> requests);
+  /// Inserts a handful of lines at positions that the mesh has, on one thread. Returns the new functions.
+  std::span<const Id> extend(std::span<const Meshline> requests);
+  /// Runs serial work on this edit. If the edit is large, other threads meanwhile split the elements so far.
+  void while_updating_elements(FunctionRef<void()> work);
 
   /// `n2s` states that no function is nested now.
   void commit(bool n2s);
 
  private:
+  void note_fresh_lines();
+
   SpaceData& space_;
   LineEdit vertical_;
   LineEdit horizontal_;
   FunctionEdit functions_;
+  TableEdit elements_;
   Buffer<NewRun> runs_;
+  Buffer<Box> fresh_;  // new stretches of line that have not split the elements yet
+  bool has_new_lines_ = false;
 };
 
 }  // namespace weft::detail

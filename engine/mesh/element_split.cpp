@@ -7,19 +7,19 @@ namespace {
 
 class Cutter {
  public:
-  explicit Cutter(const SpaceData& space) : space_(space) {}
+  explicit Cutter(const PerAxis<BoxTable>& lines) : lines_(lines) {}
 
   /// Appends the strips that the lines on `axis` cut the box into. False if there is no such line.
   bool cut(const Box& box, Axis axis, Buffer<Box>& strips) {
-    positions_.clear();
-    lines_traversing(space_, axis, box, cursors_[axis], [&](double at, int) { positions_.push_back(at); });
-    if (positions_.empty()) return false;
-    if (positions_.size() > 1) std::sort(positions_.begin(), positions_.end());
-    positions_.push_back(box[axis].hi);
+    find_crossings(lines_, axis, std::array{box[axis].lo, box[axis].hi}, box[other(axis)], cursors_[axis], crossings_);
+    if (crossings_.empty()) return false;
+    if (crossings_.size() > 1)
+      std::sort(crossings_.begin(), crossings_.end(), [](Crossing a, Crossing b) { return a.at < b.at; });
+    crossings_.push_back({box[axis].hi, 1});
     double from = box[axis].lo;
-    for (const double to : positions_) {
-      if (to > from) strips.push_back(oriented(axis, Interval{from, to}, box[other(axis)]));
-      from = to;
+    for (const Crossing& to : crossings_) {
+      if (to.at > from) strips.push_back(oriented(axis, Interval{from, to.at}, box[other(axis)]));
+      from = to.at;
     }
     return true;
   }
@@ -43,9 +43,9 @@ class Cutter {
     return true;
   }
 
-  const SpaceData& space_;
+  const PerAxis<BoxTable>& lines_;
   PerAxis<Cursor> cursors_;
-  Buffer<double> positions_;
+  Buffer<Crossing> crossings_;
   Buffer<Box> stack_;
   Buffer<Axis> turns_;  // the direction in which to test each box of the stack
   std::size_t tagged_ = 0;
@@ -53,11 +53,11 @@ class Cutter {
 
 }  // namespace
 
-void add_elements(SpaceData& space, Buffer<Box> boxes, TableEdit& elements) {
+void add_elements(const PerAxis<BoxTable>& lines, Buffer<Box> boxes, TableEdit& elements) {
   // A few large boxes are first cut into enough tasks.
   for (std::size_t before = 0; boxes.size() > before && boxes.size() < 4 * heavy_grain;) {
     before = boxes.size();
-    Cutter cutter(space);
+    Cutter cutter(lines);
     Buffer<Box> strips;
     for (const Box& box : boxes) {
       if (!cutter.cut(box, Axis::x, strips) && !cutter.cut(box, Axis::y, strips)) strips.push_back(box);
@@ -72,7 +72,7 @@ void add_elements(SpaceData& space, Buffer<Box> boxes, TableEdit& elements) {
     const std::size_t grain = std::clamp<std::size_t>(wave.size() / 64, 16, heavy_grain);
     std::vector<Buffer<Box>> parts(chunk_count(wave.size(), grain));
     parallel_ranges(wave.size(), grain, [&](std::size_t begin, std::size_t end) {
-      Cutter cutter(space);
+      Cutter cutter(lines);
       Buffer<Box> part;
       part.reserve(4 * grain);
       for (std::size_t i = begin; i < end; ++i) cutter.cut_fully(wave[i], part);
@@ -83,29 +83,29 @@ void add_elements(SpaceData& space, Buffer<Box> boxes, TableEdit& elements) {
     const Id first = elements.append(starts.back());
     parallel_chunks(parts.size(), [&](std::size_t chunk) {
       auto id = static_cast<Id>(first + starts[chunk]);
-      for (const Box& box : parts[chunk]) space.elements.set_box(id++, box);
+      for (const Box& box : parts[chunk]) elements.table().set_box(id++, box);
     });
     elements.index(first);
   }
 }
 
-void split_elements(SpaceData& space, std::span<const NewRun> runs, TableEdit& elements) {
-  const BoxTable& table = space.elements;
+void split_elements(const PerAxis<BoxTable>& lines, const Box& domain, std::span<const Box> fresh,
+                    TableEdit& elements) {
+  const BoxTable& table = elements.table();
   const auto claim = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
     Cursor cursor;
-    for (const NewRun& run : runs.subspan(begin, end - begin)) {
-      const Box entered = box_of({run.line.axis, run.line.at, run.fresh});
+    for (const Box& entered : fresh.subspan(begin, end - begin)) {
       table.hash.search<Match::meets, Match::meets>(table.grid.closed(entered), cursor, [&](Id id) {
         if (overlap(table.box(id), entered) && elements.claim(id)) out.push_back(id);
       });
     }
   };
-  Buffer<Id> parents = parallel_collect<Id>(runs.size(), heavy_grain / 4, claim);
-  sort_along_curve(space, table, parents);
+  Buffer<Id> parents = parallel_collect<Id>(fresh.size(), heavy_grain / 4, claim);
+  sort_along_curve(domain, table, parents);
   elements.confirm(parents);
   Buffer<Box> boxes(parents.size());
   parallel_each(parents.size(), light_grain, [&](std::size_t i) { boxes[i] = table.box(parents[i]); });
-  add_elements(space, std::move(boxes), elements);
+  add_elements(lines, std::move(boxes), elements);
 }
 
 }  // namespace weft::detail

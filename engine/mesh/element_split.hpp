@@ -1,13 +1,13 @@
 #pragma once
 
-#include "engine/mesh/line_edit.hpp"
+#include "engine/mesh/table_edit.hpp"
 
 namespace weft::detail {
 
-/// Replaces the elements that the fresh parts of `runs` enter by their pieces.
-void split_elements(SpaceData& space, std::span<const NewRun> runs, TableEdit& elements);
+/// Replaces the elements that the `fresh` stretches of line enter by their pieces.
+void split_elements(const PerAxis<BoxTable>& lines, const Box& domain, std::span<const Box> fresh, TableEdit& elements);
 
 /// Cuts boxes along the lines that traverse them, until none does, and adds the pieces as elements.
-void add_elements(SpaceData& space, Buffer<Box> boxes, TableEdit& elements);
+void add_elements(const PerAxis<BoxTable>& lines, Buffer<Box> boxes, TableEdit& elements);
 
 }  // namespace weft::detail

@@ -74,21 +74,22 @@ void FunctionEdit::split_by(std::span<const NewRun> runs) {
     }
   };
   Buffer<Id> parents = parallel_collect<Id>(runs.size(), heavy_grain / 4, claim);
-  sort_along_curve(space_, space_.functions, parents);
+  sort_along_curve(space_.domain, space_.functions, parents);
   table_.confirm(parents);
   split_claimed(std::move(parents));
 }
 
 void FunctionEdit::split(Buffer<Id> functions) {
-  sort_along_curve(space_, space_.functions, functions);
+  sort_along_curve(space_.domain, space_.functions, functions);
   table_.remove(functions);
   split_claimed(std::move(functions));
 }
 
-void FunctionEdit::split_by_few(std::span<const NewRun> runs) {
+std::span<const Id> FunctionEdit::split_by_few(std::span<const NewRun> runs) {
   const std::size_t first = removed().size();
   Buffer<Id>& parents = serial_parents_;
   parents.clear();
+  serial_children_.clear();
   for (const NewRun& run : runs) {
     traversed_by(run, serial_cursor_, [&](Id id) {
       if (space_.functions.is_live(id)) parents.push_back(id);
@@ -104,7 +105,8 @@ void FunctionEdit::split_by_few(std::span<const NewRun> runs) {
   for (const Id piece : serial_splitter_.run()) {
     Id id = find_function(space_, pieces.knots(piece), serial_cursor_);
     if (id == no_id) {
-      id = table_.append(1);
+      id = table_.add_one();
+      serial_children_.push_back(id);
       store(id, pieces, piece);
       table_.index(id, serial_cursor_);
       continue;
@@ -116,6 +118,7 @@ void FunctionEdit::split_by_few(std::span<const NewRun> runs) {
     }
     accumulate(id, pieces.payload(piece));
   }
+  return serial_children_;
 }
 
 void FunctionEdit::load(Id function, Splitter& splitter) const {

@@ -19,8 +19,10 @@ class FunctionEdit {
 
   /// Splits what new runs traverse, in parallel.
   void split_by(std::span<const NewRun> runs);
-  /// The same on one thread, without the set-up costs, for a handful of runs.
-  void split_by_few(std::span<const NewRun> runs);
+  /// The same on one thread, without the set-up costs, for a handful of runs. Returns the new functions.
+  std::span<const Id> split_by_few(std::span<const NewRun> runs);
+  /// See TableEdit::recycle().
+  void recycle() { table_.recycle(serial_cursor_); }
   /// Replaces distinct live functions by their pieces of minimal support, which join any equal function.
   void split(Buffer<Id> functions);
 
@@ -52,6 +54,7 @@ class FunctionEdit {
   Splitter serial_splitter_;
   Cursor serial_cursor_;
   Buffer<Id> serial_parents_;
+  Buffer<Id> serial_children_;
   Id normalized_from_ = no_id;
   // Earlier weights and coefficients of the old functions that received a piece.
   Buffer<Id> saved_ids_;

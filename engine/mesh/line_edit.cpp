@@ -145,8 +145,9 @@ std::span<const NewRun> LineEdit::extend(const Meshline& line) {
   serial_.replaced.clear();
   merge({&line, 1}, serial_);
   for (const Id id : serial_.replaced) table_.remove(id);
+  table_.recycle(serial_.cursor);
   for (const NewRun& run : serial_.added) {
-    const Id id = table_.append(1);
+    const Id id = table_.add_one();
     store(id, run.line);
     table_.index(id, serial_.cursor);
   }

@@ -82,8 +82,8 @@ Buffer<Id> elements_on(const SpaceData& space, Side side) {
   return elements;
 }
 
-void sort_along_curve(const SpaceData& space, const BoxTable& table, std::span<Id> ids) {
-  sort_by_key(ids, [&](Id id) { return hilbert_key(centre(table.box(id)), space.domain); });
+void sort_along_curve(const Box& domain, const BoxTable& table, std::span<Id> ids) {
+  sort_by_key(ids, [&](Id id) { return hilbert_key(centre(table.box(id)), domain); });
 }
 
 Buffer<Id> all_ids(std::size_t count) {

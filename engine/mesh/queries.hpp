@@ -6,21 +6,36 @@
 
 namespace weft::detail {
 
-/// Calls visit(at, multiplicity) for the runs on `axis` that cut `box` in two. A position can come more than once.
-template <class Visit>
-void lines_traversing(const SpaceData& space, Axis axis, const Box& box, Cursor& cursor, const Visit& visit) {
-  const BoxTable& lines = space.lines[axis];
-  const auto test = [&](Id id) {
-    const double at = lines.coordinates[axis].all()[id];
-    if (strictly_inside(at, box[axis]) && lines.is_live(id) &&
-        covers(lines.extent(id, other(axis)), box[other(axis)])) {
-      visit(at, static_cast<int>(lines.value.all()[id]));
-    }
+struct Crossing {
+  double at;
+  int multiplicity;
+};
+
+/// Replaces `missing` by the runs on `axis` that cut a box in two, each with the multiplicity that it has beyond that
+/// of its position among `knots`, if any. The box runs over those knots, and over `along` in the other direction. A
+/// position can come more than once.
+inline void find_crossings(const PerAxis<BoxTable>& mesh, Axis axis, std::span<const double> knots, Interval along,
+                           Cursor& cursor, Buffer<Crossing>& missing) {
+  const BoxTable& lines = mesh[axis];
+  const double* const positions = lines.coordinates[axis].all().data();
+  const double* const ends = lines.coordinates[other(axis)].all().data();
+  const Interval range{knots.front(), knots.back()};
+  missing.clear();
+  // Most candidates are the box's own lines, in no pattern that a branch predictor could learn.
+  const auto test = [&](std::size_t id) {
+    const double at = positions[id];
+    const int lacking = static_cast<int>(lines.value.all()[id]) - multiplicity_of(at, knots);
+    missing.push_back({at, lacking});
+    const auto holds = [](bool condition) { return static_cast<std::size_t>(condition); };
+    const std::size_t cuts = holds(range.lo < at) & holds(at < range.hi) & holds(lacking > 0) &
+                             holds(lines.removed[id] == 0) & holds(ends[2 * id] <= along.lo) &
+                             holds(along.hi <= ends[2 * id + 1]);
+    missing.truncate(missing.size() - 1 + cuts);
   };
   if (axis == Axis::x) {
-    lines.hash.search<Match::meets, Match::covers>(lines.grid.half_open(box), cursor, test);
+    lines.hash.search<Match::meets, Match::covers>(lines.grid.half_open({range, along}), cursor, test);
   } else {
-    lines.hash.search<Match::covers, Match::meets>(lines.grid.half_open(box), cursor, test);
+    lines.hash.search<Match::covers, Match::meets>(lines.grid.half_open({along, range}), cursor, test);
   }
 }
 
@@ -68,7 +83,7 @@ Adjacency element_table(const SpaceData& space);
 Buffer<Id> elements_on(const SpaceData& space, Side side);
 
 /// The rows of a table along a Hilbert curve through their centres.
-void sort_along_curve(const SpaceData& space, const BoxTable& table, std::span<Id> ids);
+void sort_along_curve(const Box& domain, const BoxTable& table, std::span<Id> ids);
 
 /// 0, 1, ..., count - 1.
 Buffer<Id> all_ids(std::size_t count);

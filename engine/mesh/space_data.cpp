@@ -9,9 +9,9 @@ namespace weft::detail {
 namespace {
 
 // Entries per hash cell. Larger cells list a box fewer times, and smaller ones are read faster.
-constexpr Id element_capacity = 128;
+constexpr Id element_capacity = 192;
 constexpr Id line_capacity = 64;
-Id function_capacity(Degree degree) { return static_cast<Id>(64 + 14 * (degree.x + 1) * (degree.y + 1)); }
+Id function_capacity(Degree degree) { return static_cast<Id>(128 + 20 * (degree.x + 1) * (degree.y + 1)); }
 
 template <class T>
 T& unshared(std::shared_ptr<T>& pointer) {

@@ -47,34 +47,42 @@ SpatialHash::SpatialHash(const Grid& grid, Id capacity) {
   }
   reserve_cells(1);
   cells_.push_back(root);
-  buckets_.emplace_back();
   enter(0);
 }
 
-void SpatialHash::insert(Id first, Id last, BoxOf box_of) {
+SpatialHash::SpatialHash(const SpatialHash& other) : cells_(other.cells_), directory_(other.directory_) {
+  parallel_each(cells_.size(), heavy_grain, [&](std::size_t number) {
+    Bucket& bucket = cells_[number].bucket;
+    std::exchange(bucket, {}).for_each_slab([&](const Slab& slab, Id count) {
+      for (Id i = 0; i < count; ++i) bucket.push(slab.ids[i], slab.sketch(i), *pool_);
+    });
+  });
+}
+
+void SpatialHash::insert(Id first, Id last, ExtentOf extent_of) {
   const auto add = [&](std::size_t begin, std::size_t end, Buffer<Id>& crowded) {
     Cursor cursor;
     CellLock lock;
     for (auto id = static_cast<Id>(first + begin); id < first + end; ++id) {
-      const GridBox box = box_of(id);
+      const GridBox box{extent_of(id, Axis::x), extent_of(id, Axis::y)};
       for_each_cell(box, cursor, [&](Id cell) {
         lock.hold(cells_[cell].locked);
-        buckets_[cell].push(id, sketch(cells_[cell], box));
-        if (buckets_[cell].size() == cells_[cell].capacity + 1) crowded.push_back(cell);
+        cells_[cell].bucket.push(id, sketch(cells_[cell], box), *pool_);
+        if (cells_[cell].bucket.size() == cells_[cell].capacity + 1) crowded.push_back(cell);
       });
     }
   };
-  halve_crowded(parallel_collect<Id>(last - first, 2 * heavy_grain, add), box_of);
+  halve_crowded(parallel_collect<Id>(last - first, 2 * heavy_grain, add), extent_of);
 }
 
-void SpatialHash::insert(Id id, BoxOf box_of, Cursor& cursor) {
-  const GridBox box = box_of(id);
+void SpatialHash::insert(Id id, ExtentOf extent_of, Cursor& cursor) {
+  const GridBox box{extent_of(id, Axis::x), extent_of(id, Axis::y)};
   Buffer<Id> crowded;
   for_each_cell(box, cursor, [&](Id cell) {
-    buckets_[cell].push(id, sketch(cells_[cell], box));
+    cells_[cell].bucket.push(id, sketch(cells_[cell], box), *pool_);
     if (is_crowded(cell)) crowded.push_back(cell);
   });
-  if (!crowded.empty()) halve_crowded(std::move(crowded), box_of);
+  if (!crowded.empty()) halve_crowded(std::move(crowded), extent_of);
 }
 
 SpatialHash::Cell SpatialHash::half_of(Id parent, Axis axis, int which) const {
@@ -85,18 +93,19 @@ SpatialHash::Cell SpatialHash::half_of(Id parent, Axis axis, int which) const {
   return half;
 }
 
-SpatialHash::Halving SpatialHash::plan_halving(Id number, BoxOf box_of) const {
+SpatialHash::Halving SpatialHash::plan_halving(Id number, ExtentOf extent_of) const {
   constexpr int last_of_lower_half = sketch_after / 2;
   const Cell& cell = cells_[number];
-  const Bucket& bucket = buckets_[number];
+  const Bucket& bucket = cell.bucket;
   PerAxis<std::array<Id, 2>> counts;
-  for (Id i = 0; i < bucket.size(); ++i) {
-    const Sketch box = bucket.sketch(i);
-    counts.x[0] += static_cast<Id>(box[0] <= last_of_lower_half);
-    counts.x[1] += static_cast<Id>(box[1] > last_of_lower_half);
-    counts.y[0] += static_cast<Id>(box[2] <= last_of_lower_half);
-    counts.y[1] += static_cast<Id>(box[3] > last_of_lower_half);
-  }
+  bucket.for_each_slab([&](const Slab& slab, Id count) {
+    const auto in_lower_half = [&](int k) {
+      const auto is_lower = [](std::uint8_t value) { return value <= last_of_lower_half; };
+      return static_cast<Id>(std::count_if(slab.bytes[k].begin(), slab.bytes[k].begin() + count, is_lower));
+    };
+    counts.x = {counts.x[0] + in_lower_half(0), counts.x[1] + count - in_lower_half(1)};
+    counts.y = {counts.y[0] + in_lower_half(2), counts.y[1] + count - in_lower_half(3)};
+  });
 
   // A bucket is read about as often as it has entries, so its cost is their number squared.
   const auto squared = [](Id count) { return static_cast<double>(count) * count; };
@@ -114,17 +123,31 @@ SpatialHash::Halving SpatialHash::plan_halving(Id number, BoxOf box_of) const {
 
   const Axis axis = *plan.axis;
   const std::array<Cell, 2> halves{half_of(number, axis, 0), half_of(number, axis, 1)};
-  for (int which = 0; which < 2; ++which) plan.halves[which].reserve(counts[axis][which]);
-  for (Id i = 0; i < bucket.size(); ++i) {
-    const Id id = bucket.id(i);
-    const GridBox box = box_of(id);
-    if (box[axis].lo < halves[1].origin[axis]) plan.halves[0].push(id, sketch(halves[0], box));
-    if (box[axis].hi >= halves[1].origin[axis]) plan.halves[1].push(id, sketch(halves[1], box));
-  }
+  const int lo = axis == Axis::x ? 0 : 2;
+  bucket.for_each_slab([&](const Slab& slab, Id count) {
+    // Fetched apart from the branches below, so that the cache misses overlap.
+    std::array<GridInterval, Slab::width> extents;
+    for (Id i = 0; i < count; ++i) extents[i] = extent_of(slab.ids[i], axis);
+    for (int which = 0; which < 2; ++which) {
+      std::uint64_t members = 0;
+      for (Id i = 0; i < count; ++i) {
+        const bool is_lower = slab.bytes[lo + which][i] <= last_of_lower_half;
+        members |= static_cast<std::uint64_t>(is_lower == (which == 0)) << i;
+      }
+      for (; members != 0; members &= members - 1) {
+        const auto i = static_cast<Id>(std::countr_zero(members));
+        const std::uint8_t start = byte(halves[which], axis, extents[i].lo);
+        const std::uint8_t end = byte(halves[which], axis, extents[i].hi);
+        const Sketch old = slab.sketch(i);
+        plan.halves[which].push(
+            slab.ids[i], lo == 0 ? Sketch{start, end, old[2], old[3]} : Sketch{old[0], old[1], start, end}, *pool_);
+      }
+    }
+  });
   return plan;
 }
 
-void SpatialHash::halve_crowded(Buffer<Id> crowded, BoxOf box_of) {
+void SpatialHash::halve_crowded(Buffer<Id> crowded, ExtentOf extent_of) {
   while (!crowded.empty()) {
     // All that can fail comes first, so that an exception leaves every cell whole.
     const auto first = static_cast<Id>(cells_.size());
@@ -132,14 +155,14 @@ void SpatialHash::halve_crowded(Buffer<Id> crowded, BoxOf box_of) {
     Buffer<Id> next;
     next.reserve(2 * crowded.size());
     std::vector<Halving> plans(crowded.size());
-    const std::size_t grain = buckets_[crowded[0]].size() > light_grain ? 1 : 8;
-    parallel_each(crowded.size(), grain, [&](std::size_t i) { plans[i] = plan_halving(crowded[i], box_of); });
+    const std::size_t grain = cells_[crowded[0]].bucket.size() > light_grain ? 1 : 8;
+    parallel_each(crowded.size(), grain, [&](std::size_t i) { plans[i] = plan_halving(crowded[i], extent_of); });
 
     for (std::size_t i = 0; i < crowded.size(); ++i) {
       const Id parent = crowded[i];
       const std::optional<Axis> axis = plans[i].axis;
       if (!axis) {
-        cells_[parent].capacity = 2 * buckets_[parent].size();
+        cells_[parent].capacity = 2 * cells_[parent].bucket.size();
         continue;
       }
       cells_[parent].children = static_cast<Id>(cells_.size());
@@ -147,11 +170,11 @@ void SpatialHash::halve_crowded(Buffer<Id> crowded, BoxOf box_of) {
       for (int which = 0; which < 2; ++which) {
         const auto child = static_cast<Id>(cells_.size());
         cells_.push_back(half_of(parent, *axis, which));
-        buckets_.push_back(std::move(plans[i].halves[which]));
+        cells_[child].bucket = plans[i].halves[which];
         enter(child);
         if (is_crowded(child)) next.push_back(child);
       }
-      buckets_[parent] = {};
+      cells_[parent].bucket.clear(*pool_);
     }
     crowded = std::move(next);
   }
@@ -159,7 +182,6 @@ void SpatialHash::halve_crowded(Buffer<Id> crowded, BoxOf box_of) {
 
 void SpatialHash::reserve_cells(std::size_t count) {
   cells_.reserve(count);
-  if (count > buckets_.capacity()) buckets_.reserve(2 * count);
   if (4 * count <= directory_.size()) return;
   directory_ = filled(std::bit_ceil(8 * count), no_id);
   for (Id cell = 0; cell < cells_.size(); ++cell) enter(cell);

@@ -2,8 +2,7 @@
 
 #include <array>
 #include <cstdint>
-#include <span>
-#include <vector>
+#include <memory>
 
 #include "engine/base/buffer.hpp"
 #include "engine/base/function_ref.hpp"
@@ -30,15 +29,24 @@ struct Cursor {
 /// Queries return a superset, each id once, in no fixed order; the caller makes the exact test.
 class SpatialHash {
  public:
-  using BoxOf = FunctionRef<GridBox(Id)>;
+  using ExtentOf = FunctionRef<GridInterval(Id, Axis)>;
 
   SpatialHash() = default;
   /// A cell is halved when it holds more than `capacity` boxes.
   SpatialHash(const Grid& grid, Id capacity);
+  SpatialHash(const SpatialHash& other);
+  SpatialHash(SpatialHash&&) = default;
+  SpatialHash& operator=(SpatialHash&&) = default;
+  ~SpatialHash() = default;
 
   /// Adds the ids in [first, last), in parallel. After an exception some of them are in, and queries still work.
-  void insert(Id first, Id last, BoxOf box_of);
-  void insert(Id id, BoxOf box_of, Cursor& cursor);
+  void insert(Id first, Id last, ExtentOf extent_of);
+  void insert(Id id, ExtentOf extent_of, Cursor& cursor);
+
+  /// `box` is the one that the id was inserted with.
+  void erase(Id id, const GridBox& box, Cursor& cursor) noexcept {
+    for_each_cell(box, cursor, [&](Id cell) { cells_[cell].bucket.erase(id, *pool_); });
+  }
 
   /// Only boxes that meet `region` are reported.
   template <Match X, Match Y, class Visit>
@@ -53,7 +61,7 @@ class SpatialHash {
       // A box in several cells is reported by the first one that the region shares with it.
       if (region.x.lo < cell.origin.x) lowest[0] = std::max<std::uint8_t>(lowest[0], 1);
       if (region.y.lo < cell.origin.y) lowest[2] = std::max<std::uint8_t>(lowest[2], 1);
-      buckets_[number].scan(lowest, highest, visit);
+      cell.bucket.scan(lowest, highest, visit);
     });
   }
 
@@ -85,7 +93,7 @@ class SpatialHash {
   /// Renames the ids in one cell; no_id drops the entry.
   template <class Rename>
   void rewrite(Id cell, const Rename& rename) noexcept {
-    buckets_[cell].rewrite(no_id, rename);
+    cells_[cell].bucket.rewrite(no_id, rename, *pool_);
   }
 
  private:
@@ -97,6 +105,7 @@ class SpatialHash {
     PerAxis<std::uint8_t> shift;  // the size class: log2 of the width
     Axis halved;
     bool locked;
+    Bucket bucket = {};
 
     std::int64_t middle(Axis axis) const { return origin[axis] + (std::int64_t{1} << (shift[axis] - 1)); }
     bool contains(std::int64_t x, std::int64_t y) const {
@@ -104,12 +113,13 @@ class SpatialHash {
     }
   };
 
+  static std::uint8_t byte(const Cell& cell, Axis axis, std::int64_t value) {
+    const std::int64_t steps = (value - cell.origin[axis]) >> (cell.shift[axis] - sketch_bits);
+    return static_cast<std::uint8_t>(std::clamp<std::int64_t>(steps + 1, 0, sketch_after));
+  }
   static Sketch sketch(const Cell& cell, const GridBox& box) {
-    const auto byte = [&](Axis axis, std::int64_t value) {
-      const std::int64_t steps = (value - cell.origin[axis]) >> (cell.shift[axis] - sketch_bits);
-      return static_cast<std::uint8_t>(std::clamp<std::int64_t>(steps + 1, 0, sketch_after));
-    };
-    return {byte(Axis::x, box.x.lo), byte(Axis::x, box.x.hi), byte(Axis::y, box.y.lo), byte(Axis::y, box.y.hi)};
+    return {byte(cell, Axis::x, box.x.lo), byte(cell, Axis::x, box.x.hi), byte(cell, Axis::y, box.y.lo),
+            byte(cell, Axis::y, box.y.hi)};
   }
 
   template <Match R>
@@ -157,15 +167,15 @@ class SpatialHash {
   }
 
   struct Halving;
-  bool is_crowded(Id cell) const { return buckets_[cell].size() > cells_[cell].capacity; }
+  bool is_crowded(Id cell) const { return cells_[cell].bucket.size() > cells_[cell].capacity; }
   Cell half_of(Id parent, Axis axis, int which) const;
-  Halving plan_halving(Id number, BoxOf box_of) const;
-  void halve_crowded(Buffer<Id> crowded, BoxOf box_of);
+  Halving plan_halving(Id number, ExtentOf extent_of) const;
+  void halve_crowded(Buffer<Id> crowded, ExtentOf extent_of);
   void reserve_cells(std::size_t count);
   void enter(Id cell);
 
   Buffer<Cell> cells_;
-  std::vector<Bucket> buckets_;
+  std::unique_ptr<SlabPool> pool_ = std::make_unique<SlabPool>();
   Buffer<Id> directory_;
 };
 

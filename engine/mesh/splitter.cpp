@@ -2,16 +2,17 @@
 
 #include <bit>
 
-#include "engine/mesh/queries.hpp"
-
 namespace weft::detail {
 
 std::uint64_t Pieces::hash(Id i) const {
-  // Dyadic knots differ only in their high bits, which the byte swap brings down.
-  std::uint64_t hash = 0;
-  for (std::size_t k = 0; k < knot_count(); ++k) {
-    hash = hash * 0x9E3779B97F4A7C15U + __builtin_bswap64(std::bit_cast<std::uint64_t>(row(i)[k]));
-  }
+  // Pieces that share their ends and the knots next to them are rare, so the rest is left out. Dyadic knots differ only
+  // in their high bits, which the byte swap brings down.
+  const auto bits = [&](std::size_t k) { return std::bit_cast<std::uint64_t>(row(i)[k]); };
+  const auto ends = [&](std::size_t first, std::size_t last) {
+    return __builtin_bswap64(bits(first) + 3 * bits(first + 1) + 7 * bits(last - 1) + 19 * bits(last));
+  };
+  const std::uint64_t hash =
+      ends(0, knot_counts_.x - 1) * 0x9E3779B97F4A7C15U + ends(knot_counts_.x, knot_count() - 1) * 0xC2B2AE3D27D4EB4FU;
   return (hash ^ hash >> 32U) * 0xBF58476D1CE4E5B9U >> 32U;
 }
 
@@ -49,11 +50,7 @@ std::span<const Id> Splitter::run() {
 /// Leaves in missing_ the sorted positions, each with the number of knots that the piece lacks there.
 void Splitter::find_missing_knots(Id piece, Axis axis) {
   const Knots knots = pieces_.knots(piece);
-  missing_.clear();
-  lines_traversing(space_, axis, support_of(knots), cursors_[axis], [&](double at, int multiplicity) {
-    const int lacking = multiplicity - multiplicity_of(at, knots[axis]);
-    if (lacking > 0) missing_.push_back({at, lacking});
-  });
+  find_crossings(space_.lines, axis, knots[axis], support_of(knots)[other(axis)], cursors_[axis], missing_);
   if (missing_.size() < 2) return;
   std::sort(missing_.begin(), missing_.end(), [](const Crossing& a, const Crossing& b) {
     return a.at != b.at ? a.at < b.at : a.multiplicity > b.multiplicity;

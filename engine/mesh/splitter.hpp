@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/mesh/queries.hpp"
 
 namespace weft::detail {
 
@@ -73,10 +73,6 @@ class Splitter {
   PerAxis<Cursor> cursors_;
   std::vector<Id> slots_;
   Buffer<Id> used_slots_;
-  struct Crossing {
-    double at;
-    int multiplicity;
-  };
   Buffer<Crossing> missing_;
   Buffer<double> knots_;
   Buffer<double> factors_;

@@ -39,12 +39,12 @@ Id TableEdit::append(std::size_t count) {
 }
 
 void TableEdit::index(Id first) {
-  table_.hash.insert(first, table_.size(), [&](Id id) { return table_.grid_box(id); });
+  table_.hash.insert(first, table_.size(), [&](Id id, Axis axis) { return table_.grid_extent(id, axis); });
 }
 
 void TableEdit::index(Id id, Cursor& cursor) {
   table_.hash.insert(
-      id, [&](Id row) { return table_.grid_box(row); }, cursor);
+      id, [&](Id row, Axis axis) { return table_.grid_extent(row, axis); }, cursor);
 }
 
 void TableEdit::remove(std::span<const Id> ids) {
@@ -52,7 +52,29 @@ void TableEdit::remove(std::span<const Id> ids) {
   parallel_each(ids.size(), light_grain, [&](std::size_t i) { table_.removed[ids[i]] = 1; });
 }
 
+void TableEdit::recycle(Cursor& cursor) {
+  free_.reserve(free_.size() + removed_.size() - recycled_);
+  for (const Id id : std::span<const Id>(removed_).subspan(recycled_)) {
+    if (id < first_new_) {
+      removed_[recycled_++] = id;
+    } else {
+      table_.hash.erase(id, table_.grid_box(id), cursor);
+      free_.push_back(id);
+    }
+  }
+  removed_.truncate(recycled_);
+}
+
+Id TableEdit::add_one() {
+  if (free_.empty()) return append(1);
+  const Id id = free_.back();
+  free_.truncate(free_.size() - 1);
+  table_.removed[id] = 0;
+  return id;
+}
+
 void TableEdit::prepare() {
+  removed_.append(std::exchange(free_, {}));
   const auto final_size = static_cast<Id>(table_.size() - removed_.size());
   const bool is_large = removed_.size() > table_.hash.cell_count();
   Buffer<Id> gaps;

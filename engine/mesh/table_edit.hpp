@@ -17,6 +17,7 @@ class TableEdit {
   TableEdit& operator=(const TableEdit&) = delete;
   ~TableEdit();
 
+  BoxTable& table() { return table_; }
   Id first_new() const { return first_new_; }
   std::span<const Id> removed() const { return removed_; }
 
@@ -38,6 +39,12 @@ class TableEdit {
   }
   void confirm(std::span<const Id> claimed) { removed_.append(claimed); }
 
+  /// Frees the rows that this edit both added and removed since the last call, for add_one() to use again. Their ids
+  /// must not be held anywhere.
+  void recycle(Cursor& cursor);
+  /// As append(1), but takes a freed row if there is one.
+  Id add_one();
+
   /// Does the part of the commit that can fail.
   void prepare();
   /// Moves the last rows into the gaps, at a cost in proportion to the change.
@@ -51,6 +58,8 @@ class TableEdit {
   Id first_new_;
   bool committed_ = false;
   Buffer<Id> removed_;
+  std::size_t recycled_ = 0;  // how many of those recycle() has seen
+  Buffer<Id> free_;
   Buffer<Id> destinations_;  // of the rows past the final size
   Buffer<Id> stale_cells_;
 };

@@ -39,16 +39,29 @@ class SpanRule {
       count += static_cast<std::size_t>(knots[i] < knots[i + 1]);
     }
     const Interval span{knots[starts[count / 2]], knots[starts[count / 2] + 1]};
-    const PerOrder monomials = monomial_coefficients(knots, span.middle(), span.length() / 2);
-    for (std::size_t i = 0; i < order_; ++i) {
-      nodes[i] = interpolate(span, fractions_[i]);
-      double weight = 0;
-      for (std::size_t k = 0; k < order_; ++k) weight += lagrange_[i][k] * monomials[k];
-      weights[i] = weight;
+    // At high degree, or on a span far shorter than its neighbours, extrapolating from it would leave only rounding
+    // errors. The nodes then spread over all the interior knots.
+    constexpr double largest_amplification = 1e4;
+    if (interpolate_on(span, knots, nodes, weights) > largest_amplification) {
+      interpolate_on(hull(span, {knots[1], knots[order_ - 1]}), knots, nodes, weights);
     }
   }
 
  private:
+  /// Returns the sum of the weights' sizes.
+  double interpolate_on(Interval range, std::span<const double> knots, PerOrder& nodes, double* weights) const {
+    const PerOrder monomials = monomial_coefficients(knots, range.middle(), range.length() / 2);
+    double amplification = 0;
+    for (std::size_t i = 0; i < order_; ++i) {
+      nodes[i] = interpolate(range, fractions_[i]);
+      double weight = 0;
+      for (std::size_t k = 0; k < order_; ++k) weight += lagrange_[i][k] * monomials[k];
+      weights[i] = weight;
+      amplification += std::abs(weight);
+    }
+    return amplification;
+  }
+
   std::size_t order_;
   PerOrder fractions_{};
   std::array<PerOrder, limits::degree + 1> lagrange_{};  // in monomials on [-1, 1]

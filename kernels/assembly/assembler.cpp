@@ -1,6 +1,7 @@
 #include "kernels/assembly/assembler.hpp"
 
 #include <bit>
+#include <cstring>
 
 #include "engine/base/id_map.hpp"
 #include "engine/base/memory.hpp"
@@ -16,7 +17,7 @@ constexpr std::size_t rows_per_task = 512;
 
 Numbering Numbering::by_id(const SpaceData& space) {
   Numbering numbering{all_ids(space.functions.size()), all_ids(space.functions.size()), {}};
-  sort_along_curve(space, space.functions, numbering.functions);
+  sort_along_curve(space.domain, space.functions, numbering.functions);
   return numbering;
 }
 
@@ -25,7 +26,7 @@ Numbering Numbering::along_curve(const SpaceData& space, std::span<const Id> fix
   Numbering numbering{{}, filled<Id>(count, 0), filled(fixed_functions.empty() ? 0 : count, 0.0)};
   for (const Id id : fixed_functions) numbering.index[id] = no_id;
   numbering.functions = parallel_select<Id>(count, light_grain, [&](Id id) { return numbering.index[id] != no_id; });
-  sort_along_curve(space, space.functions, numbering.functions);
+  sort_along_curve(space.domain, space.functions, numbering.functions);
   parallel_each(numbering.functions.size(), light_grain,
                 [&](std::size_t i) { numbering.index[numbering.functions[i]] = static_cast<Id>(i); });
   return numbering;

@@ -36,8 +36,14 @@ class LocalFit {
       if (!is_all && widening > 1 && !cloud_.holds_at_least(window, enough)) continue;
       gather(window);
       if (!is_all && samples_.size() < enough) continue;
-      set_up();
+      set_up(1);
       if (factorize(count)) break;
+      // Steep weights can hide that the samples do determine a polynomial which they all lie on.
+      gather(window);
+      set_up(0);
+      if (factorize(count) && fits_exactly(count)) break;
+      gather(window);
+      set_up(1);
       if (!is_all && samples_.size() < most_sites / 4) continue;
       do {
         const int dropped = total_degree(count - 1);
@@ -87,7 +93,7 @@ class LocalFit {
   }
 
   /// Weights fall off on the scale of the function, not of the window, so a fine function follows its nearest sites.
-  void set_up() {
+  void set_up(double steepness) {
     heights_ = empty_interval;
     double sum = 0;
     for (const Sample& sample : samples_) {
@@ -105,7 +111,7 @@ class LocalFit {
     double weighted_squares = 0;
     for (Sample& sample : samples_) {
       const Point offset{sample.s * stretch.x + shift.x, sample.t * stretch.y + shift.y};
-      const double spread = 1 + 3 * (offset.x * offset.x + offset.y * offset.y);
+      const double spread = 1 + 3 * steepness * (offset.x * offset.x + offset.y * offset.y);
       sample.weight /= spread * spread * spread;
       sample.z = (sample.z - mean_) * height_scale;
       squares += sample.z * sample.z;
@@ -138,18 +144,26 @@ class LocalFit {
            pivot * pivot > smallest_pivot;
   }
 
+  /// Solves, and returns the weighted sum of the squared residuals.
+  double misfit(Eigen::Index count) {
+    solution_ = factor_.solve(load_.head(count));
+    return weighted_squares_ - solution_.dot(load_.head(count));
+  }
+
+  bool fits_exactly(Eigen::Index count) {
+    return misfit(count) <= 1e-11 * weighted_squares_ && is_met_everywhere(count);
+  }
+
   /// Higher terms are damped in proportion to the misfit, so data from a polynomial give that polynomial.
   double solve(const Knots& knots, Eigen::Index count) {
-    solution_ = factor_.solve(load_.head(count));
-    const double misfit = weighted_squares_ - solution_.dot(load_.head(count));
     const double spare = static_cast<double>(samples_.size()) - static_cast<double>(count);
-    const bool fits_exactly = misfit <= 1e-12 * weighted_squares_;
-    if (!fits_exactly && spare > 0) {
-      for (Eigen::Index a = 1; a < count; ++a) {
-        normal_(a, a) += misfit / spare / variance_ * std::ldexp(scales_[a] * scales_[a], total_degree(a) - 3);
-      }
+    const bool is_exact = fits_exactly(count);
+    if (!is_exact && spare > 0) {
+      const double noise = std::max(0.0, weighted_squares_ - solution_.dot(load_.head(count))) / spare / variance_;
+      for (Eigen::Index a = 1; a < count; ++a)
+        normal_(a, a) += noise * std::ldexp(scales_[a] * scales_[a], total_degree(a) - 3);
       factorize(count);
-      solution_ = factor_.solve(load_.head(count));
+      misfit(count);
     }
     const PerAxis<PerOrder> monomials{monomial_coefficients(knots.x, origin_.x, unit_.x),
                                       monomial_coefficients(knots.y, origin_.y, unit_.y)};
@@ -157,7 +171,7 @@ class LocalFit {
     for (Eigen::Index a = 0; a < count; ++a)
       value += solution_[a] * scales_[a] * monomials.x[terms_[a].x] * monomials.y[terms_[a].y];
     value = mean_ + height_unit_ * value;
-    if (fits_exactly && is_met_everywhere(count) && (spare >= 1 || count == 3)) return value;
+    if (is_exact && (spare >= 1 || count == 3)) return value;
     // A coefficient may overshoot its data, as at a peak. One with no data under it may not.
     const double slack = cloud_.holds_at_least(support_of(knots), 1) ? heights_.length() / 2 : 0;
     return std::clamp(value, heights_.lo - slack, heights_.hi + slack);
@@ -215,7 +229,7 @@ Spline fit_locally(const Space& space, const Cloud& cloud, const std::optional<S
       }
     }
   });
-  sort_along_curve(data, data.functions, fresh);
+  sort_along_curve(data.domain, data.functions, fresh);
   constexpr std::size_t grain = 8;
   parallel_runs(chunk_count(fresh.size(), grain), [&](std::size_t first, std::size_t last) {
     LocalFit local(data.degree, cloud);

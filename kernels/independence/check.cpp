@@ -50,7 +50,7 @@ Independence check_independence(const Space& space, bool find_relations) {
   if (suspects.empty()) return {Independence::Method::peeling, 0, {}};
 
   // A prime can only lower the rank, so full rank needs no second opinion.
-  sort_along_curve(data, data.functions, suspects);
+  sort_along_curve(data.domain, data.functions, suspects);
   const Elimination first(data, table, suspects, first_field);
   if (first.nullity() == 0) return {Independence::Method::elimination, 0, {}};
   const Elimination second(data, table, suspects, second_field);

@@ -17,10 +17,13 @@ inline bool encloses(std::span<const double> outer, std::span<const double> inne
   return true;
 }
 
-inline bool is_nested(const BoxTable& functions, Id inner, Id outer) {
-  return inner != outer && functions.is_live(inner) && functions.is_live(outer) &&
-         encloses(functions.coordinates.x[outer], functions.coordinates.x[inner]) &&
+inline bool encloses(const BoxTable& functions, Id outer, Id inner) {
+  return encloses(functions.coordinates.x[outer], functions.coordinates.x[inner]) &&
          encloses(functions.coordinates.y[outer], functions.coordinates.y[inner]);
+}
+
+inline bool is_nested(const BoxTable& functions, Id inner, Id outer) {
+  return inner != outer && functions.is_live(inner) && functions.is_live(outer) && encloses(functions, outer, inner);
 }
 
 /// Calls visit(outer) for the functions that `inner` is nested in.

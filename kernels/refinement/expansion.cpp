@@ -25,6 +25,12 @@ Buffer<Id> outers_of(const BoxTable& functions, Id first) {
   return outers;
 }
 
+bool has_inner(const BoxTable& functions, Id outer, Cursor& cursor) {
+  bool found = false;
+  for_each_inner(functions, outer, cursor, [&](Id) { found = true; });
+  return found;
+}
+
 /// Appends the lines that carry, across the support of `outer`, the knots that its nested functions add to its own.
 void append_extensions(const BoxTable& functions, Id outer, std::span<const Axis> directions, Cursor& cursor,
                        Buffer<Meshline>& lines) {
@@ -59,9 +65,7 @@ void expand_in_parallel(Edit& edit, Axis axis, Buffer<Id> outers) {
     outers.append(parallel_collect<Id>(functions.size() - first, 2 * heavy_grain, [&](auto begin, auto end, auto& out) {
       Cursor cursor;
       for (auto id = static_cast<Id>(first + begin); id < first + end; ++id) {
-        bool has_inner = false;
-        for_each_inner(functions, id, cursor, [&](Id) { has_inner = true; });
-        if (has_inner) out.push_back(id);
+        if (has_inner(functions, id, cursor)) out.push_back(id);
       }
     }));
     sort_unique(outers);
@@ -78,12 +82,15 @@ class OuterQueue {
   }
 
   void push(Id id) { heap_.push(keyed(id)); }
+  /// But for the initial ones, which are checked when their turn comes.
+  bool holds_no_ids() const { return heap_.empty(); }
 
   /// A live function, or no_id at the end.
   Id pop() {
     for (;;) {
       for (; next_ < initial_.size() && (heap_.empty() || initial_[next_].key <= heap_.top().key); ++next_) {
-        if (space_.functions.is_live(initial_[next_].id)) heap_.push(initial_[next_]);
+        const Keyed entry = initial_[next_];
+        if (space_.functions.is_live(entry.id) && keyed(entry.id).key == entry.key) heap_.push(entry);
       }
       if (heap_.empty()) return no_id;
       const Id id = heap_.top().id;
@@ -132,17 +139,15 @@ void expand_in_order(Edit& edit, std::span<const Axis> directions, const Buffer<
     lines.clear();
     append_extensions(functions, outer, directions, cursor, lines);
     if (lines.empty()) continue;
-    const Id first = functions.size();
-    edit.extend(lines);
+    // Freed ids may come back as other functions, which the heap could not keep in order.
+    if (queue.holds_no_ids()) edit.functions().recycle();
+    const std::span<const Id> added = edit.extend(lines);
     if (functions.is_live(outer)) throw Error("internal error: an expansion did not split its function");
     // Only new functions form new pairs.
-    for (Id id = first; id < functions.size(); ++id) {
-      bool has_inner = false;
-      for_each_inner(functions, id, cursor, [&](Id) { has_inner = true; });
-      if (has_inner) queue.push(id);
-      for_each_outer(functions, id, cursor, [&](Id around) {
-        if (around < first) queue.push(around);
-      });
+    for (const Id id : added) {
+      // Inside the expanded function the mesh is tensorised now, so nothing old is nested there.
+      if (!encloses(functions, outer, id) && has_inner(functions, id, cursor)) queue.push(id);
+      for_each_outer(functions, id, cursor, [&](Id around) { queue.push(around); });
     }
   }
 }
@@ -153,7 +158,10 @@ void expand_until_n2s(Edit& edit, Axis axis, Expansion expansion) {
   // On a mesh that was N2S, an old function cannot be nested in a piece of another.
   Buffer<Id> outers = outers_of(edit.space().functions, edit.space().n2s ? edit.functions().first_new() : 0);
   if (expansion == Expansion::parallel) return expand_in_parallel(edit, axis, std::move(outers));
-  expand_in_order(edit, expansion == Expansion::full ? std::span<const Axis>(axes) : std::span(&axis, 1), outers);
+  if (outers.empty()) return;
+  const std::span<const Axis> directions =
+      expansion == Expansion::full ? std::span<const Axis>(axes) : std::span(&axis, 1);
+  edit.while_updating_elements([&] { expand_in_order(edit, directions, outers); });
 }
 
 }  // namespace weft::detail

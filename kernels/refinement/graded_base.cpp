@@ -98,7 +98,8 @@ std::shared_ptr<const GradedBase> graded_base(const SpaceData& space) {
     return std::make_shared<GradedBase>(GradedBase{{coarsened(lines.x, 0), coarsened(lines.y, 0)}});
   }
 
-  // Some whole lines may be midlines. Try a uniform base, the coarsest one, and the whole lines as they are.
+  // Some whole lines may be midlines. Try a uniform base if there is one, the coarsest one, and the whole lines as they
+  // are.
   PerAxis<std::array<std::vector<double>, 3>> candidates;
   for (const Axis axis : axes) {
     double widest = 0;
@@ -106,6 +107,8 @@ std::shared_ptr<const GradedBase> graded_base(const SpaceData& space) {
       widest = std::max(widest, lines[axis][i].at - lines[axis][i - 1].at);
     candidates[axis] = {coarsened(lines[axis], widest), coarsened(lines[axis], space.domain[axis].length()),
                         coarsened(lines[axis], 0)};
+    const auto cells = static_cast<double>(candidates[axis][0].size() - 1);
+    if (cells * widest > 1.001 * space.domain[axis].length()) std::swap(candidates[axis][0], candidates[axis][1]);
   }
   for (const std::vector<double>& x : candidates.x) {
     for (const std::vector<double>& y : candidates.y) {

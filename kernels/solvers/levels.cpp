@@ -108,7 +108,7 @@ class Replay {
     Buffer<Id> left = parallel_select<Id>(slots_.size(), light_grain, is_left);
     if (!left.empty()) {
       levels_.steps.emplace_back();
-      sort_along_curve(coarse_, coarse_.functions, left);
+      sort_along_curve(coarse_.domain, coarse_.functions, left);
       record(left, space_, [&](Id id) { return std::pair(numbering_.index[id], space_.weight(id)); });
     }
     parallel_each(levels_.slots, light_grain, [&](std::size_t slot) {
@@ -143,7 +143,7 @@ class Replay {
       }
     };
     Buffer<Id> temporary = parallel_collect<Id>(slots_.size() - first, 2 * heavy_grain, look_up);
-    sort_along_curve(coarse_, coarse_.functions, temporary);
+    sort_along_curve(coarse_.domain, coarse_.functions, temporary);
     parallel_each(temporary.size(), light_grain,
                   [&](std::size_t i) { slots_[temporary[i]] = static_cast<Id>(levels_.slots + i); });
     levels_.slots += temporary.size();

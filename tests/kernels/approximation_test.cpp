@@ -35,7 +35,7 @@ TEST_CASE("polynomials are reproduced on N2S meshes") {
     };
     const Space start = Space::from_breaks(degree, {0, 0.2, 0.5, 0.5, 0.8, 1}, {0, 0.3, 0.6, 1});
     const Space space = refined(start, Region::point({0.4, 0.7}), 4, {}, Touch::core);
-    CHECK(grid_error(quasi_interpolate(space, polynomial), {polynomial}, 60).max < (degree.x == 8 ? 1e-3 : 1e-10));
+    CHECK(grid_error(quasi_interpolate(space, polynomial), {polynomial}, 60).max < (degree.x == 8 ? 1e-7 : 1e-10));
   }
 }
 

@@ -75,7 +75,7 @@ TEST_CASE("space and refinement options") {
   CHECK(last("refine --cells 1 --mark diagonal --steps 7 --strategy graded", "functions") == 2270);
   CHECK(last("refine --steps 1 --strategy graded --halvings 1 --threads 1", "elements") == 32);
   CHECK(last("refine --steps 3 --mark curve:(x-1.25)^2+(y+0.25)^2-(pi/3)^2", "functions") == 661);
-  CHECK(last("refine --steps 1 --mark box:0,0.1,0,0.1 --touch core", "elements") == 28);
+  CHECK(last("refine --steps 1 --mark box:0,0.1,0,0.1 --touch core --strategy structured", "elements") == 28);
 }
 
 TEST_CASE("approx and poisson") {

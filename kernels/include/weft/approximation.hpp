@@ -13,7 +13,8 @@ namespace weft {
 using LocalRule = std::function<double(std::span<const double> knots_x, std::span<const double> knots_y, const Field&)>;
 
 /// Quasi-interpolates on an N2S space, and throws InputError on any other. Without a rule, each coefficient comes
-/// from interpolation at (p + 1) x (q + 1) equispaced points on the function's middle knot span.
+/// from interpolation at (p + 1) x (q + 1) equispaced points on the function's middle knot span, or on all its
+/// interior knots where that span would amplify rounding errors more than 1e4 times in one direction.
 Spline quasi_interpolate(const Space& space, const Field& function, const LocalRule& rule = {});
 
 /// A known function to measure errors against, in physical coordinates.

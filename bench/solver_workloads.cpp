@@ -1,0 +1,73 @@
+#include <cmath>
+
+#include <weft/adaptivity.hpp>
+
+#include "bench/workloads.hpp"
+#include "engine/mesh/space_data.hpp"
+#include "kernels/paper/problems.hpp"
+#include "kernels/solvers/cholesky.hpp"
+#include "kernels/solvers/discretisation.hpp"
+#include "kernels/solvers/dissection.hpp"
+
+namespace weft::bench {
+namespace {
+
+using MakeSpace = Space (*)(std::size_t);
+
+Space tensor(std::size_t size) {
+  const auto cells = static_cast<std::size_t>(std::sqrt(size));
+  return Space::uniform({2, 2}, {cells, cells});
+}
+
+Space along_layer(std::size_t size) { return grown(Mark::circle, 2, Strategy::n2s2, size); }
+
+template <Strategy By>
+Space adapted(std::size_t size) {
+  const AdaptOptions options{.refinement = {.strategy = By, .halvings = 1}, .max_functions = size};
+  return adapt_poisson(tensor(16), detail::paper::layer_problem(), options, {Solver::multigrid})
+      .last.solution.spline.space();
+}
+
+/// CHOLMOD's analysis, with the time of our ordering in it, or with its own choice of ordering.
+Workload analysis(const std::string& mesh, MakeSpace make, bool by_geometry) {
+  return {
+      "analyze_" + mesh + (by_geometry ? "_geometric" : "_default"), "unknowns", [=](std::size_t size) {
+        const Space space = make(size);
+        const PoissonProblem problem;
+        const detail::Discretisation discrete(space, problem, 0);
+        return [=, functions = discrete.numbering().functions, matrix = discrete.assemble(0, discrete.size()).matrix] {
+          const detail::Cholesky factor(
+              matrix.view(), by_geometry ? nested_dissection(detail::data_of(space), functions) : detail::Buffer<Id>());
+          return Work{static_cast<double>(functions.size()), {{"fill", factor.fill()}}};
+        };
+      }};
+}
+
+Workload solution(const std::string& mesh, MakeSpace make, Solver solver) {
+  return {"solve_" + mesh + (solver == Solver::cholmod ? "_cholmod" : "_multigrid"), "functions",
+          [=](std::size_t size) {
+            return [=, space = make(size)] {
+              const Solution result = solve(space, detail::paper::layer_problem(), {solver});
+              const Timings& seconds = result.seconds;
+              return Work{static_cast<double>(space.function_count()),
+                          {{"iterations", result.iterations},
+                           {"solver_seconds", seconds.analyze + seconds.factorize + seconds.solve}}};
+            };
+          }};
+}
+
+}  // namespace
+
+std::vector<Workload> solver_workloads() {
+  std::vector<Workload> all;
+  for (const auto& [mesh, make] : {std::pair<const char*, MakeSpace>("tensor", tensor),
+                                   {"n2s2_circle", along_layer},
+                                   {"n2s2_adapted", adapted<Strategy::n2s2>},
+                                   {"graded_adapted", adapted<Strategy::graded>}}) {
+    for (const bool by_geometry : {true, false}) all.push_back(analysis(mesh, make, by_geometry));
+    for (const Solver solver : {Solver::cholmod, Solver::multigrid}) all.push_back(solution(mesh, make, solver));
+  }
+  return all;
+}
+
+}  // namespace weft::bench
