@@ -30,6 +30,7 @@ endif()
 # Everything here is private, so that no flag reaches a project that uses weft.
 function(weft_configure target)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_BATCH_SIZE 14)
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${WEFT_WARNINGS_AS_ERRORS}>:-Werror>)
 endfunction()
 
@@ -45,6 +46,8 @@ endfunction()
 file(GLOB_RECURSE weft_sources CONFIGURE_DEPENDS engine/*.cpp kernels/*.cpp)
 list(FILTER weft_sources EXCLUDE REGEX "/kernels/petsc/[^/]*$")
 weft_add_library(weft weft ${weft_sources})
+# Highway compiles this file several times over, by including it.
+set_source_files_properties(kernels/evaluation/simd.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_compile_features(weft PUBLIC cxx_std_20)
 target_include_directories(weft PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/engine/include>

@@ -13,7 +13,6 @@
 namespace weft::detail {
 namespace {
 
-constexpr std::size_t huge_page = std::size_t{2} << 20;
 constexpr std::size_t smallest = 256;
 
 bool is_mapped(std::size_t bytes) { return bytes >= huge_page; }

@@ -91,7 +91,7 @@ template <class T>
 std::vector<T> to_vector(const Buffer<T>& items) {
   std::vector<T> copy;
   copy.reserve(items.size());
-  advise_huge_pages(copy.data(), items.size() * sizeof(T));
+  prepare_pages(copy.data(), items.size() * sizeof(T));
   copy.assign(items.begin(), items.end());
   return copy;
 }

@@ -2,6 +2,7 @@
 
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cstdint>
@@ -14,6 +15,7 @@
 #include <weft/error.hpp>
 
 #include "engine/base/message.hpp"
+#include "engine/base/parallel.hpp"
 
 namespace weft::detail {
 namespace {
@@ -59,10 +61,23 @@ void require_memory(double bytes, std::string_view purpose, std::string_view adv
 }
 
 void advise_huge_pages(void* data, std::size_t bytes) {
-  constexpr std::size_t huge_page = std::size_t{2} << 20;
   const std::size_t skip = -reinterpret_cast<std::uintptr_t>(data) % huge_page;
   if (bytes < skip + huge_page) return;
   madvise(static_cast<char*>(data) + skip, (bytes - skip) / huge_page * huge_page, MADV_HUGEPAGE);
+}
+
+void prepare_pages(void* data, std::size_t bytes) {
+  advise_huge_pages(data, bytes);
+#ifdef MADV_POPULATE_WRITE
+  if (bytes < 2 * huge_page) return;
+  // Chunks end on the boundaries of huge pages, and the first and last are cut back to whole small ones.
+  const auto page = static_cast<std::size_t>(sysconf(_SC_PAGESIZE));
+  const std::size_t lead = reinterpret_cast<std::uintptr_t>(data) % huge_page;
+  parallel_ranges((lead + bytes) / page * page, huge_page, [&](std::size_t begin, std::size_t end) {
+    begin = std::max(begin, (lead + page - 1) / page * page);
+    madvise(static_cast<char*>(data) + (begin - lead), end - begin, MADV_POPULATE_WRITE);
+  });
+#endif
 }
 
 }  // namespace weft::detail

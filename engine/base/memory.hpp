@@ -6,6 +6,8 @@
 
 namespace weft::detail {
 
+inline constexpr std::size_t huge_page = std::size_t{2} << 20U;
+
 /// What this process can still get, given the machine, its control group and its address-space limit.
 double available_memory();
 
@@ -16,13 +18,16 @@ void require_memory(double bytes, std::string_view purpose, std::string_view adv
 /// Asks for huge pages, which cut the cost of first touching a large array several times over.
 void advise_huge_pages(void* data, std::size_t bytes);
 
+/// The same, and has all threads fault the pages in, for an array that one thread is about to fill.
+void prepare_pages(void* data, std::size_t bytes);
+
 /// A zeroed vector for a result that can be large.
 template <class T>
 std::vector<T> large_vector(std::size_t size) {
   require_memory(static_cast<double>(size) * sizeof(T), "the result");
   std::vector<T> items;
   items.reserve(size);
-  advise_huge_pages(items.data(), size * sizeof(T));
+  prepare_pages(items.data(), size * sizeof(T));
   items.resize(size);
   return items;
 }

@@ -31,7 +31,7 @@ std::string read_bytes(const std::filesystem::path& path) {
     require_memory(static_cast<double>(room), join("reading ", path.string()));
     const std::size_t used = bytes.size();
     bytes.reserve(room);
-    advise_huge_pages(bytes.data(), room);
+    prepare_pages(bytes.data(), room);
     bytes.resize(room);
     bytes.resize(used + std::fread(&bytes[used], 1, room - used, file.get()));
     if (std::ferror(file.get()) != 0) refuse();

@@ -3,7 +3,7 @@
 namespace weft::detail {
 
 Slab* SlabPool::take() {
-  constexpr std::size_t largest_block = (std::size_t{2} << 20U) / sizeof(Slab);
+  constexpr std::size_t largest_block = huge_page / sizeof(Slab);
   const tbb::spin_mutex::scoped_lock lock(mutex_);
   if (free_ != nullptr) return std::exchange(free_, free_->next);
   if (blocks_.empty() || used_ == blocks_.back().size()) {

@@ -33,7 +33,14 @@ Point clamp_outside(Point point, const Box& domain) {
 
 void append_functions_on(const SpaceData& space, const Box& box, Cursor& cursor, Buffer<Id>& functions) {
   const std::size_t first = functions.size();
-  space.functions.covering(box, cursor, [&](Id id) { functions.push_back(id); });
+  const BoxTable& table = space.functions;
+  table.hash.search<Match::covers, Match::covers>(table.grid.half_open(box), cursor,
+                                                  [&](Id id) { functions.push_back(id); });
+  // The hash reports a superset. If that has only as many as every element has, it needs no test.
+  if (!space.complete || functions.size() - first != space.local_dimension()) {
+    const auto misses = [&](Id id) { return !covers(table.box(id), box); };
+    functions.truncate(std::remove_if(functions.begin() + first, functions.end(), misses) - functions.begin());
+  }
   const std::span<Id> found(functions.begin() + first, functions.end());
   constexpr std::size_t few = 16;
   if (found.size() > few) return std::sort(found.begin(), found.end());

@@ -73,7 +73,7 @@ inline Id locate(const SpaceData& space, Point point, Cursor& cursor) {
   return found;
 }
 
-/// Appends the functions whose support covers `box`, in increasing order.
+/// Appends the functions on the element with this box, in increasing order. Not for use during an edit.
 void append_functions_on(const SpaceData& space, const Box& box, Cursor& cursor, Buffer<Id>& functions);
 
 /// For each element, its functions in increasing order.

@@ -99,7 +99,7 @@ TensorRule edge_rule(Side side, PerAxis<int> counts, Degree degree, bool just_in
                   &rule_of(Nodes::gauss, counts[other(axis)], degree[other(axis)]));
 }
 
-Quadrature::Quadrature(const SpaceData& space, int requested, int extra) {
+Quadrature::Quadrature(const SpaceData& space, int requested, int extra) : margin_(requested > 0 ? 0 : 2) {
   if (requested < 0) fail<InputError>("the number of Gauss points is negative: ", requested);
   if (requested > limits::quadrature) {
     fail<LimitError>(requested, " Gauss points per direction were asked for, and the limit is ", limits::quadrature);

@@ -58,7 +58,7 @@ class Quadrature {
   PerAxis<int> operator()(const Box& element) const {
     constexpr int most = 48;
     const auto count = [&](Axis axis) {
-      return std::max(least_[axis], std::min(most, static_cast<int>(density_[axis] * element[axis].length())));
+      return std::max(least_[axis], std::min(most, static_cast<int>(density_[axis] * element[axis].length()) + margin_));
     };
     return {count(Axis::x), count(Axis::y)};
   }
@@ -66,6 +66,7 @@ class Quadrature {
  private:
   PerAxis<int> least_;
   PerAxis<double> density_;
+  int margin_;  // a few points integrate far worse than their share of many
 };
 
 }  // namespace weft::detail

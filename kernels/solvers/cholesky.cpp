@@ -19,15 +19,57 @@ constexpr std::string_view other_solvers = "the multigrid and petsc solvers need
 // OpenBLAS maps a work buffer for each thread on first use, and retries for ever if it cannot.
 constexpr double blas_bytes_per_thread = 140e6;
 
+/// One triangle of a symmetric matrix, with its rows and columns renumbered. Made in parallel, where CHOLMOD would
+/// permute and transpose on one thread, in the analysis and again afterwards.
+struct Triangle {
+  Buffer<Index> offsets;
+  Buffer<Index> rows;
+  Buffer<double> values;  // of the lower triangle; the upper one is only a pattern
+
+  Triangle() = default;
+  Triangle(MatrixView matrix, const Buffer<Id>& places, bool is_lower) : offsets(filled<Index>(matrix.rows + 1, 0)) {
+    const auto belongs = [&](std::size_t i, int j) {
+      return is_lower ? places[j] >= places[i] : places[j] <= places[i];
+    };
+    parallel_each(matrix.rows, light_grain / 4, [&](std::size_t i) {
+      const Row row = matrix[i];
+      offsets[places[i]] = std::count_if(row.columns, row.columns + row.size, [&](int j) { return belongs(i, j); });
+    });
+    rows.resize(exclusive_scan<Index>(offsets));
+    values.resize(is_lower ? rows.size() : 0);
+    parallel_each(matrix.rows, light_grain / 4, [&](std::size_t i) {
+      const Row row = matrix[i];
+      // Every entry is written, and kept only if it belongs: a branch would be mispredicted half the time.
+      const Index end = offsets[places[i] + 1];
+      for (Index at = offsets[places[i]], k = 0; at < end; at += belongs(i, row.columns[k++]) ? 1 : 0) {
+        rows[at] = places[row.columns[k]];
+        if (is_lower) values[at] = row.values[k];
+      }
+    });
+  }
+
+  cholmod_sparse view(bool is_lower) {
+    cholmod_sparse matrix{};
+    matrix.nrow = matrix.ncol = offsets.size() - 1;
+    matrix.nzmax = rows.size();
+    matrix.p = offsets.data();
+    matrix.i = rows.data();
+    matrix.x = values.data();
+    matrix.stype = is_lower ? -1 : 1;
+    matrix.itype = CHOLMOD_LONG;
+    matrix.xtype = is_lower ? CHOLMOD_REAL : CHOLMOD_PATTERN;
+    matrix.dtype = CHOLMOD_DOUBLE;
+    matrix.packed = 1;
+    return matrix;
+  }
+};
+
 }  // namespace
 
 struct Cholesky::State {
   cholmod_common common{};
   cholmod_factor* factor = nullptr;
-  cholmod_sparse lower{};  // the permuted matrix, in the three buffers below
-  Buffer<Index> offsets;
-  Buffer<Index> rows;
-  Buffer<double> values;
+  Triangle lower;
   Buffer<Id> order;
 
   State() {
@@ -50,39 +92,25 @@ struct Cholesky::State {
     if (common.status < CHOLMOD_OK) fail<SolverError>("CHOLMOD's ", stage, " failed with status ", common.status);
   }
 
-  /// In parallel, where CHOLMOD would permute and transpose on one thread, in the analysis and again afterwards.
-  void copy_lower_triangle(MatrixView matrix) {
-    const std::size_t size = matrix.rows;
-    Buffer<Id> place(size);
-    parallel_each(size, light_grain, [&](std::size_t i) { place[order[i]] = static_cast<Id>(i); });
-    offsets = filled<Index>(size + 1, 0);
-    parallel_each(size, light_grain / 4, [&](std::size_t i) {
-      const Row row = matrix[i];
-      offsets[place[i]] =
-          std::count_if(row.columns, row.columns + row.size, [&](int j) { return place[j] >= place[i]; });
-    });
-    rows.resize(exclusive_scan<Index>(offsets));
-    values.resize(rows.size());
-    parallel_each(size, light_grain / 4, [&](std::size_t i) {
-      const Row row = matrix[i];
-      Index at = offsets[place[i]];
-      for (int k = 0; k < row.size; ++k) {
-        if (place[row.columns[k]] < place[i]) continue;
-        rows[at] = place[row.columns[k]];
-        values[at++] = row.values[k];
-      }
-    });
-    lower.nrow = lower.ncol = size;
-    lower.nzmax = rows.size();
-    lower.p = offsets.data();
-    lower.i = rows.data();
-    lower.x = values.data();
-    lower.stype = -1;
-    lower.itype = CHOLMOD_LONG;
-    lower.xtype = CHOLMOD_REAL;
-    lower.dtype = CHOLMOD_DOUBLE;
-    lower.sorted = 0;
-    lower.packed = 1;
+  /// The steps of cholmod_analyze for the order that the matrix has.
+  void analyze_as_given(Triangle upper_pattern) {
+    cholmod_sparse upper = upper_pattern.view(false);
+    cholmod_sparse columns = lower.view(true);
+    const std::size_t size = upper.nrow;
+    Buffer<Index> work(4 * size);
+    Index* const parents = work.data();
+    Index* const postorder = parents + size;
+    factor = cholmod_l_allocate_factor(size, &common);
+    check("analysis");
+    factor->ordering = CHOLMOD_NATURAL;
+    cholmod_l_etree(&upper, parents, &common);
+    check("analysis");
+    cholmod_l_postorder(parents, size, nullptr, postorder, &common);
+    check("analysis");
+    cholmod_l_rowcolcounts(&columns, nullptr, 0, parents, postorder, nullptr, static_cast<Index*>(factor->ColCount),
+                           postorder + size, postorder + 2 * size, &common);
+    check("analysis");
+    cholmod_l_super_symbolic(&upper, nullptr, parents, factor, &common);
   }
 
   /// Rounding can leave the zero pivot of a singular matrix slightly positive.
@@ -96,8 +124,9 @@ struct Cholesky::State {
       for (Index j = 0; j < firsts[s + 1] - firsts[s]; ++j) {
         const double root = static_cast<const double*>(factor->x)[blocks[s] + j * (height + 1)];
         const Index column = permutation[firsts[s] + j];
-        const Index* const diagonal = std::find(&rows[offsets[column]], rows.data() + offsets[column + 1], column);
-        if (!(root * root > 1e-14 * values[diagonal - rows.data()])) return true;
+        const Index* const first = &lower.rows[lower.offsets[column]];
+        const Index* const diagonal = std::find(first, std::as_const(lower.rows).end(), column);
+        if (!(root * root > 1e-14 * lower.values[diagonal - lower.rows.data()])) return true;
       }
       return false;
     };
@@ -109,16 +138,16 @@ Cholesky::Cholesky(MatrixView matrix, std::span<const Id> order) : state_(std::m
   if (matrix.rows == 0) return;
   State& state = *state_;
   state.order = order.empty() ? all_ids(matrix.rows) : Buffer<Id>(order);
-  state.copy_lower_triangle(matrix);
-  if (!order.empty()) {
-    state.common.nmethods = 1;
-    state.common.method[0].ordering = CHOLMOD_NATURAL;
-    state.common.postorder = 0;
-  }
-  {
+  Buffer<Id> places(matrix.rows);
+  parallel_each(matrix.rows, light_grain, [&](std::size_t i) { places[state.order[i]] = static_cast<Id>(i); });
+  state.lower = Triangle(matrix, places, true);
+  if (order.empty()) {
     // METIS, which CHOLMOD's own ordering calls, is not safe to run on two threads at once.
     const BlasThreads turn(1);
-    state.factor = cholmod_l_analyze(&state.lower, &state.common);
+    cholmod_sparse lower = state.lower.view(true);
+    state.factor = cholmod_l_analyze(&lower, &state.common);
+  } else {
+    state.analyze_as_given(Triangle(matrix, places, false));
   }
   state.check("analysis");
 }
@@ -135,16 +164,20 @@ void Cholesky::factorize() {
   require_memory(
       entries * sizeof(double) + 64.0 * static_cast<double>(state.factor->n) + threads * blas_bytes_per_thread,
       join("the Cholesky factor, of ", Rounded{entries}, " entries,"), other_solvers);
+  // Allocated ahead, to ask for huge pages before it is touched.
+  cholmod_l_change_factor(CHOLMOD_REAL, 1, 1, 1, 1, state.factor, &state.common);
+  state.check("factorisation");
+  advise_huge_pages(state.factor->x, state.factor->xsize * sizeof(double));
   {
     const BlasThreads scope(threads);
-    cholmod_l_factorize(&state.lower, state.factor, &state.common);
+    cholmod_sparse lower = state.lower.view(true);
+    cholmod_l_factorize(&lower, state.factor, &state.common);
   }
   state.check("factorisation");
   if (state.factor->minor < state.factor->n || state.has_vanishing_pivot()) {
     throw SolverError("the matrix is singular or not positive definite");
   }
-  state.rows = {};
-  state.values = {};
+  state.lower = {};
 }
 
 void Cholesky::solve(std::span<double> vector) {

@@ -13,7 +13,7 @@ std::vector<DataPoint> points_in(const std::string& text, const PointReadOptions
   return read_points(Folder().write(name, text), options).points;
 }
 
-const std::vector<DataPoint> expected{{500000.25, 6800000.5, -3}, {0.5, 1, 0.001}};
+const std::vector<DataPoint> two_points{{500000.25, 6800000.5, -3}, {0.5, 1, 0.001}};
 
 }  // namespace
 
@@ -35,16 +35,16 @@ TEST_CASE("point tables as people export them") {
            "sep=;\nx;y;z\nm;m;m\n500000.25;6800000.5;-3\n0.5;1;0.001\n",
        }) {
     CAPTURE(std::string(text));
-    CHECK(points_in(text) == expected);
+    CHECK(points_in(text) == two_points);
   }
   CHECK(points_in("400 1 0 0\n1\n500000.25 6800000.5 -3\n400 1 0 4 0 0 0 255\n1\n0.5 1 0.001\n", {}, "p.G2") ==
-        expected);
+        two_points);
 }
 
 TEST_CASE("columns can be chosen by number or by title") {
   const char* text = "a,b,c,d\n9,-3,500000.25,6800000.5\n9,0.001,0.5,1\n";
-  CHECK(points_in(text, {.columns = {"3", "4", "2"}}) == expected);
-  CHECK(points_in(text, {.columns = {"c", "D", "b"}}) == expected);
+  CHECK(points_in(text, {.columns = {"3", "4", "2"}}) == two_points);
+  CHECK(points_in(text, {.columns = {"c", "D", "b"}}) == two_points);
   CHECK_REFUSES(points_in(text), InputError, "p.csv:2: this row has 4 numeric columns");
   CHECK_REFUSES(points_in(text, {.columns = {"c", "d", "e"}}), InputError, "\"e\" is neither");
   CHECK(points_in("1 2\n3 4\n", {.heights = false}) == std::vector<DataPoint>{{1, 2, 0}, {3, 4, 0}});

@@ -12,7 +12,7 @@ using namespace weft::test;
 
 namespace {
 
-constexpr Box unit{{0, 1}, {0, 1}};
+constexpr Box unit_square{{0, 1}, {0, 1}};
 constexpr std::array methods{FitMethod::local, FitMethod::least_squares};
 
 double hills(double x, double y) {
@@ -22,7 +22,7 @@ double hills(double x, double y) {
 std::vector<DataPoint> sampled(const std::function<double(double, double)>& f, std::size_t count, double noise = 0) {
   Random random(count);
   std::vector<DataPoint> points;
-  for (const Point at : random.points(unit, count))
+  for (const Point at : random.points(unit_square, count))
     points.push_back({at.x, at.y, f(at.x, at.y) + noise * (2 * random.real() - 1)});
   return points;
 }

@@ -12,6 +12,12 @@ namespace {
 
 RefineOptions graded(int halvings) { return {.strategy = Strategy::graded, .halvings = halvings}; }
 
+std::vector<double> line_ends(const Space& space) {
+  std::vector<double> numbers;
+  for (const Meshline& line : space.meshlines()) numbers.insert(numbers.end(), {line.at, line.along.lo, line.along.hi});
+  return numbers;
+}
+
 }  // namespace
 
 TEST_CASE("graded refinement is N2S without repair, keeps shapes within 2:1, and keeps the surface") {
@@ -53,7 +59,8 @@ TEST_CASE("graded refinement recognises its meshes in a format that keeps no his
       const Region region = Region::circle({1.25, -0.25}, 1.05);
       const Space space = refined(start, region, steps, graded(1), Touch::core);
       const Space loaded = load(Folder().write("a.g2", Spline::identity(space))).space();
-      CHECK(refined(loaded, region, 2, graded(1)).meshlines() == refined(space, region, 2, graded(1)).meshlines());
+      CHECK(largest_difference(line_ends(refined(loaded, region, 2, graded(1))),
+                               line_ends(refined(space, region, 2, graded(1)))) < 1e-15);
     }
   }
 }

@@ -186,7 +186,8 @@ TEST_CASE("bad input gives status 2, one message with the cause, and no output")
            {"convert @keep.lr", "-o FILE"},
            {"fit @keep.lr", "keep.lr:"}}) {
     const Run result = run(folder, line);
-    INFO(std::string(line), " gave ", result.outcome.message);
+    const std::string context = line + (" gave " + result.outcome.message);
+    INFO(context);
     CHECK(result.outcome.status == 2);
     CHECK(has(result.outcome.message, cause));
     CHECK(result.output.empty());
