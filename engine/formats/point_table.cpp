@@ -76,8 +76,13 @@ class PointTableReader {
       separator_ = separator;
       width_ = fields_.size();
     }
-    const std::string_view first = TableRows(file_.text()).next();
-    if (best == 0) file_.refuse(first.empty() ? file_.text().data() : first.data(), "no row has ", wanted_, " numbers");
+    if (best > 0) return;
+    TableRows again(file_.text());
+    std::string_view row = again.next();
+    while (!row.empty() && row.find_first_of("0123456789") == std::string_view::npos) row = again.next();
+    if (row.empty()) file_.refuse(file_.text().data(), "no row has ", wanted_, " numbers");
+    file_.refuse(row.data(), "no row has ", wanted_, " numbers, as in ", in_quotes(trimmed(row)),
+                 "; is a column missing, or are there thousands separators?");
   }
 
   /// Returns the first row of data. A row that is mostly numbers is data, and is refused later if it is bad.

@@ -1,7 +1,6 @@
 #include "kernels/adaptivity/sharing.hpp"
 
-#include <weft/threads.hpp>
-
+#include "engine/base/id_map.hpp"
 #include "engine/base/memory.hpp"
 #include "kernels/evaluation/basis_batch.hpp"
 
@@ -31,13 +30,25 @@ std::vector<double> share_among_functions(const SpaceData& space, const Adjacenc
       }
     };
   });
-  std::vector<double> totals = large_vector<double>(space.functions.size());
-  // Each shard reads all the shares and keeps its own, so the sums do not depend on the number of shards.
-  const std::size_t shards = std::min<std::size_t>(thread_count(), chunk_count(totals.size(), light_grain));
-  parallel_ranges(totals.size(), chunk_count(totals.size(), shards), [&](std::size_t begin, std::size_t end) {
-    for (std::size_t k = 0; k < shares.size(); ++k) {
-      if (table.ids[k] - begin < end - begin) totals[table.ids[k]] += shares[k];
+  // Runs of elements sum their own shares first. A function lies in a few runs, which it then adds up in order.
+  struct Part {
+    Id function;
+    double sum;
+  };
+  const auto sum_run = [&](std::size_t begin, std::size_t end, Buffer<Part>& out) {
+    IdMap seen;
+    for (std::size_t k = table.offsets[begin]; k < table.offsets[end]; ++k) {
+      const Id number = seen.number(table.ids[k]);
+      if (number == out.size()) out.push_back({table.ids[k], 0});
+      out[number].sum += shares[k];
     }
+  };
+  const Buffer<Part> parts = parallel_collect<Part>(table.size(), light_grain / 4, sum_run);
+  const Adjacency parts_of =
+      invert(parts.size(), space.functions.size(), [&](std::size_t i, const auto& emit) { emit(parts[i].function); });
+  std::vector<double> totals = large_vector<double>(space.functions.size());
+  parallel_each(totals.size(), light_grain, [&](std::size_t function) {
+    for (const Id i : parts_of[function]) totals[function] += parts[i].sum;
   });
   return totals;
 }

@@ -58,7 +58,8 @@ class Quadrature {
   PerAxis<int> operator()(const Box& element) const {
     constexpr int most = 48;
     const auto count = [&](Axis axis) {
-      return std::max(least_[axis], std::min(most, static_cast<int>(density_[axis] * element[axis].length()) + margin_));
+      return std::max(least_[axis],
+                      std::min(most, static_cast<int>(density_[axis] * element[axis].length()) + margin_));
     };
     return {count(Axis::x), count(Axis::y)};
   }

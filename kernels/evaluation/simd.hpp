@@ -20,7 +20,7 @@ class Packs {
   /// Keeps no promise about the contents.
   double* resize(std::size_t packs) {
     size_ = packs * lanes;
-    if (size_ > values_.size()) values_.resize(size_);
+    if (size_ >= values_.size()) values_.resize(size_ + lanes);  // never null, so that lanes can be addressed
     return values_.data();
   }
   /// In doubles, so that this is a range.

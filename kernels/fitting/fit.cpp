@@ -71,7 +71,7 @@ FitQuality measure(const Spline& spline, const Cloud& cloud, double tolerance, s
 std::vector<double> find_indicators(const Space& space, const Cloud& cloud, std::span<const double> worst) {
   constexpr double finest_share_of_gap = 64;
   std::vector<double> indicators(space.function_count());
-  if (space.function_count() >= 5000 + 4 * cloud.size()) return indicators;
+  if (space.function_count() >= 12'000 + 8 * cloud.size()) return indicators;
   const SpaceData& data = data_of(space);
   const Buffer<Id> marked = parallel_collect<Id>(worst.size(), heavy_grain, [&](auto begin, auto end, auto& out) {
     Cursor cursor;

@@ -1,6 +1,5 @@
-// Global least squares. The smoothing term measures bending and, more weakly, slope in each element's own
-// coordinates, so it has no unit, and it gives way to the data as elements shrink. It acts on the difference from the
-// data's best plane, towards which holes therefore relax.
+// Global least squares with a thin plate under tension. Lengths are measured in the mean gap between sites, so the
+// smoothing weight has no unit. It acts on the difference from the data's best plane, towards which holes relax.
 #include <Eigen/Cholesky>
 
 #include "kernels/assembly/assembler.hpp"
@@ -12,10 +11,9 @@
 namespace weft::detail {
 namespace {
 
-/// Of slope against bending.
-constexpr double tension = 1;
-/// Elements without a point are this much stiffer, which keeps steep slopes at a rim from carrying into a hole.
-constexpr double hole_stiffness = 30;
+/// The weights of bending and of slope. Slope takes over beyond a few gaps, which keeps holes from bulging.
+constexpr double stiffness = 0.05;
+constexpr double tension = 0.02;
 
 class Plane {
  public:
@@ -112,7 +110,9 @@ class LeastSquaresKernel {
 
     // Shapes are taken relative to the domain's, so the units of x and y do not matter either.
     const double aspect = box.y.length() / space_.domain.y.length() / (box.x.length() / space_.domain.x.length());
-    const double weight = smoothing_ * (samples_.empty() ? hole_stiffness : 1);
+    const double mean_sites = area(box) / area(space_.domain) * static_cast<double>(cloud_.size());
+    // Large elements are stiffer than the plate, or they would swing between sites that they barely resolve.
+    const double bending_weight = std::max(1.0, stiffness / mean_sites);
     const int columns = space_.degree.x + 1;
     const auto size = static_cast<int>(space_.local_dimension());
     for (int a = 0; a < size; ++a) {
@@ -127,7 +127,7 @@ class LeastSquaresKernel {
         const double slope = aspect * term(1, 0) + term(0, 1) / aspect;
         gram_.at(a * size + b, lane) = gram_.at(b * size + a, lane) =
             binomials_.x[i] * binomials_.y[j] * binomials_.x[k] * binomials_.y[l] * sums_.weight_sum(i + k, j + l) +
-            weight * (bending + tension * slope);
+            smoothing_ * (bending_weight * bending + tension * slope);
       }
     }
   }

@@ -156,7 +156,7 @@ void write_svg(const std::filesystem::path& path, const std::vector<View>& views
   const Point size{long_side * std::min(1.0, 1 / aspect), long_side * std::min(1.0, aspect)};
   const bool has_field =
       std::any_of(views.begin(), views.end(), [](const View& view) { return view.field.has_value(); });
-  const double left = std::max(-world.y.lo, world.y.hi) >= 1000 ? 92 : 68;
+  const double left = std::max(-world.y.lo, world.y.hi) >= 1000 ? 96 : 76;
   const double top = options.title.empty() ? 20 : 50;
   const Canvas canvas{world, {{left, left + size.x}, {top, top + size.y}}};
 

@@ -13,7 +13,7 @@
 namespace weft::detail {
 namespace {
 
-using Index = SuiteSparse_long;
+using Index = std::int64_t;
 
 constexpr std::string_view other_solvers = "the multigrid and petsc solvers need far less";
 // OpenBLAS maps a work buffer for each thread on first use, and retries for ever if it cannot.

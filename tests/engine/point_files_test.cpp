@@ -63,6 +63,11 @@ TEST_CASE("no row is dropped silently") {
   CHECK_REFUSES(points_in("1 2 3\n4 5 1e999\n"), InputError, "p.csv:2: column 3");
   CHECK_REFUSES(points_in("1 2 3\nTotal 5 6\n"), InputError, "p.csv:2: column 1");
   CHECK_REFUSES(points_in("3\n1 2 3\n4 5 6\n"), InputError, "p.csv:1: this row has one number");
+  for (const std::string error : {"#N/A", "#DIV/0!", "####"}) {
+    CHECK_REFUSES(points_in("1,2,3\n" + error + ",5,6\n"), InputError, "p.csv:2: column 1");
+    CHECK_REFUSES(points_in("x,y,z\n" + error + ",5,6\n1,2,3\n"), InputError, "p.csv:2: column 1");
+    CHECK_REFUSES(points_in("1,2,3\n4,5," + error + "\n"), InputError, "p.csv:2:");
+  }
   CHECK_REFUSES(points_in("x y z\n"), InputError, "no row has 3 numbers");
   CHECK_REFUSES(points_in("400 1 0 0\n3\n1 2 3\n4 5 6\n", {}, "p.g2"), InputError, "truncated");
 }

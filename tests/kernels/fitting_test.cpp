@@ -103,7 +103,7 @@ TEST_CASE("noise, outliers and contradictions do not refine for ever") {
   for (const FitMethod method : methods) {
     const Fit noisy = fitted(sampled(hills, 1000, 0.1), {method, 1e-9});
     CHECK(noisy.stop == Stop::data);
-    CHECK(noisy.spline.space().function_count() < 20'000);
+    CHECK(noisy.spline.space().function_count() < 40'000);
     CHECK(fitted(sampled(hills, 1000, 0.1), {method, 1e-9, 500}).stop == Stop::size);
 
     std::vector<DataPoint> points = sampled(hills, 4000);
@@ -128,6 +128,15 @@ TEST_CASE("holes and empty corners stay bounded, and are counted") {
       CHECK(result.quality.functions_without_data > 100);
       CHECK(grid_error(result.spline, {0.0}, 200).max < 2);
     }
+  }
+}
+
+TEST_CASE("a few points give a smooth surface through them, not spikes") {
+  const auto dome = [](double x, double y) { return std::sin(3 * x) * std::sin(3 * y); };
+  for (const FitMethod method : methods) {
+    const Fit result = fitted(sampled(dome, 40), {method, 1e-3});
+    CHECK(result.stop == Stop::tolerance);
+    CHECK(grid_error(result.spline, {dome}, 50).rms < 0.08);
   }
 }
 

@@ -1,7 +1,6 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
-#include "engine/formats/output_file.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/relation_text.hpp"
 #include "tools/command/space_options.hpp"
@@ -52,7 +51,7 @@ class Check : public Command {
 
     outputs_.write(common,
                    {[&] { return file.patches; }, [&](bool in_3d) { return outputs_.views_of(file.patches, in_3d); },
-                    [&](const std::string& path) { detail::write_file(path, table_.csv()); }});
+                    csv_writer(table_.csv())});
     if (common.json) {
       print_json({{"patches", patches}, {"notes", file.notes}});
     } else {

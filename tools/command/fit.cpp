@@ -3,7 +3,6 @@
 #include <weft/fitting.hpp>
 
 #include "engine/base/boxes.hpp"
-#include "engine/formats/output_file.hpp"
 #include "engine/formats/text_file.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/point_options.hpp"
@@ -69,7 +68,7 @@ class FitCommand : public Command {
 
     outputs_.write(common, {[&] { return std::vector{result.spline}; },
                             [&](bool in_3d) { return std::vector{outputs_.view_of(result.spline, in_3d)}; },
-                            [&](const std::string& path) { write_file(path, report.csv()); }});
+                            csv_writer(report.csv())});
     report.print();
     return 0;
   }

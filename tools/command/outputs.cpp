@@ -4,6 +4,7 @@
 
 #include <weft/files.hpp>
 
+#include "engine/formats/output_file.hpp"
 #include "engine/formats/text_file.hpp"
 #include "kernels/evaluation/mapping.hpp"
 
@@ -23,6 +24,10 @@ bool is_planar_map(const Spline& spline) try {
 }
 
 }  // namespace
+
+std::function<void(const std::string&)> csv_writer(std::string text) {
+  return [text = std::move(text)](const std::string& path) { write_file(path, text); };
+}
 
 void Outputs::declare(Options& options) {
   options.group("Pictures");

@@ -16,6 +16,9 @@ struct Products {
   std::function<void(const std::string& path)> write_csv = {};
 };
 
+/// For Products::write_csv.
+std::function<void(const std::string&)> csv_writer(std::string text);
+
 /// The -o files, and the options of pictures.
 class Outputs {
  public:

@@ -1,4 +1,3 @@
-#include "engine/formats/output_file.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/space_options.hpp"
 #include "tools/command/step_options.hpp"
@@ -44,8 +43,7 @@ class Refine : public Command {
     const auto views = [&](bool in_3d) {
       return std::vector{space_.input() ? outputs_.view_of(file.patches[patch], in_3d) : View{target.space()}};
     };
-    outputs_.write(common, {[&] { return file.patches; }, views,
-                            [&](const std::string& path) { detail::write_file(path, report.csv()); }});
+    outputs_.write(common, {[&] { return file.patches; }, views, csv_writer(report.csv())});
     report.print();
     return 0;
   }

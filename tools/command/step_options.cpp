@@ -4,6 +4,7 @@
 
 #include <weft/error.hpp>
 
+#include "engine/base/message.hpp"
 #include "engine/base/stopwatch.hpp"
 #include "engine/mesh/tensor.hpp"
 #include "tools/command/expression.hpp"
@@ -14,6 +15,8 @@ namespace {
 
 /// With only a tolerance, which may be out of reach.
 constexpr std::size_t default_size_limit = 2'000'000;
+/// Marks that reach anything pass the depth limit long before.
+constexpr int most_steps = 10'000;
 
 }  // namespace
 
@@ -103,6 +106,7 @@ void StepOptions::take_steps(Refinable target, const std::function<void(double, 
   const Space& space = target.space();
   const RefineOptions options = refinement();
   const int steps = steps_.value_or(0);
+  if (steps > most_steps) detail::fail<LimitError>(steps, " steps were asked for, and the limit is ", most_steps);
   const std::vector<Region> regions = regions_.empty() ? std::vector{Region::everywhere()} : regions_;
   if (regions_.empty() || everywhere_) {
     // The final size is known, so a run that cannot end need not start.

@@ -2,8 +2,6 @@
 
 #include <weft/error.hpp>
 
-#include "engine/formats/output_file.hpp"
-
 namespace weft::cli {
 
 void Study::declare(Options& options) {
@@ -70,8 +68,7 @@ void Study::write(const Common& common, const Spline& result, const Method& meth
     view.geometry = method.geometry;
     return std::vector{view};
   };
-  outputs_.write(common, {[&] { return std::vector{result}; }, views,
-                          [&](const std::string& path) { detail::write_file(path, report.csv()); }});
+  outputs_.write(common, {[&] { return std::vector{result}; }, views, csv_writer(report.csv())});
 }
 
 }  // namespace weft::cli

@@ -24,14 +24,14 @@ struct FitQuality {
 struct FitOptions {
   FitMethod method = FitMethod::local;
   /// Refinement goes on until every point is this close, or a limit below is reached, or the data allow no more: the
-  /// space has 5000 functions plus 4 for each distinct site, or what is left is repeated sites with different heights
+  /// space has 12000 functions plus 8 for each distinct site, or what is left is repeated sites with different heights
   /// or elements far smaller than the gaps between sites.
   double tolerance = 0;
   std::size_t max_functions = 20'000'000;
   int max_steps = std::numeric_limits<int>::max();
   /// N2S2 or graded.
   RefineOptions refinement = {.strategy = Strategy::graded, .halvings = 1};
-  /// Least squares only: the weight of one element's bending, against that of one point. It has no unit.
+  /// Least squares only: the weight of the surface's bending, against that of a point. It has no unit.
   double smoothing = 1e-4;
   /// As AdaptOptions::progress.
   std::function<bool(const Step&, const FitQuality&)> progress = {};
