@@ -32,7 +32,7 @@ class Arguments {
     for (std::string item; std::getline(list, item, ',');) {
       double value = 0;
       if (!(std::istringstream(item) >> value) || value < 1 || value > 1e12)
-        throw std::invalid_argument("--" + name + " takes positive numbers, not " + item);
+        throw std::invalid_argument(item.append(" is not a positive number, as --").append(name).append(" needs"));
       given.push_back(static_cast<std::size_t>(value));
     }
     return given.empty() ? otherwise : given;

@@ -48,7 +48,7 @@ class SpareMappings {
 
  private:
   std::mutex mutex_;
-  std::array<Mapping, 4> spares_{};
+  std::array<Mapping, 2> spares_{};
   std::size_t total_ = 0;
 };
 

@@ -47,7 +47,7 @@ void Edit::while_updating_elements(FunctionRef<void()> work) {
 }
 
 void Edit::commit(bool n2s) {
-  split_elements(space_.lines, space_.domain, fresh_, elements_);
+  split_elements(space_.lines, space_.domain, std::exchange(fresh_, {}), elements_);
   if (n2s) functions_.normalize_weights(!space_.n2s);
   elements_.prepare();
   functions_.prepare();

@@ -9,7 +9,7 @@ namespace weft::detail {
 namespace {
 
 // Entries per hash cell. Larger cells list a box fewer times, and smaller ones are read faster.
-constexpr Id element_capacity = 192;
+constexpr Id element_capacity = 256;
 constexpr Id line_capacity = 64;
 Id function_capacity(Degree degree) { return static_cast<Id>(128 + 20 * (degree.x + 1) * (degree.y + 1)); }
 

@@ -37,9 +37,11 @@ void Frame::place(std::span<const Cell, lanes> cells, TensorRule rule) {
 void Frame::apply_identity(std::span<const Cell, lanes> cells, TensorRule rule) {
   for (const Axis axis : axes) {
     std::array<double, lanes> lo;
+    std::array<double, lanes> hi;
     std::array<double, lanes> length;
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       lo[lane] = cells[lane].box[axis].lo;
+      hi[lane] = cells[lane].box[axis].hi;
       length[lane] = cells[lane].box[axis].length();
     }
     double* position = position_[axis].data();
@@ -48,6 +50,7 @@ void Frame::apply_identity(std::span<const Cell, lanes> cells, TensorRule rule) 
       for (std::size_t i = 0; i < rule.x->size(); ++i, position += lanes, tangent += lanes) {
         const double node = rule[axis]->nodes[axis == Axis::x ? i : j];
         for (std::size_t lane = 0; lane < lanes; ++lane) position[lane] = lo[lane] + node * length[lane];
+        if (node == 1) std::copy_n(hi.begin(), lanes, position);  // exactly: data may not exist beyond the edge
         std::copy_n(length.begin(), lanes, tangent);
       }
     }
@@ -77,6 +80,9 @@ void Frame::apply_map(std::span<const Cell, lanes> cells, TensorRule rule) {
     for (std::size_t i = 0; i < rule[axis]->size(); ++i) {
       for (std::size_t lane = 0; lane < lanes; ++lane) {
         input_.at(0, lane) = input_.at(2, lane) + rule[axis]->nodes[i] * input_.at(1, lane);
+      }
+      for (std::size_t lane = 0; lane < lanes && rule[axis]->nodes[i] == 1; ++lane) {
+        if (cells[lane].box[axis].hi == map.elements.extent(map_elements_[lane], axis).hi) input_.at(0, lane) = 1;
       }
       bernstein_basis(map.degree[axis], 1, input_.pack(0), input_.pack(1), map_basis_[axis].pack(i * 2 * order));
     }

@@ -92,21 +92,25 @@ struct Cholesky::State {
     if (common.status < CHOLMOD_OK) fail<SolverError>("CHOLMOD's ", stage, " failed with status ", common.status);
   }
 
-  /// The steps of cholmod_analyze for the order that the matrix has.
-  void analyze_as_given(Triangle upper_pattern) {
+  /// The steps of cholmod_analyze for a given order. The first ones need only the upper triangle.
+  void analyze_as_given(MatrixView matrix, const Buffer<Id>& places) {
+    Triangle upper_pattern(matrix, places, false);
     cholmod_sparse upper = upper_pattern.view(false);
-    cholmod_sparse columns = lower.view(true);
-    const std::size_t size = upper.nrow;
+    const std::size_t size = matrix.rows;
     Buffer<Index> work(4 * size);
     Index* const parents = work.data();
     Index* const postorder = parents + size;
-    factor = cholmod_l_allocate_factor(size, &common);
-    check("analysis");
-    factor->ordering = CHOLMOD_NATURAL;
-    cholmod_l_etree(&upper, parents, &common);
-    check("analysis");
-    cholmod_l_postorder(parents, size, nullptr, postorder, &common);
-    check("analysis");
+    const auto find_tree = [&] {
+      factor = cholmod_l_allocate_factor(size, &common);
+      check("analysis");
+      factor->ordering = CHOLMOD_NATURAL;
+      cholmod_l_etree(&upper, parents, &common);
+      check("analysis");
+      cholmod_l_postorder(parents, size, nullptr, postorder, &common);
+      check("analysis");
+    };
+    run_beside(find_tree, [&] { lower = Triangle(matrix, places, true); });
+    cholmod_sparse columns = lower.view(true);
     cholmod_l_rowcolcounts(&columns, nullptr, 0, parents, postorder, nullptr, static_cast<Index*>(factor->ColCount),
                            postorder + size, postorder + 2 * size, &common);
     check("analysis");
@@ -140,14 +144,14 @@ Cholesky::Cholesky(MatrixView matrix, std::span<const Id> order) : state_(std::m
   state.order = order.empty() ? all_ids(matrix.rows) : Buffer<Id>(order);
   Buffer<Id> places(matrix.rows);
   parallel_each(matrix.rows, light_grain, [&](std::size_t i) { places[state.order[i]] = static_cast<Id>(i); });
-  state.lower = Triangle(matrix, places, true);
   if (order.empty()) {
+    state.lower = Triangle(matrix, places, true);
     // METIS, which CHOLMOD's own ordering calls, is not safe to run on two threads at once.
     const BlasThreads turn(1);
     cholmod_sparse lower = state.lower.view(true);
     state.factor = cholmod_l_analyze(&lower, &state.common);
   } else {
-    state.analyze_as_given(Triangle(matrix, places, false));
+    state.analyze_as_given(matrix, places);
   }
   state.check("analysis");
 }

@@ -30,8 +30,7 @@ TEST_CASE("point tables as people export them") {
            "id,Z,Y,X,note\n1,-3,6800000.5,500000.25,\"a, b\"\n2,0.001,1,0.5,\n",
            "first point\t500000.25\t6800000.5\t-3\nsecond one\t0.5\t1\t0.001\n",
            "# id x y z\n1 500000.25 6800000.5 -3\n2 0.5 1 0.001\n",
-           "2\n500000.25 6800000.5 \xE2\x88\x92"
-           "3\n0.5 1 0.001\n",
+           "2\n500000.25 6800000.5 \u22123\n0.5 1 0.001\n",
            "sep=;\nx;y;z\nm;m;m\n500000.25;6800000.5;-3\n0.5;1;0.001\n",
        }) {
     CAPTURE(std::string(text));

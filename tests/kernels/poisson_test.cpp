@@ -126,6 +126,15 @@ TEST_CASE("singular systems and bad data are clear errors") {
   CHECK_REFUSES(solve(Space::from_breaks({1, 1}, {0, 1, 1, 2}, {0, 1}), one_side), SolverError, "no Dirichlet side");
 }
 
+TEST_CASE("boundary data are sampled on the edge, not a rounding error beyond it") {
+  for (std::size_t cells = 1; cells <= 12; ++cells) {
+    const Box domain{{-0.7, 0.3}, {-1, 0.1}};
+    const auto on_edge = [&](double x, double y) { return x == -0.7 || x == 0.3 || y == -1 || y == 0.1 ? 1.0 : NAN; };
+    CHECK(grid_error(solve(Space::uniform({1, 1}, {cells, cells}, domain), {0.0, dirichlet(on_edge)}).spline, {1.0}, 3)
+              .max < 1e-13);
+  }
+}
+
 TEST_CASE("a space without interior functions is solved by its boundary values") {
   const Field plane = [](double x, double y) { return x - y; };
   for (const Solver solver : {Solver::cholmod, Solver::multigrid}) {
