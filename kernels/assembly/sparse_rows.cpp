@@ -14,12 +14,12 @@ void require_entry_count(std::size_t entries) {
   if (entries > most) fail<LimitError>("the matrix would have ", entries, " entries, and the limit is ", most);
 }
 
-SparseRows build_rows(std::size_t count, std::size_t grain,
-                      FunctionRef<void(std::size_t, std::size_t, SparseRows&)> body) {
+void append_rows(SparseRows& all, std::size_t count, std::size_t grain,
+                 FunctionRef<void(std::size_t, std::size_t, SparseRows&)> body) {
   // In waves, so that the parts never take as much memory as the whole.
   const std::size_t wave = 256 * grain;
-  SparseRows all;
-  all.offsets.resize(count + 1);
+  const std::size_t before = all.rows();
+  all.offsets.resize(before + count + 1);
   for (std::size_t first = 0; first < count; first += wave) {
     const std::size_t size = std::min(wave, count - first);
     std::vector<SparseRows> parts(chunk_count(size, grain));
@@ -37,23 +37,26 @@ SparseRows build_rows(std::size_t count, std::size_t grain,
       std::copy(parts[p].columns.begin(), parts[p].columns.end(), all.columns.begin() + starts[p]);
       std::copy(parts[p].values.begin(), parts[p].values.end(), all.values.begin() + starts[p]);
       for (std::size_t i = 1; i <= parts[p].rows(); ++i) {
-        all.offsets[first + p * grain + i] = static_cast<int>(starts[p]) + parts[p].offsets[i];
+        all.offsets[before + first + p * grain + i] = static_cast<int>(starts[p]) + parts[p].offsets[i];
       }
     });
   }
-  return all;
 }
 
 SparseRows transpose(MatrixView matrix, std::size_t columns) {
   const Adjacency sources = invert(matrix.rows, columns, [&](std::size_t i, const auto& emit) {
     for (int k = matrix.offsets[i]; k < matrix.offsets[i + 1]; ++k) emit(matrix.columns[k]);
   });
-  return build_rows(columns, light_grain / 4, [&](std::size_t begin, std::size_t end, SparseRows& part) {
-    for (std::size_t j = begin; j < end; ++j) {
-      for (const Id i : sources[j]) part.add(i, matrix[i].at(static_cast<int>(j)));
-      part.end_row();
+  SparseRows result{Buffer<int>(columns + 1), Buffer<int>(sources.ids.size()), Buffer<double>(sources.ids.size())};
+  result.offsets[0] = 0;
+  parallel_each(columns, light_grain / 4, [&](std::size_t j) {
+    for (std::size_t k = sources.offsets[j]; k < sources.offsets[j + 1]; ++k) {
+      result.columns[k] = static_cast<int>(sources.ids[k]);
+      result.values[k] = matrix[sources.ids[k]].at(static_cast<int>(j));
     }
+    result.offsets[j + 1] = static_cast<int>(sources.offsets[j + 1]);
   });
+  return result;
 }
 
 double dot(std::span<const double> a, std::span<const double> b) {

@@ -9,7 +9,8 @@
 namespace weft::detail {
 
 SparseRows expand_functions(const SpaceData& coarse, std::span<const Id> functions, const SpaceData& fine) {
-  return build_rows(functions.size(), heavy_grain, [&](std::size_t begin, std::size_t end, SparseRows& part) {
+  SparseRows rows;
+  append_rows(rows, functions.size(), heavy_grain, [&](std::size_t begin, std::size_t end, SparseRows& part) {
     Splitter splitter(fine, 1);
     Cursor cursor;
     for (const Id function : functions.subspan(begin, end - begin)) {
@@ -26,6 +27,7 @@ SparseRows expand_functions(const SpaceData& coarse, std::span<const Id> functio
       part.end_row();
     }
   });
+  return rows;
 }
 
 }  // namespace weft::detail

@@ -84,10 +84,7 @@ class Replay {
         edit_(coarse_, nullptr) {
     levels_.slots = numbering.functions.size();
     levels_.born = filled(levels_.slots, unborn);
-    name_new_functions();
-    for (const Id slot : slots_) {
-      if (slot != no_id) levels_.coarsest.push_back(slot);
-    }
+    levels_.coarsest = name_new_functions();
   }
 
   void insert(std::span<const Meshline> lines) {
@@ -95,8 +92,8 @@ class Replay {
     edit_.insert(lines);
     const std::span<const Id> removed = edit_.functions().removed().subspan(first);
     if (removed.empty()) return;
-    levels_.steps.emplace_back();
-    name_new_functions();
+    Levels::Step& step = levels_.steps.emplace_back();
+    step.fresh = name_new_functions();
     record(removed, coarse_, [&](Id id) { return std::pair(slots_[id], scales_[id]); });
   }
 
@@ -106,14 +103,13 @@ class Replay {
       return coarse_.functions.is_live(id) && slots_[id] != no_id && slots_[id] >= numbering_.functions.size();
     };
     Buffer<Id> left = parallel_select<Id>(slots_.size(), light_grain, is_left);
-    if (!left.empty()) {
-      levels_.steps.emplace_back();
-      sort_along_curve(coarse_.domain, coarse_.functions, left);
-      record(left, space_, [&](Id id) { return std::pair(numbering_.index[id], space_.weight(id)); });
-    }
-    parallel_each(levels_.slots, light_grain, [&](std::size_t slot) {
-      levels_.born[slot] = std::min(levels_.born[slot], static_cast<std::uint16_t>(levels_.steps.size()));
-    });
+    Buffer<Id> fresh = parallel_select<Id>(numbering_.functions.size(), light_grain,
+                                           [&](Id slot) { return levels_.born[slot] == unborn; });
+    if (left.empty() && fresh.empty()) return std::move(levels_);
+    Levels::Step& step = levels_.steps.emplace_back();
+    step.fresh = note_birth(std::move(fresh));
+    sort_along_curve(coarse_.domain, coarse_.functions, left);
+    record(left, space_, [&](Id id) { return std::pair(numbering_.index[id], space_.weight(id)); });
     return std::move(levels_);
   }
 
@@ -128,7 +124,14 @@ class Replay {
     });
   }
 
-  void name_new_functions() {
+  Buffer<Id> note_birth(Buffer<Id> slots) {
+    parallel_each(slots.size(), light_grain,
+                  [&](std::size_t i) { levels_.born[slots[i]] = static_cast<std::uint16_t>(levels_.steps.size()); });
+    return slots;
+  }
+
+  /// Returns their slots.
+  Buffer<Id> name_new_functions() {
     constexpr Id needs_slot = no_id - 1;
     const std::size_t first = slots_.size();
     slots_.resize(coarse_.functions.size());
@@ -148,10 +151,12 @@ class Replay {
                   [&](std::size_t i) { slots_[temporary[i]] = static_cast<Id>(levels_.slots + i); });
     levels_.slots += temporary.size();
     levels_.born.resize(levels_.slots);
-    parallel_each(slots_.size() - first, light_grain, [&](std::size_t i) {
-      if (slots_[first + i] != no_id)
-        levels_.born[slots_[first + i]] = static_cast<std::uint16_t>(levels_.steps.size());
-    });
+    return note_birth(parallel_collect<Id>(slots_.size() - first, light_grain,
+                                           [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
+                                             for (std::size_t id = first + begin; id < first + end; ++id) {
+                                               if (slots_[id] != no_id) out.push_back(slots_[id]);
+                                             }
+                                           }));
   }
 
   /// `slot_of(id)` gives the slot of a function of `fine`, and the scaling weight that it has there.

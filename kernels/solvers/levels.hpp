@@ -14,6 +14,7 @@ struct Levels {
   struct Step {
     Buffer<Id> split;   // slots of the functions that are replaced
     SparseRows pieces;  // for each, the slots that it is a sum of
+    Buffer<Id> fresh;   // slots of the new functions; one next to a Dirichlet side may be a piece of no slot
   };
 
   std::size_t slots = 0;

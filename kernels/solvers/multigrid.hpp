@@ -3,47 +3,59 @@
 #include <optional>
 
 #include "kernels/solvers/cholesky.hpp"
+#include "kernels/solvers/colouring.hpp"
 #include "kernels/solvers/levels.hpp"
-#include "kernels/solvers/smoother.hpp"
 
 namespace weft::detail {
 
-/// A symmetric V-cycle with Galerkin coarse matrices. Each level stores, smooths and transfers only the functions
-/// that its step changed, so a cycle costs O(N) however many levels there are.
+/// A symmetric V-cycle with Galerkin coarse matrices and Gauss-Seidel smoothing. Each level stores, smooths and
+/// transfers only the functions that its step changed, so a cycle costs O(N) however many levels there are.
 class Multigrid {
  public:
   /// Keeps pointers into `matrix`.
   Multigrid(MatrixView matrix, Levels levels, int sweeps);
 
-  void apply(std::span<const double> residual, std::span<double> correction);
+  /// The correction, in storage that the caller may overwrite until the next call.
+  std::span<double> apply(std::span<const double> residual);
 
  private:
-  struct Level {
-    Levels::Step step;
-    Buffer<Id> changed;  // the slots that the split functions are sums of
-    SparseRows sources;  // for each of those, the split functions' slots: the transpose of step.pieces
-    Smoother smoother;
-    Buffer<Id> halo;  // the other slots that share an entry with them
-    Buffer<Row> halo_rows;
-    SparseRows coarse_rows;  // those of the next coarser matrix that differ from this level's
-    Buffer<double> load;
-    Buffer<double> smoothed;
+  /// A function on one level, and the number of its matrix row there.
+  struct Member {
+    Id slot;
+    Id row;
   };
+  /// A changed function that the coarser level has too, and so overwrites.
+  struct Survivor {
+    Id slot;
+    double load;
+    double smoothed;
+  };
+  struct Level {
+    std::size_t number = 0;
+    Buffer<Member> changed;  // the new functions, and all others that the split ones are sums of
+    Buffer<double> inverse_diagonal;
+    SparseRows sources;  // for each of those, the slots of the split functions that hold it
+    Colouring colouring;
+    Buffer<Survivor> survivors;
+    Buffer<Member> halo;  // the other functions that share an entry with a changed one
+  };
+  struct Builder;
 
-  void set_up(std::size_t number, std::span<const std::uint16_t> born, Buffer<Row>& rows, Buffer<Id>& places);
+  Row row(Id number) const { return number < finest_.rows ? finest_[number] : coarse_[number - finest_.rows]; }
+  bool survives(Id slot, const Level& level) const { return born_[slot] <= level.number; }
+  void smooth(const Level& level, bool forward);
   void descend(Level& level);
   void ascend(const Level& level);
 
+  MatrixView finest_;
+  SparseRows coarse_;  // every row of a coarser matrix that differs from that of the next finer one
   int sweeps_;
+  Buffer<std::uint16_t> born_;
   std::vector<Level> levels_;
   Buffer<Id> coarsest_;
   std::optional<Cholesky> coarsest_factor_;
   Buffer<double> residual_;  // by slot
   Buffer<double> correction_;
 };
-
-/// Preconditioned conjugate gradients from the given `x`. Returns the number of iterations, or throws SolverError.
-int conjugate_gradients(MatrixView matrix, std::span<const double> load, std::span<double> x, Multigrid& preconditioner,
-                        double tolerance, int max_iterations);
 
 }  // namespace weft::detail

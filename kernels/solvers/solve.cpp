@@ -5,10 +5,10 @@
 #include "engine/base/message.hpp"
 #include "engine/base/stopwatch.hpp"
 #include "kernels/solvers/condition.hpp"
+#include "kernels/solvers/conjugate_gradients.hpp"
 #include "kernels/solvers/discretisation.hpp"
 #include "kernels/solvers/dissection.hpp"
 #include "kernels/solvers/distributed.hpp"
-#include "kernels/solvers/multigrid.hpp"
 
 namespace weft {
 
@@ -51,15 +51,15 @@ struct Run {
     // Before the assembly, so that the coarse meshes are gone when the matrix arrives.
     Levels levels = find_levels(space, discrete.numbering(), fixed_sides, discrete.scale());
     seconds.analyze = watch.lap();
-    const LinearSystem system = discrete.assemble(0, discrete.size());
+    LinearSystem system = discrete.assemble(0, discrete.size());
     seconds.assemble += watch.lap();
     // Gauss-Seidel smooths less as the degree grows.
     const int sweeps = std::max(1, std::max(space.degree.x, space.degree.y) - 1);
     Multigrid preconditioner(system.matrix.view(), std::move(levels), sweeps);
     seconds.factorize = watch.lap();
     x = guess();
-    const int iterations = conjugate_gradients(system.matrix.view(), system.load, x, preconditioner, options.tolerance,
-                                               options.max_iterations);
+    const int iterations = conjugate_gradients(system.matrix.view(), std::move(system.load), x, preconditioner,
+                                               options.tolerance, options.max_iterations);
     seconds.solve = watch.lap();
     return iterations;
   }

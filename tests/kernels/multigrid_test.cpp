@@ -38,6 +38,15 @@ TEST_CASE("multigrid also takes N2S2 meshes, scaling weights, maps and Neumann s
   CHECK(iterations_on(refined(space_for(mapped, 2, 24), Region::point({1, 0}), 6, {Strategy::graded}), mapped) <= 30);
 }
 
+TEST_CASE("multigrid smooths a function that only boundary functions are split into") {
+  Space space = Space::uniform({2, 2}, {32, 32});
+  // Short lines that split the functions of the left side, and no others.
+  const double h = 1.0 / 32;
+  for (const double y : {4.5 * h, 5.5 * h, 6.5 * h}) insert_lines(space, std::vector<Meshline>{{Axis::y, y, {0, h}}});
+  insert_lines(space, std::vector<Meshline>{{Axis::x, h / 4, {4.5 * h, 6 * h}}});
+  CHECK(iterations_on(space, smooth_problem().problem) <= 30);
+}
+
 TEST_CASE("a good guess saves iterations, and failing to converge is an error") {
   const Space space = Space::uniform({2, 2}, {64, 64});
   const PoissonProblem problem = smooth_problem().problem;

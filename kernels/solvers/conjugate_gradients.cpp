@@ -1,0 +1,45 @@
+#include "kernels/solvers/conjugate_gradients.hpp"
+
+#include <weft/error.hpp>
+
+#include "engine/base/message.hpp"
+
+namespace weft::detail {
+
+int conjugate_gradients(MatrixView matrix, Buffer<double> residual, std::span<double> x, Multigrid& preconditioner,
+                        double tolerance, int max_iterations) {
+  const std::size_t size = x.size();
+  const double load_norm = std::sqrt(dot(residual, residual));
+  if (load_norm == 0) {
+    std::fill(x.begin(), x.end(), 0);
+    return 0;
+  }
+  auto squared = parallel_sum<double>(size, light_grain / 4, [&](std::size_t i) {
+    residual[i] -= matrix[i].dot(x.data());
+    return residual[i] * residual[i];
+  });
+  Buffer<double> direction = filled(size, 0.0);
+  double product = 1;
+  for (int iteration = 0;; ++iteration) {
+    const double relative = std::sqrt(squared) / load_norm;
+    if (relative <= tolerance && std::isfinite(load_norm)) return iteration;
+    if (iteration == max_iterations || !std::isfinite(relative) || !std::isfinite(load_norm)) {
+      fail<SolverError>("multigrid did not converge: the relative residual is ", Rounded{relative}, " after ",
+                        iteration, " iterations, and the tolerance is ", tolerance);
+    }
+    const std::span<double> work = preconditioner.apply(residual);
+    const double previous = std::exchange(product, dot(residual, work));
+    const double turn = iteration == 0 ? 0 : product / previous;
+    parallel_each(size, light_grain, [&](std::size_t i) { direction[i] = work[i] + turn * direction[i]; });
+    const double curvature = multiply(matrix, direction, work);
+    if (curvature <= 0 || product <= 0) throw SolverError("the matrix is singular or not positive definite");
+    const double step = product / curvature;
+    squared = parallel_sum<double>(size, light_grain, [&](std::size_t i) {
+      x[i] += step * direction[i];
+      residual[i] -= step * work[i];
+      return residual[i] * residual[i];
+    });
+  }
+}
+
+}  // namespace weft::detail
