@@ -1,6 +1,9 @@
 #include <cmath>
 
 #include <weft/adaptivity.hpp>
+#ifdef WEFT_BENCH_PETSC
+#include <weft/petsc.hpp>
+#endif
 
 #include "bench/workloads.hpp"
 #include "engine/mesh/space_data.hpp"
@@ -43,9 +46,12 @@ Workload analysis(const std::string& mesh, MakeSpace make, bool by_geometry) {
       }};
 }
 
-Workload solution(const std::string& mesh, MakeSpace make, Solver solver) {
-  return {"solve_" + mesh + (solver == Solver::cholmod ? "_cholmod" : "_multigrid"), "functions",
-          [=](std::size_t size) {
+Workload solution(const std::string& name, MakeSpace make, Solver solver) {
+  return {name, "functions", [=](std::size_t size) {
+#ifdef WEFT_BENCH_PETSC
+            static std::optional<PetscSession> session;
+            if (solver == Solver::petsc && !session) session.emplace();
+#endif
             return [=, space = make(size)] {
               const Solution result = solve(space, detail::paper::layer_problem(), {solver});
               const Timings& seconds = result.seconds;
@@ -60,12 +66,16 @@ Workload solution(const std::string& mesh, MakeSpace make, Solver solver) {
 
 std::vector<Workload> solver_workloads() {
   std::vector<Workload> all;
-  for (const auto& [mesh, make] : {std::pair<const char*, MakeSpace>("tensor", tensor),
+  for (const auto& [mesh, make] : {std::pair<std::string, MakeSpace>("tensor", tensor),
                                    {"n2s2_circle", along_layer},
                                    {"n2s2_adapted", adapted<Strategy::n2s2>},
                                    {"graded_adapted", adapted<Strategy::graded>}}) {
     for (const bool by_geometry : {true, false}) all.push_back(analysis(mesh, make, by_geometry));
-    for (const Solver solver : {Solver::cholmod, Solver::multigrid}) all.push_back(solution(mesh, make, solver));
+    all.push_back(solution("solve_" + mesh + "_cholmod", make, Solver::cholmod));
+    all.push_back(solution("solve_" + mesh + "_multigrid", make, Solver::multigrid));
+#ifdef WEFT_BENCH_PETSC
+    all.push_back(solution("solve_" + mesh + "_petsc", make, Solver::petsc));
+#endif
   }
   return all;
 }
