@@ -11,6 +11,13 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+// Unrolled, these loops take minutes to compile under a sanitizer.
+#if HWY_IS_ASAN || HWY_IS_TSAN
+#define WEFT_UNROLL(count)
+#else
+#define WEFT_UNROLL(count) HWY_PRAGMA(GCC unroll count)
+#endif
+
 HWY_BEFORE_NAMESPACE();
 namespace weft::detail::HWY_NAMESPACE {
 
@@ -31,13 +38,13 @@ HWY_INLINE void piece_of(int any_degree, const double* knots, Vector lo, Vector 
   const int degree = Fixed > 0 ? Fixed : any_degree;
   const Vector one = hn::Set(tag, 1);
   std::array<std::array<Vector, room>, room> n;
-#pragma GCC unroll 6
+  WEFT_UNROLL(6)
   for (int j = 0; j <= degree; ++j) {
     n[j][0] = hn::IfThenElseZero(hn::And(hn::Le(load(knots, j), lo), hn::Lt(lo, load(knots, j + 1))), scale);
   }
-#pragma GCC unroll 6
+  WEFT_UNROLL(6)
   for (int k = 1; k <= degree; ++k) {
-#pragma GCC unroll 6
+    WEFT_UNROLL(6)
     for (int j = 0; j + k <= degree + 1; ++j) {
       const Vector start = load(knots, j);
       const Vector end = load(knots, j + k);
@@ -45,7 +52,7 @@ HWY_INLINE void piece_of(int any_degree, const double* knots, Vector lo, Vector 
       const Vector at_lo = (lo - start) * inverse;
       const Vector at_hi = hn::IfThenElse(hn::Eq(hi, end), one, (hi - start) * inverse);
       // The falling part goes to the B-spline before, and the rising part replaces this one.
-#pragma GCC unroll 6
+      WEFT_UNROLL(6)
       for (int i = k; i >= 0; --i) {
         const Vector own = i < k ? n[j][i] : hn::Zero(tag);
         const Vector before = i > 0 ? n[j][i - 1] : hn::Zero(tag);
@@ -132,18 +139,18 @@ HWY_INLINE void contract_block(std::size_t terms, const Factor& a, std::size_t i
   for (std::size_t lane = 0; lane < lanes; lane += hn::Lanes(tag)) {
     std::array<Vector, Rows * Columns> sums;
     double* const corner = out + (i * b.count + j) * lanes + lane;
-#pragma GCC unroll 9
+    WEFT_UNROLL(9)
     for (std::size_t s = 0; s < sums.size(); ++s) {
       sums[s] = adds ? load(corner, s / Columns * b.count + s % Columns) : hn::Zero(tag);
     }
     for (std::size_t k = 0; k < terms; ++k) {
-#pragma GCC unroll 9
+      WEFT_UNROLL(9)
       for (std::size_t s = 0; s < sums.size(); ++s) {
         sums[s] = hn::MulAdd(load(a.data + lane, k * a.term_stride + (i + s / Columns) * a.index_stride),
                              load(b.data + lane, k * b.term_stride + (j + s % Columns) * b.index_stride), sums[s]);
       }
     }
-#pragma GCC unroll 9
+    WEFT_UNROLL(9)
     for (std::size_t s = 0; s < sums.size(); ++s) store(sums[s], corner, s / Columns * b.count + s % Columns);
   }
 }
