@@ -1,5 +1,6 @@
 #include "engine/base/memory.hpp"
 
+#include <malloc.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
@@ -58,6 +59,12 @@ void require_memory(double bytes, std::string_view purpose, std::string_view adv
   if (bytes <= available) return;
   fail<LimitError>("not enough memory: ", purpose, " needs about ", Rounded{bytes / gigabyte}, " GB more, and ",
                    Rounded{available / gigabyte}, " GB is available", advice.empty() ? "" : "; ", advice);
+}
+
+void release_free_heap() {
+#ifdef __GLIBC__
+  malloc_trim(0);
+#endif
 }
 
 void advise_huge_pages(void* data, std::size_t bytes) {

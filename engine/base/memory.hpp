@@ -32,4 +32,7 @@ std::vector<T> large_vector(std::size_t size) {
   return items;
 }
 
+/// Gives freed small blocks back to the system. Large arrays are mapped, and could not reuse them.
+void release_free_heap();
+
 }  // namespace weft::detail

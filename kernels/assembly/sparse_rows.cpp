@@ -3,6 +3,7 @@
 #include <limits>
 
 #include <weft/error.hpp>
+#include <weft/threads.hpp>
 
 #include "engine/base/adjacency.hpp"
 #include "engine/base/message.hpp"
@@ -17,7 +18,7 @@ void require_entry_count(std::size_t entries) {
 void append_rows(SparseRows& all, std::size_t count, std::size_t grain,
                  FunctionRef<void(std::size_t, std::size_t, SparseRows&)> body) {
   // In waves, so that the parts never take as much memory as the whole.
-  const std::size_t wave = 256 * grain;
+  const std::size_t wave = 16 * grain * thread_count();
   const std::size_t before = all.rows();
   all.offsets.resize(before + count + 1);
   for (std::size_t first = 0; first < count; first += wave) {

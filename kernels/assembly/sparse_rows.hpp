@@ -56,6 +56,10 @@ struct SparseRows {
     columns.push_back(static_cast<int>(column));
     values.push_back(value);
   }
+  void add(Row row) {
+    columns.append(std::span(row.columns, row.size));
+    values.append(std::span(row.values, row.size));
+  }
   void end_row() { offsets.push_back(static_cast<int>(columns.size())); }
 };
 

@@ -107,6 +107,8 @@ LinearSystem Discretisation::assemble(std::size_t first, std::size_t last) const
   const SpaceData& data = data_of(space_);
   LinearSystem system =
       detail::assemble(data, numbering_, poisson_form(data, mapping_.get(), terms_, quadrature_), first, last);
+  // The assembler's plans would otherwise add to the solver's peak.
+  if (last - first > 100'000) release_free_heap();
   for (const auto& [function, value] : neumann_.terms) {
     const Id row = numbering_.index[function];
     if (first <= row && row < last) system.load[row - first] += value;

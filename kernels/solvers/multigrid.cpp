@@ -5,34 +5,12 @@
 #include "engine/base/id_map.hpp"
 #include "engine/base/sort.hpp"
 #include "engine/mesh/queries.hpp"
+#include "kernels/solvers/galerkin_product.hpp"
 
 namespace weft::detail {
 namespace {
 
 constexpr std::size_t row_grain = light_grain / 4;
-
-/// A sparse row being summed.
-class RowSum {
- public:
-  void clear() {
-    map_.clear();
-    values_.clear();
-  }
-  void add(Row row, double factor) {
-    for (int k = 0; k < row.size; ++k) add(row.columns[k], factor * row.values[k]);
-  }
-  void add(Id column, double value) {
-    const Id number = map_.number(column);
-    if (number == values_.size()) values_.push_back(0);
-    values_[number] += value;
-  }
-  std::span<const Id> columns() const { return map_.ids(); }
-  double value(std::size_t k) const { return values_[k]; }
-
- private:
-  IdMap map_;
-  Buffer<double> values_;
-};
 
 }  // namespace
 
@@ -120,25 +98,19 @@ struct Multigrid::Builder {
     };
     add_targets(level.halo);
     add_targets(level.survivors);
+    const auto add_prolongation = [&](Id slot, SparseRows& out) {
+      if (owner.survives(slot, level)) out.add(slot, 1);
+      if (places[slot] < claimed) out.add(level.sources[places[slot]]);
+    };
     const std::size_t first = owner.finest_.rows + owner.coarse_.rows();
     append_rows(owner.coarse_, targets.size(), heavy_grain, [&](std::size_t begin, std::size_t end, SparseRows& part) {
-      RowSum fine;
-      RowSum coarse;
+      GalerkinProduct product;
+      const auto add = [&](Id row, double factor) { product.add(row, owner.row(row), factor); };
       for (std::size_t t = begin; t < end; ++t) {
-        fine.clear();
-        coarse.clear();
         const Row pieces = t < step.split.size() ? step.pieces[t] : Row{};
-        if (t >= step.split.size()) fine.add(owner.row(rows[targets[t]]), 1);
-        for (int k = 0; k < pieces.size; ++k) {
-          fine.add(owner.row(level.changed[pieces.columns[k]].row), pieces.values[k]);
-        }
-        for (std::size_t k = 0; k < fine.columns().size(); ++k) {
-          const Id slot = fine.columns()[k];
-          if (owner.survives(slot, level)) coarse.add(slot, fine.value(k));
-          if (places[slot] < claimed) coarse.add(level.sources[places[slot]], fine.value(k));
-        }
-        for (std::size_t k = 0; k < coarse.columns().size(); ++k) part.add(coarse.columns()[k], coarse.value(k));
-        part.end_row();
+        if (t >= step.split.size()) add(rows[targets[t]], 1);
+        for (int k = 0; k < pieces.size; ++k) add(level.changed[pieces.columns[k]].row, pieces.values[k]);
+        product.finish_row(add_prolongation, part);
       }
     });
     parallel_each(targets.size(), light_grain, [&](std::size_t t) { rows[targets[t]] = static_cast<Id>(first + t); });
@@ -202,7 +174,7 @@ void Multigrid::descend(Level& level) {
   smooth(level, true);
   parallel_each(level.halo.size(), row_grain,
                 [&](std::size_t i) { residual_[level.halo[i].slot] -= row(level.halo[i].row).dot(x); });
-  level.colouring.each(false, [&](std::size_t i) {
+  level.colouring.each(true, [&](std::size_t i) {
     const Member member = level.changed[i];
     const double left = residual_[member.slot] - row(member.row).dot(x);
     if (survives(member.slot, level)) residual_[member.slot] = left;

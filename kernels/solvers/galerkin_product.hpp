@@ -1,0 +1,43 @@
+#pragma once
+
+#include <vector>
+
+#include "engine/base/id_map.hpp"
+#include "kernels/assembly/sparse_rows.hpp"
+
+namespace weft::detail {
+
+/// Rows of R A P, one after another. Scratch for one task, whose rows lie close together: each row of A and of P gets
+/// small local columns once, so that the many sums over it need no search.
+class GalerkinProduct {
+ public:
+  using AddRow = FunctionRef<void(Id, SparseRows&)>;
+
+  /// Adds `factor` times a row of A to the current row of R A. `key` tells the rows of A apart.
+  void add(Id key, Row row, double factor);
+  /// Appends the current row times P to `out`, and starts the next. `add_row_of_p(column, rows)` adds the entries of
+  /// P's row for a column of A.
+  void finish_row(AddRow add_row_of_p, SparseRows& out);
+
+ private:
+  /// Rows with their columns numbered from 0, and a sum of some of them.
+  struct Factor {
+    IdMap columns;
+    SparseRows rows;
+    std::vector<double> sums;
+    std::vector<Id> is_used;
+    std::vector<Id> used;
+    std::size_t used_count = 0;
+
+    void end_row();
+    void add(std::size_t row, double factor);
+    template <class Visit>
+    void drain(const Visit& visit);
+  };
+
+  IdMap keys_;
+  Factor a_;
+  Factor p_;
+};
+
+}  // namespace weft::detail
