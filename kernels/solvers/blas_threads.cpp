@@ -55,4 +55,9 @@ BlasThreads::~BlasThreads() {
   active_levels().set(active_levels_);
 }
 
+void stop_idle_blas_threads() {
+  const auto stop = reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, "blas_thread_shutdown_"));
+  if (stop != nullptr && !blas_uses_openmp()) stop();
+}
+
 }  // namespace weft::detail

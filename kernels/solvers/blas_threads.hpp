@@ -21,4 +21,9 @@ class BlasThreads {
   int blas_threads_;
 };
 
+/// OpenBLAS starts its threads when it is loaded, and they spin for a tenth of a second, which is longer than many
+/// runs. This ends them; OpenBLAS starts them again when it needs them, as after a fork. Only for the start of a
+/// program, since no other thread may be in the BLAS.
+void stop_idle_blas_threads();
+
 }  // namespace weft::detail

@@ -4,9 +4,11 @@
 #include <filesystem>
 #include <iostream>
 
+#include "kernels/solvers/blas_threads.hpp"
 #include "tools/command/command.hpp"
 
 int main(int argc, char** argv) {
+  weft::detail::stop_idle_blas_threads();
   // Past a file size limit, writing should fail with a message rather than end the process.
   std::signal(SIGXFSZ, SIG_IGN);
   const std::vector<std::string> words(argv + 1, argv + argc);
