@@ -3,12 +3,11 @@
 #include <sys/mman.h>
 
 #include <array>
-#include <cstdlib>
 #include <cstring>
 #include <mutex>
 #include <new>
 
-#include "engine/base/memory.hpp"
+#include "engine/base/block_pool.hpp"
 
 namespace weft::detail {
 namespace {
@@ -21,34 +20,29 @@ bool is_mapped(std::size_t bytes) { return bytes >= huge_page; }
 /// clear their pages each time.
 class SpareMappings {
  public:
-  struct Mapping {
-    void* data = nullptr;
-    std::size_t bytes = 0;
-  };
-
   /// The one nearest in size, or none.
-  Mapping take(std::size_t bytes) {
+  Block take(std::size_t bytes) {
     const std::lock_guard lock(mutex_);
-    const auto misfit = [bytes](const Mapping& spare) {
+    const auto misfit = [bytes](const Block& spare) {
       return spare.bytes == 0 ? ~std::size_t{0} : std::max(bytes, spare.bytes) - std::min(bytes, spare.bytes);
     };
-    Mapping& best = *std::min_element(spares_.begin(), spares_.end(),
-                                      [&](const Mapping& a, const Mapping& b) { return misfit(a) < misfit(b); });
+    Block& best = *std::min_element(spares_.begin(), spares_.end(),
+                                    [&](const Block& a, const Block& b) { return misfit(a) < misfit(b); });
     total_ -= best.bytes;
     return std::exchange(best, {});
   }
 
-  bool keep(Mapping mapping) {
+  bool keep(Block mapping) {
     const std::lock_guard lock(mutex_);
     if (total_ + mapping.bytes > spares_.size() * huge_page) return false;
-    *std::find_if(spares_.begin(), spares_.end(), [](const Mapping& spare) { return spare.bytes == 0; }) = mapping;
+    *std::find_if(spares_.begin(), spares_.end(), [](const Block& spare) { return spare.bytes == 0; }) = mapping;
     total_ += mapping.bytes;
     return true;
   }
 
  private:
   std::mutex mutex_;
-  std::array<Mapping, 2> spares_{};
+  std::array<Block, 2> spares_{};
   std::size_t total_ = 0;
 };
 
@@ -68,7 +62,7 @@ void* map_pages(void* data, std::size_t old_bytes, std::size_t bytes) {
 
 Allocation::~Allocation() {
   if (!is_mapped(bytes_)) {
-    std::free(data_);
+    free_block({data_, bytes_});
   } else if (!spare_mappings.keep({data_, bytes_})) {
     munmap(data_, bytes_);
   }
@@ -76,19 +70,17 @@ Allocation::~Allocation() {
 
 void Allocation::grow(std::size_t needed) {
   std::size_t bytes = std::max({needed, smallest, bytes_ + (is_mapped(bytes_) ? bytes_ / 4 : bytes_)});
-  // From a quarter of a huge page on, one huge fault is cheaper than the small ones.
-  if (bytes < huge_page / 4) {
-    void* const grown = std::realloc(data_, bytes);
-    if (grown == nullptr) throw std::bad_alloc();
-    data_ = grown;
-    bytes_ = bytes;
+  if (bytes < largest_block) {
+    const Block grown = grow_block({data_, bytes_}, bytes);
+    data_ = grown.data;
+    bytes_ = grown.bytes;
     return;
   }
   require_memory(static_cast<double>(bytes - bytes_), "the next array");
   bytes = (bytes + huge_page - 1) / huge_page * huge_page;
   Allocation mapped;
   if (!is_mapped(bytes_)) {
-    const SpareMappings::Mapping spare = spare_mappings.take(bytes);
+    const Block spare = spare_mappings.take(bytes);
     mapped.data_ = spare.data;
     mapped.bytes_ = spare.bytes;
   }

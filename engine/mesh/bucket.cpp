@@ -2,21 +2,40 @@
 
 namespace weft::detail {
 
-Slab* SlabPool::take() {
-  constexpr std::size_t largest_block = huge_page / sizeof(Slab);
+void SlabPool::take(std::span<Slab*> slabs) {
+  constexpr std::size_t most_slabs = huge_page / sizeof(Slab);
   const tbb::spin_mutex::scoped_lock lock(mutex_);
-  if (free_ != nullptr) return std::exchange(free_, free_->next);
-  if (blocks_.empty() || used_ == blocks_.back().size()) {
-    const std::size_t size = blocks_.empty() ? 8 : 4 * used_;
-    blocks_.emplace_back(size > largest_block / 4 ? largest_block : size);
-    used_ = 0;
+  while (free_.size() < slabs.size()) {
+    if (blocks_.empty() || used_ == blocks_.back().size()) {
+      const std::size_t wanted = blocks_.empty() ? 8 : 4 * used_;
+      const std::size_t size = wanted > most_slabs / 4 ? most_slabs : wanted;
+      free_.reserve(total_ + size);
+      blocks_.emplace_back(size);
+      total_ += size;
+      used_ = 0;
+    }
+    free_.push_back(&blocks_.back()[used_++]);
   }
-  return &blocks_.back()[used_++];
+  std::reverse_copy(free_.end() - slabs.size(), free_.end(), slabs.begin());
+  free_.truncate(free_.size() - slabs.size());
+}
+
+void SlabPool::give_back(std::span<Slab* const> slabs) noexcept {
+  const tbb::spin_mutex::scoped_lock lock(mutex_);
+  free_.append(slabs);
 }
 
 void SlabPool::give_back(Slab* first, Slab* last) noexcept {
-  const tbb::spin_mutex::scoped_lock lock(mutex_);
-  last->next = std::exchange(free_, first);
+  std::array<Slab*, 16> slabs;
+  for (bool is_done = false; !is_done;) {
+    std::size_t count = 0;
+    for (; count < slabs.size() && !is_done; ++count) {
+      slabs[count] = first;
+      is_done = first == last;
+      if (!is_done) first = first->next;
+    }
+    give_back(std::span(slabs).first(count));
+  }
 }
 
 }  // namespace weft::detail

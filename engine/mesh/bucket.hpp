@@ -6,6 +6,7 @@
 #include <array>
 #include <bit>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include <weft/types.hpp>
@@ -39,7 +40,8 @@ struct Slab {
 /// Safe to use from many threads.
 class SlabPool {
  public:
-  Slab* take();
+  void take(std::span<Slab*> slabs);
+  void give_back(std::span<Slab* const> slabs) noexcept;
   /// A chain, up to and including `last`.
   void give_back(Slab* first, Slab* last) noexcept;
 
@@ -47,7 +49,33 @@ class SlabPool {
   tbb::spin_mutex mutex_;
   std::vector<Buffer<Slab>> blocks_;
   std::size_t used_ = 0;  // of the last block
-  Slab* free_ = nullptr;
+  std::size_t total_ = 0;
+  Buffer<Slab*> free_;  // with room for all; not a chain, which would miss the cache under the lock
+};
+
+/// One task's slabs, taken from the pool `batch` at a time, so that many threads do not queue at its lock.
+class SlabStock {
+ public:
+  SlabStock(SlabPool& pool, std::size_t batch) : pool_(pool), batch_(std::min(batch, slabs_.size())) {}
+  SlabStock(const SlabStock&) = delete;
+  SlabStock& operator=(const SlabStock&) = delete;
+  ~SlabStock() {
+    if (left_ > 0) pool_.give_back(std::span(slabs_).first(left_));
+  }
+
+  Slab* take() {
+    if (left_ == 0) {
+      pool_.take(std::span(slabs_).first(batch_));
+      left_ = batch_;
+    }
+    return slabs_[--left_];
+  }
+
+ private:
+  SlabPool& pool_;
+  std::array<Slab*, 16> slabs_;
+  std::size_t batch_;
+  std::size_t left_ = 0;
 };
 
 /// The entries of one cell: a chain of slabs that a pool owns.
@@ -55,9 +83,9 @@ class Bucket {
  public:
   Id size() const { return size_; }
 
-  void push(Id id, Sketch sketch, SlabPool& pool) {
+  void push(Id id, Sketch sketch, SlabStock& stock) {
     if (size_ % Slab::width == 0) {
-      Slab* const added = pool.take();
+      Slab* const added = stock.take();
       (size_ == 0 ? first_ : last_->next) = added;
       last_ = added;
     }

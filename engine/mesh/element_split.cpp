@@ -5,6 +5,9 @@
 namespace weft::detail {
 namespace {
 
+// Waves bound the staging memory, and keep the new rows in the cache for indexing.
+constexpr std::size_t boxes_per_wave = 128 * heavy_grain;
+
 class Cutter {
  public:
   explicit Cutter(const PerAxis<BoxTable>& lines) : lines_(lines) {}
@@ -65,10 +68,8 @@ void add_elements(const PerAxis<BoxTable>& lines, Buffer<Box> boxes, TableEdit& 
     boxes = std::move(strips);
   }
 
-  // In waves, which bound the staging memory and keep the new rows in the cache for indexing.
-  constexpr std::size_t wave_size = 128 * heavy_grain;
-  for (std::size_t start = 0; start < boxes.size(); start += wave_size) {
-    const std::span<const Box> wave(&boxes[start], std::min(wave_size, boxes.size() - start));
+  for (std::size_t start = 0; start < boxes.size(); start += boxes_per_wave) {
+    const std::span<const Box> wave(&boxes[start], std::min(boxes_per_wave, boxes.size() - start));
     const std::size_t grain = std::clamp<std::size_t>(wave.size() / 64, 16, heavy_grain);
     std::vector<Buffer<Box>> parts(chunk_count(wave.size(), grain));
     parallel_ranges(wave.size(), grain, [&](std::size_t begin, std::size_t end) {
@@ -103,9 +104,11 @@ void split_elements(const PerAxis<BoxTable>& lines, const Box& domain, std::span
   Buffer<Id> parents = parallel_collect<Id>(fresh.size(), heavy_grain / 4, claim);
   sort_along_curve(domain, table, parents);
   elements.confirm(parents);
-  Buffer<Box> boxes(parents.size());
-  parallel_each(parents.size(), light_grain, [&](std::size_t i) { boxes[i] = table.box(parents[i]); });
-  add_elements(lines, std::move(boxes), elements);
+  for (std::size_t start = 0; start < parents.size(); start += boxes_per_wave) {
+    Buffer<Box> boxes(std::min(boxes_per_wave, parents.size() - start));
+    parallel_each(boxes.size(), light_grain / 4, [&](std::size_t i) { boxes[i] = table.box(parents[start + i]); });
+    add_elements(lines, std::move(boxes), elements);
+  }
 }
 
 }  // namespace weft::detail

@@ -1,6 +1,7 @@
 #include "engine/mesh/spatial_hash.hpp"
 
 #include <atomic>
+#include <numeric>
 #include <optional>
 #include <thread>
 
@@ -53,36 +54,46 @@ SpatialHash::SpatialHash(const Grid& grid, Id capacity) {
 SpatialHash::SpatialHash(const SpatialHash& other) : cells_(other.cells_), directory_(other.directory_) {
   parallel_each(cells_.size(), heavy_grain, [&](std::size_t number) {
     Bucket& bucket = cells_[number].bucket;
+    SlabStock stock(*pool_, chunk_count(bucket.size(), Slab::width));
     std::exchange(bucket, {}).for_each_slab([&](const Slab& slab, Id count) {
-      for (Id i = 0; i < count; ++i) bucket.push(slab.ids[i], slab.sketch(i), *pool_);
+      for (Id i = 0; i < count; ++i) bucket.push(slab.ids[i], slab.sketch(i), stock);
     });
   });
 }
 
-void SpatialHash::insert(Id first, Id last, ExtentOf extent_of) {
+void SpatialHash::insert(Id first, Id last, ExtentsOf extents_of) {
+  constexpr std::size_t grain = 2 * heavy_grain;
   const auto add = [&](std::size_t begin, std::size_t end, Buffer<Id>& crowded) {
+    const std::size_t count = end - begin;
+    std::array<Id, grain> ids;
+    std::iota(ids.begin(), ids.begin() + count, static_cast<Id>(first + begin));
+    std::array<GridInterval, grain> widths;
+    std::array<GridInterval, grain> heights;
+    extents_of({ids.data(), count}, Axis::x, widths.data());
+    extents_of({ids.data(), count}, Axis::y, heights.data());
     Cursor cursor;
+    SlabStock stock(*pool_, chunk_count(count, Slab::width));
     CellLock lock;
-    for (auto id = static_cast<Id>(first + begin); id < first + end; ++id) {
-      const GridBox box{extent_of(id, Axis::x), extent_of(id, Axis::y)};
+    for (std::size_t i = 0; i < count; ++i) {
+      const GridBox box{widths[i], heights[i]};
       for_each_cell(box, cursor, [&](Id cell) {
         lock.hold(cells_[cell].locked);
-        cells_[cell].bucket.push(id, sketch(cells_[cell], box), *pool_);
+        cells_[cell].bucket.push(ids[i], sketch(cells_[cell], box), stock);
         if (cells_[cell].bucket.size() == cells_[cell].capacity + 1) crowded.push_back(cell);
       });
     }
   };
-  halve_crowded(parallel_collect<Id>(last - first, 2 * heavy_grain, add), extent_of);
+  halve_crowded(parallel_collect<Id>(last - first, grain, add), extents_of);
 }
 
-void SpatialHash::insert(Id id, ExtentOf extent_of, Cursor& cursor) {
-  const GridBox box{extent_of(id, Axis::x), extent_of(id, Axis::y)};
+void SpatialHash::insert(Id id, const GridBox& box, ExtentsOf extents_of, Cursor& cursor) {
+  SlabStock stock(*pool_, 1);
   Buffer<Id> crowded;
   for_each_cell(box, cursor, [&](Id cell) {
-    cells_[cell].bucket.push(id, sketch(cells_[cell], box), *pool_);
+    cells_[cell].bucket.push(id, sketch(cells_[cell], box), stock);
     if (is_crowded(cell)) crowded.push_back(cell);
   });
-  if (!crowded.empty()) halve_crowded(std::move(crowded), extent_of);
+  if (!crowded.empty()) halve_crowded(std::move(crowded), extents_of);
 }
 
 SpatialHash::Cell SpatialHash::half_of(Id parent, Axis axis, int which) const {
@@ -93,7 +104,7 @@ SpatialHash::Cell SpatialHash::half_of(Id parent, Axis axis, int which) const {
   return half;
 }
 
-SpatialHash::Halving SpatialHash::plan_halving(Id number, ExtentOf extent_of) const {
+SpatialHash::Halving SpatialHash::plan_halving(Id number, ExtentsOf extents_of) const {
   constexpr int last_of_lower_half = sketch_after / 2;
   const Cell& cell = cells_[number];
   const Bucket& bucket = cell.bucket;
@@ -124,10 +135,10 @@ SpatialHash::Halving SpatialHash::plan_halving(Id number, ExtentOf extent_of) co
   const Axis axis = *plan.axis;
   const std::array<Cell, 2> halves{half_of(number, axis, 0), half_of(number, axis, 1)};
   const int lo = axis == Axis::x ? 0 : 2;
+  SlabStock stock(*pool_, chunk_count(counts[axis][0], Slab::width) + chunk_count(counts[axis][1], Slab::width));
   bucket.for_each_slab([&](const Slab& slab, Id count) {
-    // Fetched apart from the branches below, so that the cache misses overlap.
     std::array<GridInterval, Slab::width> extents;
-    for (Id i = 0; i < count; ++i) extents[i] = extent_of(slab.ids[i], axis);
+    extents_of({slab.ids.data(), count}, axis, extents.data());
     for (int which = 0; which < 2; ++which) {
       std::uint64_t members = 0;
       for (Id i = 0; i < count; ++i) {
@@ -140,14 +151,14 @@ SpatialHash::Halving SpatialHash::plan_halving(Id number, ExtentOf extent_of) co
         const std::uint8_t end = byte(halves[which], axis, extents[i].hi);
         const Sketch old = slab.sketch(i);
         plan.halves[which].push(
-            slab.ids[i], lo == 0 ? Sketch{start, end, old[2], old[3]} : Sketch{old[0], old[1], start, end}, *pool_);
+            slab.ids[i], lo == 0 ? Sketch{start, end, old[2], old[3]} : Sketch{old[0], old[1], start, end}, stock);
       }
     }
   });
   return plan;
 }
 
-void SpatialHash::halve_crowded(Buffer<Id> crowded, ExtentOf extent_of) {
+void SpatialHash::halve_crowded(Buffer<Id> crowded, ExtentsOf extents_of) {
   while (!crowded.empty()) {
     // All that can fail comes first, so that an exception leaves every cell whole.
     const auto first = static_cast<Id>(cells_.size());
@@ -156,7 +167,7 @@ void SpatialHash::halve_crowded(Buffer<Id> crowded, ExtentOf extent_of) {
     next.reserve(2 * crowded.size());
     std::vector<Halving> plans(crowded.size());
     const std::size_t grain = cells_[crowded[0]].bucket.size() > light_grain ? 1 : 8;
-    parallel_each(crowded.size(), grain, [&](std::size_t i) { plans[i] = plan_halving(crowded[i], extent_of); });
+    parallel_each(crowded.size(), grain, [&](std::size_t i) { plans[i] = plan_halving(crowded[i], extents_of); });
 
     for (std::size_t i = 0; i < crowded.size(); ++i) {
       const Id parent = crowded[i];

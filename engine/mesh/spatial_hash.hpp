@@ -29,7 +29,8 @@ struct Cursor {
 /// Queries return a superset, each id once, in no fixed order; the caller makes the exact test.
 class SpatialHash {
  public:
-  using ExtentOf = FunctionRef<GridInterval(Id, Axis)>;
+  /// Writes the extent of each id on an axis. Many at a time, so that their cache misses overlap.
+  using ExtentsOf = FunctionRef<void(std::span<const Id>, Axis, GridInterval*)>;
 
   SpatialHash() = default;
   /// A cell is halved when it holds more than `capacity` boxes.
@@ -40,8 +41,8 @@ class SpatialHash {
   ~SpatialHash() = default;
 
   /// Adds the ids in [first, last), in parallel. After an exception some of them are in, and queries still work.
-  void insert(Id first, Id last, ExtentOf extent_of);
-  void insert(Id id, ExtentOf extent_of, Cursor& cursor);
+  void insert(Id first, Id last, ExtentsOf extents_of);
+  void insert(Id id, const GridBox& box, ExtentsOf extents_of, Cursor& cursor);
 
   /// `box` is the one that the id was inserted with.
   void erase(Id id, const GridBox& box, Cursor& cursor) noexcept {
@@ -169,8 +170,8 @@ class SpatialHash {
   struct Halving;
   bool is_crowded(Id cell) const { return cells_[cell].bucket.size() > cells_[cell].capacity; }
   Cell half_of(Id parent, Axis axis, int which) const;
-  Halving plan_halving(Id number, ExtentOf extent_of) const;
-  void halve_crowded(Buffer<Id> crowded, ExtentOf extent_of);
+  Halving plan_halving(Id number, ExtentsOf extents_of) const;
+  void halve_crowded(Buffer<Id> crowded, ExtentsOf extents_of);
   void reserve_cells(std::size_t count);
   void enter(Id cell);
 

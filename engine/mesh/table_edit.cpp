@@ -11,7 +11,13 @@ namespace {
 
 constexpr std::size_t cell_grain = 32;
 
+auto extents_in(const BoxTable& table) {
+  return [&table](std::span<const Id> ids, Axis axis, GridInterval* __restrict extents) {
+    for (const Id id : ids) *extents++ = table.grid_extent(id, axis);
+  };
 }
+
+}  // namespace
 
 TableEdit::~TableEdit() {
   if (committed_) return;
@@ -38,13 +44,10 @@ Id TableEdit::append(std::size_t count) {
   return first;
 }
 
-void TableEdit::index(Id first) {
-  table_.hash.insert(first, table_.size(), [&](Id id, Axis axis) { return table_.grid_extent(id, axis); });
-}
+void TableEdit::index(Id first) { table_.hash.insert(first, table_.size(), extents_in(table_)); }
 
 void TableEdit::index(Id id, Cursor& cursor) {
-  table_.hash.insert(
-      id, [&](Id row, Axis axis) { return table_.grid_extent(row, axis); }, cursor);
+  table_.hash.insert(id, table_.grid_box(id), extents_in(table_), cursor);
 }
 
 void TableEdit::remove(std::span<const Id> ids) {
