@@ -66,7 +66,8 @@ class Buffer {
   const T& back() const { return data()[size_ - 1]; }
 
   void reserve(std::size_t size) {
-    if (size * sizeof(T) > memory_.bytes()) memory_.grow(size * sizeof(T));
+    const std::size_t bytes = size * sizeof(T);  // NOLINT(bugprone-sizeof-expression): T may be a pointer
+    if (bytes > memory_.bytes()) memory_.grow(bytes);
   }
   void resize(std::size_t size) {
     reserve(size);

@@ -11,8 +11,8 @@ namespace {
 constexpr auto by_key = [](const Keyed& a, const Keyed& b) { return a.key != b.key ? a.key < b.key : a.id < b.id; };
 
 constexpr int digit_bits = 8;
-constexpr std::size_t digits = 1U << digit_bits;
-using Histogram = std::array<std::size_t, digits>;
+constexpr std::size_t digit_values = 1U << digit_bits;
+using Histogram = std::array<std::size_t, digit_values>;
 
 /// A radix sort from the highest bit in which the keys differ. Unlike tbb::parallel_sort, whose first partition
 /// is serial, every pass runs in parallel.
@@ -28,18 +28,18 @@ void radix_sort(std::span<Keyed> items, std::span<Keyed> spare) {
                                          [](std::uint64_t a, std::uint64_t b) { return a | b; });
   if (differing == 0) return std::sort(items.begin(), items.end(), by_key);
   const int shift = std::max(0, static_cast<int>(std::bit_width(differing)) - digit_bits);
-  const auto digit = [shift](const Keyed& item) { return (item.key >> shift) % digits; };
+  const auto digit = [shift](const Keyed& item) { return (item.key >> shift) % digit_values; };
 
   std::vector<Histogram> next(chunk_count(items.size(), light_grain));
   parallel_each(items.size(), light_grain, [&](std::size_t i) { ++next[i / light_grain][digit(items[i])]; });
-  std::array<std::size_t, digits + 1> starts{};
-  for (std::size_t d = 0; d < digits; ++d) {
+  std::array<std::size_t, digit_values + 1> starts{};
+  for (std::size_t d = 0; d < digit_values; ++d) {
     starts[d + 1] = starts[d];
     for (Histogram& chunk : next) starts[d + 1] += std::exchange(chunk[d], starts[d + 1]);
   }
   parallel_each(items.size(), light_grain,
                 [&](std::size_t i) { spare[next[i / light_grain][digit(items[i])]++] = items[i]; });
-  parallel_each(digits, items.size() > light_grain / 4 ? 1 : digits, [&](std::size_t d) {
+  parallel_each(digit_values, items.size() > light_grain / 4 ? 1 : digit_values, [&](std::size_t d) {
     const std::size_t count = starts[d + 1] - starts[d];
     const auto sorted = spare.subspan(starts[d], count);
     if (count > 1) radix_sort(sorted, items.subspan(starts[d], count));

@@ -17,7 +17,7 @@ using namespace weft::test;
 
 namespace {
 
-pugi::xml_document parsed(const std::string& path) {
+pugi::xml_document xml_of(const std::string& path) {
   pugi::xml_document document;
   REQUIRE(document.load_file(path.c_str()));
   return document;
@@ -43,14 +43,14 @@ TEST_CASE("a mesh picture has every line, its highlights, and the title as text"
   const Folder folder;
   const Space space = diagonal(2, 4, Strategy::structured);
   write_svg(folder.path("a.svg"), {{space}}, {"a < b & \"c\" </text>\x01\xFF \xC3\xA9", Highlight::overloaded});
-  const pugi::xml_document picture = parsed(folder.path("a.svg"));
+  const pugi::xml_document picture = xml_of(folder.path("a.svg"));
   CHECK(picture.select_node("//text").node().child_value() ==
         std::string("a < b & \"c\" </text>\xEF\xBF\xBD\xEF\xBF\xBD \xC3\xA9"));
   // The four sides are one outline.
   CHECK(shapes_in(picture, "//g[@stroke='black']/path") == space.meshline_count() - 3);
   CHECK(shapes_in(picture, "//g[@fill='#e66101']/path") == overloaded_elements(space).size());
   write_svg(folder.path("b.svg"), {{space}}, {.highlight = Highlight::nested});
-  CHECK(shapes_in(parsed(folder.path("b.svg")), "//g[@fill='#2166ac']/path") > 0);
+  CHECK(shapes_in(xml_of(folder.path("b.svg")), "//g[@fill='#2166ac']/path") > 0);
 }
 
 TEST_CASE("a field picture has a legend over its range") {
@@ -59,7 +59,7 @@ TEST_CASE("a field picture has a legend over its range") {
   for (const double slope : {0.0, 40.0}) {
     write_svg(folder.path("a.svg"),
               {{space, quasi_interpolate(space, [=](double x, double) { return 10 + slope * x; }), quarter_ring()}});
-    const pugi::xml_document picture = parsed(folder.path("a.svg"));
+    const pugi::xml_document picture = xml_of(folder.path("a.svg"));
     CHECK(picture.select_node("//text[.='10']"));
     CHECK(static_cast<bool>(picture.select_node("//text[.='50']")) == (slope > 0));
   }
@@ -70,7 +70,7 @@ TEST_CASE("a picture of very many lines stays small") {
   const Folder folder;
   write_svg(folder.path("a.svg"), {{Space::uniform({1, 1}, {100'000, 1})}});
   CHECK(folder.read("a.svg").size() < 200'000);
-  CHECK(shapes_in(parsed(folder.path("a.svg")), "//path") > 2000);
+  CHECK(shapes_in(xml_of(folder.path("a.svg")), "//path") > 2000);
 }
 
 TEST_CASE("VTU cells tile the physical domain and carry the field") {
@@ -78,7 +78,7 @@ TEST_CASE("VTU cells tile the physical domain and carry the field") {
   const Space space = diagonal(2, 4, Strategy::n2s2);
   write_vtu(folder.path("a.vtu"),
             {{space, quasi_interpolate(space, [](double x, double) { return 1 + x; }), quarter_ring()}});
-  const pugi::xml_document grid = parsed(folder.path("a.vtu"));
+  const pugi::xml_document grid = xml_of(folder.path("a.vtu"));
   const std::vector<double> points = array_in(grid, "Points");
   const std::vector<double> corners = array_in(grid, "connectivity");
   double area = 0;
