@@ -7,8 +7,8 @@
 #include <weft/weft.hpp>
 
 #include "bench/workloads.hpp"
+#include "kernels/equations/discretisation.hpp"
 #include "kernels/paper/problems.hpp"
-#include "kernels/solvers/discretisation.hpp"
 
 namespace weft::bench {
 namespace {

@@ -7,9 +7,9 @@
 
 #include "bench/workloads.hpp"
 #include "engine/mesh/space_data.hpp"
+#include "kernels/equations/discretisation.hpp"
 #include "kernels/paper/problems.hpp"
 #include "kernels/solvers/cholesky.hpp"
-#include "kernels/solvers/discretisation.hpp"
 #include "kernels/solvers/dissection.hpp"
 
 namespace weft::bench {

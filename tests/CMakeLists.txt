@@ -11,7 +11,7 @@ target_link_libraries(weft_tests PRIVATE weft doctest::doctest TBB::tbb hwy::hwy
 add_test(NAME unit COMMAND weft_tests)
 
 if(TARGET weft_subcommands)
-  target_sources(weft_tests PRIVATE tools/command_test.cpp)
+  target_sources(weft_tests PRIVATE tools/command_test.cpp tools/honesty_test.cpp)
   target_link_libraries(weft_tests PRIVATE weft_subcommands)
 endif()
 

@@ -68,4 +68,15 @@ constexpr double interpolate(Interval range, double fraction) {
   return fraction == 1 ? range.hi : range.lo + fraction * range.length();
 }
 
+/// Part number i, x fastest, of a box that is cut into equal ones.
+constexpr Box part_of(const Box& box, PerAxis<std::size_t> counts, std::size_t i) {
+  const auto part = [](Interval range, std::size_t place, std::size_t count) {
+    const auto end = [&](std::size_t k) {
+      return interpolate(range, static_cast<double>(k) / static_cast<double>(count));
+    };
+    return Interval{end(place), end(place + 1)};
+  };
+  return {part(box.x, i % counts.x, counts.x), part(box.y, i / counts.x, counts.y)};
+}
+
 }  // namespace weft::detail

@@ -8,7 +8,7 @@ namespace weft::detail {
 
 inline constexpr std::size_t huge_page = std::size_t{2} << 20U;
 
-/// What this process can still get, given the machine, its control group and its address-space limit.
+/// What this process can still get, given the machine, its control groups and its resource limits.
 double available_memory();
 
 /// Throws LimitError if `bytes` more cannot be had. Under overcommit an allocation would succeed, and the process
@@ -31,8 +31,5 @@ std::vector<T> large_vector(std::size_t size) {
   items.resize(size);
   return items;
 }
-
-/// Gives freed small blocks back to the system. Large arrays are mapped, and could not reuse them.
-void release_free_heap();
 
 }  // namespace weft::detail

@@ -60,27 +60,31 @@ void parallel_runs(std::size_t count, FunctionRef<void(std::size_t, std::size_t)
     return;
   }
   const ParallelRegion region;
-  // Isolated, because a cancellation in the caller's own task group would otherwise skip chunks silently.
+  // The context keeps a cancellation in the caller's own task group from skipping chunks silently. The isolation keeps
+  // this thread from taking up another of the caller's tasks while it waits.
   tbb::task_group_context context(tbb::task_group_context::isolated);
-  tbb::parallel_for(
-      tbb::blocked_range<std::size_t>(0, count),
-      [&](const tbb::blocked_range<std::size_t>& range) { body(range.begin(), range.end()); }, context);
+  tbb::this_task_arena::isolate([&] {
+    tbb::parallel_for(
+        tbb::blocked_range<std::size_t>(0, count),
+        [&](const tbb::blocked_range<std::size_t>& range) { body(range.begin(), range.end()); }, context);
+  });
 }
 
 void run_beside(FunctionRef<void()> here, FunctionRef<void()> elsewhere) {
-  tbb::task_group_context context(tbb::task_group_context::isolated);
-  tbb::task_group group(context);
-  group.run(elsewhere);
-  try {
-    // Isolated, or a short loop inside `here` could pick up the whole of the other work while it waits.
-    tbb::this_task_arena::isolate(here);
-  } catch (...) {
-    group.cancel();
+  tbb::this_task_arena::isolate([&] {
+    tbb::task_group_context context(tbb::task_group_context::isolated);
+    tbb::task_group group(context);
+    group.run(elsewhere);
+    try {
+      here();
+    } catch (...) {
+      group.cancel();
+      group.wait();
+      throw;
+    }
+    const ParallelRegion region;
     group.wait();
-    throw;
-  }
-  const ParallelRegion region;
-  group.wait();
+  });
 }
 
 void parallel_chunks_nofail(std::size_t count, FunctionRef<void(std::size_t)> body) noexcept {

@@ -6,14 +6,18 @@
 namespace weft::detail {
 namespace {
 
-/// Class 200 holds an open tensor mesh without scaling weights. Returns false, having written nothing, for any other.
+/// Class 200 holds an open tensor mesh. Returns false, having written nothing, for any other.
 bool write_tensor(OutputFile& file, const Spline& spline, const std::vector<Meshline>& lines) {
   const SpaceData& space = data_of(spline.space());
   PerAxis<std::vector<double>> knots;
   for (const Meshline& line : lines) {
-    if (!space.n2s || line.along != space.domain[other(line.axis)]) return false;
+    if (!space.complete || line.along != space.domain[other(line.axis)]) return false;
     knots[line.axis].insert(knots[line.axis].end(), line.multiplicity, line.at);
   }
+  // Knot insertion can leave the weights a rounding error from 1, and they are then taken into the coefficients.
+  const std::span<const double> weights = space.functions.value.all();
+  if (std::any_of(weights.begin(), weights.end(), [](double weight) { return std::abs(weight - 1) > 1e-12; }))
+    return false;
   std::string head = join("200 1 0 0\n", spline.dimension(), spline.is_rational() ? " 1\n" : " 0\n");
   PerAxis<std::size_t> counts;
   for (const Axis axis : axes) {
@@ -28,8 +32,8 @@ bool write_tensor(OutputFile& file, const Spline& spline, const std::vector<Mesh
     Cursor cursor;
     const Knots own{{&knots.x[i % counts.x], space.functions.coordinates.x.width()},
                     {&knots.y[i / counts.x], space.functions.coordinates.y.width()}};
-    for (const double value : Access::coefficients(spline)[find_function(space, own, cursor)])
-      append_all(text, value, ' ');
+    const Id id = find_function(space, own, cursor);
+    for (const double value : Access::coefficients(spline)[id]) append_all(text, value * weights[id], ' ');
     text.back() = '\n';
   });
   return true;

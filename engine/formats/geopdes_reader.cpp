@@ -63,6 +63,11 @@ SplineFile read_geopdes(const TextFile& file) {
   for (std::size_t i = 0; i < patches; ++i) import_tensor(file, read_patch(in, dimension), result);
   if (!in.at_end() && lower_case(in.rest().substr(0, 5)) == "patch")
     in.unexpected(join("no more than the header's ", patches, " patches"));
+  // A single patch with nothing but its subdomain loses nothing.
+  if (!in.at_end() && (patches > 1 || lower_case(in.rest()).find("boundary") != std::string::npos)) {
+    result.notes.push_back(
+        join(file.name(), ": not used: the interfaces, subdomains and boundaries after the last patch"));
+  }
   return result;
 }
 

@@ -1,4 +1,5 @@
 // G+Smo's XML: tensor B-spline and NURBS surfaces, in the order of the file.
+#include <map>
 #include <pugixml.hpp>
 
 #include <weft/limits.hpp>
@@ -118,14 +119,27 @@ SplineFile read_gismo(const TextFile& file) {
                 "the XML is not well formed: ", parsed.description());
   const GeometryReader reader(file);
   SplineFile result;
+  std::map<std::string, std::size_t> unused;
   for (const pugi::xml_node node : document.document_element().children()) {
     const std::string_view name = node.name();
     if (name == "TrimSurface" || name == "Solid") {
       file.refuse(reader.place_of(node), '<', name, "> holds trimmed surfaces, which are not supported");
     }
-    if (name == "Geometry") import_tensor(file, reader.read(node), result);
+    if (name == "Geometry") {
+      import_tensor(file, reader.read(node), result);
+    } else if (node.type() == pugi::node_element) {
+      const std::string_view type = GeometryReader::attribute(node, "type");
+      ++unused[join('<', name, type.empty() ? "" : " type=" + in_quotes(type), '>')];
+    }
   }
-  if (result.patches.empty()) file.refuse(reader.place_of(document.document_element()), "the file has no <Geometry>");
+  std::string list;
+  for (const auto& [tag, count] : unused) append_all(list, list.empty() ? "" : ", ", count, ' ', tag);
+  if (result.patches.empty()) {
+    file.refuse(
+        reader.place_of(document.document_element()), "the file has no <Geometry>",
+        list.empty() ? "" : join(" of its own, but ", list, "; only tensor surfaces with coefficients are read"));
+  }
+  if (!list.empty()) result.notes.push_back(join(file.name(), ": not used: ", list));
   return result;
 }
 

@@ -28,6 +28,7 @@ struct LrPatch : ParsedPatch {
   std::vector<double> weights;
   Buffer<const char*> function_places;
   std::optional<std::size_t> element_count;
+  bool is_parametric = false;
   Axis next_expansion = Axis::x;
   std::shared_ptr<const GradedBase> graded;
 };

@@ -219,6 +219,7 @@ Spline build(const TextFile& file, LrPatch& patch, std::vector<std::string>& not
     note("the file lists ", *patch.element_count, " elements, but its meshlines make ", space.elements.size(),
          ", which are used");
   }
+  space.is_parametric = patch.is_parametric;
   space.next_expansion = patch.next_expansion;
   space.graded = patch.graded;
   return make_spline(Access::make_space(std::move(space)), patch, coefficients.all());

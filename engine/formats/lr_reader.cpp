@@ -24,6 +24,7 @@ void read_comments(const TextFile& file, std::string_view comments, LrPatch& pat
     const std::string_view entry = trimmed(scanner.line());
     if (entry == "rational") patch.rational = true;
     if (entry == "next-expansion y") patch.next_expansion = Axis::y;
+    if (entry == "parametric") patch.is_parametric = true;
     for (const Axis axis : axes) {
       if (entry == join("graded ", axis)) graded = GradedBase{{}, axis};
       const std::string key = join("graded-breaks ", axis);

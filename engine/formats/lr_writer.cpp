@@ -11,6 +11,7 @@ std::string own_comments(const Spline& spline) {
   const std::string start = join("# weft ", lr_comment_version, ' ');
   std::string text;
   if (spline.is_rational()) append_all(text, start, "rational\n");
+  if (space.is_parametric) append_all(text, start, "parametric\n");
   if (space.next_expansion == Axis::y) append_all(text, start, "next-expansion y\n");
   if (!space.graded) return text;
   append_all(text, start, "graded ", space.graded->first);

@@ -1,7 +1,11 @@
 #include "engine/formats/output_file.hpp"
 
 #include <fcntl.h>
+#include <linux/magic.h>
+#include <sys/sendfile.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #include <weft/error.hpp>
@@ -14,31 +18,70 @@ namespace {
 
 constexpr mode_t default_mode = 0666;
 
+constexpr int most_links = 40;
+
+bool is_open_on(int descriptor, const struct stat& file) {
+  struct stat open_file {};
+  return fstat(descriptor, &open_file) == 0 && open_file.st_dev == file.st_dev && open_file.st_ino == file.st_ino;
 }
 
-OutputFile::OutputFile(const std::filesystem::path& path) : shown_(path) {
-  // A symbolic link is followed, so that it stays a link.
-  std::error_code error;
-  target_ = std::filesystem::weakly_canonical(std::filesystem::absolute(path, error), error);
-  if (error) target_ = path;
+/// Gives a new file the owner and the rights of the one that it is to replace. False if it cannot take its place.
+bool can_stand_in(int descriptor, const char* path, const struct stat& old) {
+  const bool has_access_list = getxattr(path, "system.posix_acl_access", nullptr, 0) > 0;
+  return old.st_nlink == 1 && !has_access_list && fchown(descriptor, old.st_uid, old.st_gid) == 0 &&
+         fchmod(descriptor, old.st_mode & ALLPERMS) == 0;
+}
+
+}  // namespace
+
+OutputFile::OutputFile(const std::filesystem::path& path) : shown_(path), target_(path) {
+  if (!follow_links()) return;
   struct stat existing {};
-  const bool exists = stat(path.c_str(), &existing) == 0;
-  if (exists && access(path.c_str(), W_OK) != 0) refuse();
-  is_stream_ = exists && !S_ISREG(existing.st_mode);
-  if (is_stream_) {
-    descriptor_ = open(path.c_str(), O_WRONLY | O_CLOEXEC);
+  const bool exists = stat(target_.c_str(), &existing) == 0;
+  if (exists && access(target_.c_str(), W_OK) != 0) refuse();
+  // Replacing the file behind a standard stream would cut off all that is printed.
+  const int standard = !exists                               ? -1
+                       : is_open_on(STDOUT_FILENO, existing) ? STDOUT_FILENO
+                       : is_open_on(STDERR_FILENO, existing) ? STDERR_FILENO
+                                                             : -1;
+  if (standard >= 0 || (exists && !S_ISREG(existing.st_mode))) {
+    descriptor_ = standard >= 0 ? fcntl(standard, F_DUPFD_CLOEXEC, 0) : open(target_.c_str(), O_WRONLY | O_CLOEXEC);
     if (descriptor_ < 0) refuse();
     return;
   }
+  open_draft();
+  ending_ = !exists || can_stand_in(descriptor_, target_.c_str(), existing) ? Ending::rename : Ending::copy;
+}
+
+bool OutputFile::follow_links() {
+  std::error_code error;
+  target_ = std::filesystem::absolute(target_, error);
+  for (int links = 0; std::filesystem::is_symlink(target_, error); ++links) {
+    errno = ELOOP;
+    if (links == most_links) refuse();
+    struct statfs system {};
+    if (statfs(target_.parent_path().c_str(), &system) != 0 || system.f_type != PROC_SUPER_MAGIC) {
+      target_ = target_.parent_path() / std::filesystem::read_symlink(target_, error);
+      continue;
+    }
+    // One of our own descriptors is shared, so that its position moves on. Another process's is appended to.
+    const int number = std::atoi(target_.filename().c_str());
+    struct stat file {};
+    const bool is_own = stat(target_.c_str(), &file) == 0 && is_open_on(number, file);
+    descriptor_ = is_own ? fcntl(number, F_DUPFD_CLOEXEC, 0) : open(target_.c_str(), O_WRONLY | O_APPEND | O_CLOEXEC);
+    if (descriptor_ < 0) refuse();
+    return false;
+  }
+  return true;
+}
+
+void OutputFile::open_draft() {
   if (access("/proc/self/fd", X_OK) == 0) {
-    descriptor_ = open(target_.parent_path().c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, default_mode);
+    descriptor_ = open(target_.parent_path().c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, default_mode);
   }
-  if (descriptor_ < 0) {
-    name_temporary([&](const char* name) {
-      return descriptor_ = open(name, O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, default_mode);
-    });
-  }
-  if (exists) fchmod(descriptor_, existing.st_mode & ALLPERMS);
+  if (descriptor_ >= 0) return;
+  name_temporary(
+      [&](const char* name) { return descriptor_ = open(name, O_CREAT | O_EXCL | O_RDWR | O_CLOEXEC, default_mode); });
 }
 
 OutputFile::~OutputFile() {
@@ -84,8 +127,23 @@ void OutputFile::write_each(std::size_t count, FunctionRef<void(std::size_t, std
   }
 }
 
+/// The room is reserved first, so that a full disk leaves the old contents.
+void OutputFile::copy_over_target() {
+  const off_t size = lseek(descriptor_, 0, SEEK_END);
+  const int target = open(target_.c_str(), O_WRONLY | O_CLOEXEC);
+  if (target < 0) refuse();
+  bool works = size == 0 || fallocate(target, FALLOC_FL_KEEP_SIZE, 0, size) == 0 || errno == EOPNOTSUPP;
+  for (off_t done = 0; works && done < size;) works = sendfile(target, descriptor_, &done, size - done) > 0;
+  works = works && ftruncate(target, size) == 0 && (fsync(target) == 0 || errno == EINVAL);
+  const int cause = errno;
+  close(target);
+  errno = cause;
+  if (!works) refuse();
+}
+
 void OutputFile::commit() {
-  if (is_stream_) return;
+  if (ending_ == Ending::stream) return;
+  if (ending_ == Ending::copy) return copy_over_target();
   // Some file systems report a full disk only now.
   if (fsync(descriptor_) != 0 && errno != EINVAL) refuse();
   if (temporary_.empty()) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdint>
 #include <filesystem>
 #include <string>
 #include <string_view>
@@ -10,6 +11,9 @@ namespace weft::detail {
 
 /// A file that appears whole or not at all. Until commit() it has no name where the file system allows that, so not
 /// even a killed process leaves a part behind. Failures throw OutputError.
+///
+/// What is at the path keeps its nature: links stay links, a file keeps its owner and its other names, and a pipe, a
+/// device or an open descriptor is written to as a stream.
 class OutputFile {
  public:
   explicit OutputFile(const std::filesystem::path& path);
@@ -23,15 +27,21 @@ class OutputFile {
   void commit();
 
  private:
+  enum class Ending : std::uint8_t { stream, rename, copy };
+
   [[noreturn]] void refuse() const;
+  /// Sets `target_` to where the symbolic links lead. Returns false, having opened it, if that is an open descriptor.
+  bool follow_links();
+  void open_draft();
   /// Calls `create` on fresh temporary names until one is free.
   void name_temporary(FunctionRef<int(const char*)> create);
+  void copy_over_target();
 
   std::filesystem::path shown_;
   std::filesystem::path target_;
   std::filesystem::path temporary_;
   int descriptor_ = -1;
-  bool is_stream_ = false;
+  Ending ending_ = Ending::stream;
 };
 
 inline void write_file(const std::filesystem::path& path, std::string_view text) {

@@ -35,6 +35,9 @@ struct SpaceData {
   /// Known to be N2S, with all weights 1. False says nothing.
   bool n2s = false;
 
+  /// The coordinates are the parameters of a map that is stored elsewhere. Only a reminder for users.
+  bool is_parametric = false;
+
   Axis next_expansion = Axis::x;
   std::shared_ptr<const GradedBase> graded;
   bool graded_verified = false;  // a base read from a file is only a claim

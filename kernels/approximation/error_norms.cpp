@@ -4,9 +4,10 @@
 
 #include "engine/base/message.hpp"
 #include "engine/mesh/queries.hpp"
+#include "kernels/approximation/energy_errors.hpp"
 #include "kernels/evaluation/frame.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
-#include "kernels/sampling.hpp"
+#include "kernels/evaluation/sampling.hpp"
 
 namespace weft {
 
@@ -28,14 +29,21 @@ struct ErrorIntegrals {
   }
 };
 
+/// The factors of the squared gradient and of the square.
+struct NormWeights {
+  Field diffusion = 1.0;
+  Field reaction = 1.0;
+};
+
 /// Integrates exact - spline - shift. Scratch for one task.
 class ErrorKernel {
  public:
   ErrorKernel(const Spline& spline, const Exact& exact, const Mapping* mapping, double shift,
-              std::span<ErrorIntegrals> by_element)
+              const NormWeights& weights, std::span<ErrorIntegrals> by_element)
       : spline_(spline),
         exact_(exact),
         shift_(shift),
+        weights_(weights),
         by_element_(by_element),
         basis_(data_of(spline.space())),
         frame_(mapping) {}
@@ -49,13 +57,17 @@ class ErrorKernel {
     frame_.sample(exact_.value, exact_name, errors_);
     for (std::size_t i = 0; i < errors_.size(); ++i) errors_[i] -= values_[i] + shift_;
     find_slopes(rule);
+    frame_.sample(weights_.diffusion, "the diffusion coefficient", diffusion_);
+    frame_.sample(weights_.reaction, "the reaction coefficient", reaction_);
 
     std::array<ErrorIntegrals, lanes> sums{};
     for (std::size_t i = 0; i < errors_.size(); ++i) {
       const double measure = frame_.measure()[i];
       const Point slope{slopes_.x[i], slopes_.y[i]};
       const double gradient = measure > 0 ? Frame::dot(slope, frame_.metric(i)(slope)) / frame_.stretch(i) : 0;
-      sums[i % lanes] += {measure, measure * errors_[i], measure * errors_[i] * errors_[i], measure * gradient};
+      sums[i % lanes] +=
+          {measure, measure * errors_[i], measure * std::max(reaction_[i], 0.0) * errors_[i] * errors_[i],
+           measure * diffusion_[i] * gradient};
     }
     for (std::size_t lane = 0; lane < cells.size(); ++lane) by_element_[cells[lane].element] = sums[lane];
   }
@@ -79,21 +91,30 @@ class ErrorKernel {
   const Spline& spline_;
   const Exact& exact_;
   double shift_;
+  const NormWeights& weights_;
   std::span<ErrorIntegrals> by_element_;
   BasisBatch basis_;
   Frame frame_;
   Packs polynomial_;
   Packs values_;
   Packs errors_;
+  Packs diffusion_;
+  Packs reaction_;
   PerAxis<Packs> slopes_;
   PerAxis<Packs> gradient_;
 };
 
-ErrorIntegrals integrate_error(const Spline& spline, const Exact& exact, const Mapping* mapping, double shift) {
+Buffer<ErrorIntegrals> element_integrals(const Spline& spline, const Exact& exact, const Mapping* mapping, double shift,
+                                         const NormWeights& weights) {
   const SpaceData& space = data_of(spline.space());
   Buffer<ErrorIntegrals> by_element(space.elements.size());
   for_all_batches(space, element_table(space), Quadrature(space, 0, 3),
-                  [&] { return ErrorKernel(spline, exact, mapping, shift, by_element); });
+                  [&] { return ErrorKernel(spline, exact, mapping, shift, weights, by_element); });
+  return by_element;
+}
+
+ErrorIntegrals integrate_error(const Spline& spline, const Exact& exact, const Mapping* mapping, double shift) {
+  const Buffer<ErrorIntegrals> by_element = element_integrals(spline, exact, mapping, shift, {});
   return parallel_sum<ErrorIntegrals>(by_element.size(), light_grain, [&](std::size_t i) { return by_element[i]; });
 }
 
@@ -104,6 +125,15 @@ double shift_for(const Spline& spline, const Exact& exact, const Mapping* mappin
 }
 
 }  // namespace
+
+Buffer<double> detail::energy_errors(const Spline& spline, const Exact& exact, const Mapping* mapping,
+                                     const Field& diffusion, const Field& reaction) {
+  const Buffer<ErrorIntegrals> parts = element_integrals(spline, exact, mapping, 0, {diffusion, reaction});
+  Buffer<double> squared(parts.size());
+  parallel_each(parts.size(), light_grain,
+                [&](std::size_t i) { squared[i] = parts[i].squared + parts[i].gradient_squared; });
+  return squared;
+}
 
 ErrorNorms error_norms(const Spline& spline, const Exact& exact, const std::optional<Spline>& geometry) {
   require_scalar(spline);

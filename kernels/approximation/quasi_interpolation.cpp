@@ -1,11 +1,15 @@
 // The quasi-interpolant of Patrizi, Manni, Pelosi and Speleers, "Adaptive refinement with locally linearly
 // independent LR B-splines: theory and applications".
+//
+// From degree 3 on it extrapolates from one span, which magnifies data that are not resolved there. A coefficient that
+// leaves the range of its samples therefore gets a second opinion.
 #include <weft/approximation.hpp>
 
 #include "engine/base/parallel.hpp"
 #include "kernels/approximation/blossom.hpp"
+#include "kernels/approximation/support_rule.hpp"
+#include "kernels/evaluation/sampling.hpp"
 #include "kernels/independence/nesting.hpp"
-#include "kernels/sampling.hpp"
 
 namespace weft {
 
@@ -67,10 +71,18 @@ class SpanRule {
   std::array<PerOrder, limits::degree + 1> lagrange_{};  // in monomials on [-1, 1]
 };
 
+bool strays_from(double coefficient, std::span<const double> samples) {
+  const auto [lowest, highest] = std::minmax_element(samples.begin(), samples.end());
+  const double margin = (*highest - *lowest) / 8 + 1e-9 * std::abs(coefficient);
+  return coefficient < *lowest - margin || coefficient > *highest + margin;
+}
+
 void interpolate_on_spans(const SpaceData& space, const Field& function, std::span<double> coefficients) {
   const PerAxis<SpanRule> rules{SpanRule(space.degree.x), SpanRule(space.degree.y)};
   const std::size_t columns = space.degree.x + 1;
   const std::size_t rows = space.degree.y + 1;
+  const bool extrapolates = std::max(space.degree.x, space.degree.y) > 2;
+  const SupportRule second_opinion(space.degree);
   constexpr std::size_t grain = 128;
   parallel_runs(chunk_count(coefficients.size(), grain), [&](std::size_t first, std::size_t last) {
     PerAxis<Buffer<double>> points{Buffer<double>(grain * rows * columns), Buffer<double>(grain * rows * columns)};
@@ -99,7 +111,9 @@ void interpolate_on_spans(const SpaceData& space, const Field& function, std::sp
           for (std::size_t i = 0; i < columns; ++i, ++at) row += weight[i] * values[at];
           sum += weight[columns + j] * row;
         }
-        coefficients[begin + f] = sum;
+        const bool is_doubtful = extrapolates && strays_from(sum, {&values[at - rows * columns], rows * columns});
+        coefficients[begin + f] =
+            is_doubtful ? second_opinion.checked(sum, space.knots_of(static_cast<Id>(begin + f)), function) : sum;
       }
     }
   });

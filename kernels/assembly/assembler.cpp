@@ -45,7 +45,8 @@ struct Assembler::Task {
   IdMap map;
   Buffer<std::uint64_t> keys;
   Buffer<Id> ranks;
-  Buffer<Id> rows;  // for each of the plan's functions, its row in this run or no_id
+  Buffer<Id> listed;  // each of a plan's lists, while it is made
+  Buffer<Id> rows;    // for each of the plan's functions, its row in this run or no_id
   std::vector<Id> share_starts;
   Buffer<Share> shares;
   Buffer<Id> stamps;
@@ -60,12 +61,17 @@ struct Assembler::Task {
   std::size_t first_position(std::size_t run) const { return owner.first_ + run * rows_per_task; }
   std::size_t row_count(std::size_t run) const { return std::min(rows_per_task, owner.last_ - first_position(run)); }
 
-  Plan make_plan(std::span<const Id> elements) {
-    Plan plan{Buffer<Id>(elements), {}, 0, {}};
-    group_by_rule(owner.space_, owner.form_.quadrature, plan.elements);
+  Plan make_plan(std::span<const Id> elements, Arena<Id>& storage) {
+    Plan plan;
+    listed.clear();
+    listed.append(elements);
+    group_by_rule(owner.space_, owner.form_.quadrature, listed);
+    plan.elements = storage.copy(listed);
+
     std::size_t total = 0;
     for (const Id element : elements) total += owner.table_[element].size();
-    Id* member = plan.members.extend(total);
+    listed.resize(total);
+    Id* member = listed.data();
     map.clear();
     for (const Id element : plan.elements) {
       for (const Id function : owner.table_[element]) *member++ = map.number(function);
@@ -75,13 +81,16 @@ struct Assembler::Task {
     for (Id i = 0; i < seen.size(); ++i) keys[i] = std::uint64_t{owner.numbering_.index[seen[i]]} << 32U | i;
     std::sort(keys.begin(), keys.end());
     ranks.resize(seen.size());
-    plan.functions.resize(seen.size());
     for (Id rank = 0; rank < seen.size(); ++rank) {
       ranks[static_cast<Id>(keys[rank])] = rank;
-      plan.functions[rank] = seen[static_cast<Id>(keys[rank])];
       plan.unknowns += static_cast<Id>(keys[rank] >> 32U != no_id);
     }
-    for (Id& each : plan.members) each = ranks[each];
+    for (Id& each : listed) each = ranks[each];
+    plan.members = storage.copy(listed);
+
+    listed.resize(seen.size());
+    for (Id rank = 0; rank < seen.size(); ++rank) listed[rank] = seen[static_cast<Id>(keys[rank])];
+    plan.functions = storage.copy(listed);
     return plan;
   }
 
@@ -221,7 +230,7 @@ Assembler::Assembler(const SpaceData& space, const Numbering& numbering, const F
   parallel_runs(plans_.size(), [&](std::size_t begin, std::size_t end) {
     Task task(*this);
     for (std::size_t run = begin; run < end; ++run) {
-      plans_[run] = task.make_plan(elements[run]);
+      plans_[run] = task.make_plan(elements[run], plan_storage_);
       if (form.has_matrix) task.count_entries(run, plans_[run], offsets_);
     }
   });

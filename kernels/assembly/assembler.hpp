@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include "engine/base/arena.hpp"
 #include "kernels/assembly/sparse_rows.hpp"
 #include "kernels/evaluation/basis_batch.hpp"
 
@@ -55,10 +56,10 @@ class Assembler {
 
  private:
   struct Plan {
-    Buffer<Id> elements;
-    Buffer<Id> functions;  // all on those elements: the unknowns by index, then the fixed ones
+    std::span<const Id> elements;
+    std::span<const Id> functions;  // all on those elements: the unknowns by index, then the fixed ones
     Id unknowns = 0;
-    Buffer<Id> members;  // for each element in turn, its functions as positions in `functions`
+    std::span<const Id> members;  // for each element in turn, its functions as positions in `functions`
   };
   struct Task;
 
@@ -71,6 +72,7 @@ class Assembler {
   std::size_t last_;
   Adjacency table_;
   Buffer<Id> positions_;  // of each function among the assembled rows, or no_id
+  Arena<Id> plan_storage_;
   std::vector<Plan> plans_;
   Buffer<int> offsets_;
 };

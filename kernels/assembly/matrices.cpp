@@ -6,8 +6,8 @@
 #include "engine/base/message.hpp"
 #include "engine/formats/output_file.hpp"
 #include "engine/mesh/queries.hpp"
-#include "kernels/assembly/poisson_form.hpp"
 #include "kernels/assembly/transfer.hpp"
+#include "kernels/equations/poisson_form.hpp"
 #include "kernels/solvers/condition.hpp"
 
 namespace weft {

@@ -60,6 +60,13 @@ SparseRows transpose(MatrixView matrix, std::size_t columns) {
   return result;
 }
 
+Buffer<double> diagonal_of(MatrixView matrix, std::size_t first_column) {
+  Buffer<double> diagonal(matrix.rows);
+  parallel_each(matrix.rows, light_grain / 4,
+                [&](std::size_t i) { diagonal[i] = matrix[i].at(static_cast<int>(first_column + i)); });
+  return diagonal;
+}
+
 double dot(std::span<const double> a, std::span<const double> b) {
   return parallel_sum<double>(a.size(), light_grain, [&](std::size_t i) { return a[i] * b[i]; });
 }

@@ -74,6 +74,9 @@ void append_rows(SparseRows& all, std::size_t count, std::size_t grain,
 /// Rows of the result have increasing columns.
 SparseRows transpose(MatrixView matrix, std::size_t columns);
 
+/// Row i has its diagonal entry in column `first_column` + i.
+Buffer<double> diagonal_of(MatrixView matrix, std::size_t first_column = 0);
+
 double dot(std::span<const double> a, std::span<const double> b);
 
 /// y = matrix x. Returns x . y.

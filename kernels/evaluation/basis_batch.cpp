@@ -31,10 +31,8 @@ void gather(const Column& column, std::span<const Cell, lanes> cells, std::size_
 
 void BasisBatch::load(std::span<const Cell> cells) {
   width_ = 0;
-  for (std::size_t lane = 0; lane < lanes; ++lane) {
-    cells_[lane] = cells[std::min(lane, cells.size() - 1)];
-    width_ = std::max(width_, cells_[lane].functions.size());
-  }
+  cells_ = padded(cells);
+  for (const Cell& cell : cells) width_ = std::max(width_, cell.functions.size());
   if (!space_.n2s) gather(space_.functions.value, cells_, width_, weights_);
   for (const Axis axis : axes) {
     gather(space_.functions.coordinates[axis], cells_, width_, first_);

@@ -71,6 +71,24 @@ class CellFinder {
   std::array<Cell, lanes> cells_{};
 };
 
+/// Calls body(cells) on runs of up to `lanes` of the boxes, which lie in one cell's element.
+template <class Body>
+void for_each_part(const Cell& whole, std::span<const Box> boxes, const Body& body) {
+  std::array<Cell, lanes> cells;
+  for (std::size_t first = 0; first < boxes.size(); first += lanes) {
+    const std::size_t count = std::min(lanes, boxes.size() - first);
+    for (std::size_t i = 0; i < count; ++i) cells[i] = {whole.element, boxes[first + i], whole.functions};
+    body(std::span<const Cell>(cells.data(), count));
+  }
+}
+
+/// Spare lanes repeat the last cell.
+inline std::array<Cell, lanes> padded(std::span<const Cell> cells) {
+  std::array<Cell, lanes> all;
+  for (std::size_t lane = 0; lane < lanes; ++lane) all[lane] = cells[std::min(lane, cells.size() - 1)];
+  return all;
+}
+
 /// Orders elements by their numbers of points, keeping the order of those with the same.
 void group_by_rule(const SpaceData& space, const Quadrature& quadrature, std::span<Id> elements);
 

@@ -4,7 +4,7 @@
 
 #include "engine/base/message.hpp"
 #include "engine/mesh/queries.hpp"
-#include "kernels/sampling.hpp"
+#include "kernels/evaluation/sampling.hpp"
 
 namespace weft::detail {
 

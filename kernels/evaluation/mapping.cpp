@@ -1,6 +1,7 @@
 #include "kernels/evaluation/mapping.hpp"
 
 #include <weft/error.hpp>
+#include <weft/evaluation.hpp>
 #include <weft/poisson.hpp>
 
 #include "engine/base/message.hpp"
@@ -100,6 +101,27 @@ Mapping::Mapping(Spline geometry, const Box& domain) : spline(std::move(geometry
     fail<InputError>("the geometry folds over: its Jacobian changes sign near the parameter ", shown(wrong.parameter),
                      ", which maps to ", shown(wrong.position));
   }
+}
+
+Extent extent_of(const Mapping* mapping, const Box& domain) {
+  const Point lengths{domain.x.length(), domain.y.length()};
+  if (mapping == nullptr) return {lengths, lengths, std::max(lengths.x, lengths.y)};
+  constexpr std::size_t points = 9;
+  const std::size_t dimension = mapping->spline.dimension();
+  const std::vector<double> values = evaluate(mapping->spline, grid_points(domain, {points, points}), 1);
+  Extent extent{};
+  Box bounds = empty_box;
+  for (std::size_t i = 0; i < values.size(); i += 3 * dimension) {
+    bounds = hull(bounds, box_at({values[i], values[i + 1]}));
+    for (const Axis axis : axes) {
+      const double* const tangent = &values[i + (axis == Axis::x ? 1 : 2) * dimension];
+      const double length = std::hypot(tangent[0], tangent[1]) * lengths[axis];
+      extent.mean[axis] += length / (points * points);
+      extent.longest[axis] = std::max(extent.longest[axis], length);
+    }
+  }
+  extent.width = std::max(bounds.x.length(), bounds.y.length());
+  return extent;
 }
 
 std::unique_ptr<const Mapping> mapping_of(const std::optional<Spline>& geometry, const SpaceData& space) {

@@ -15,6 +15,18 @@ struct Mapping {
   Column polynomials;
 };
 
+/// How long the lines are that cross the domain along each parameter.
+struct Extent {
+  Point mean;
+  /// If they were everywhere as fast as where they are fastest.
+  Point longest;
+  /// The longer side of the domain's bounding box.
+  double width;
+};
+
+/// `mapping` may be null.
+Extent extent_of(const Mapping* mapping, const Box& domain);
+
 /// Null for the identity.
 std::unique_ptr<const Mapping> mapping_of(const std::optional<Spline>& geometry, const SpaceData& space);
 

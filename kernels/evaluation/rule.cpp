@@ -12,6 +12,8 @@
 namespace weft::detail {
 namespace {
 
+constexpr double inset = 1e-7;
+
 /// Newton's method on the Legendre polynomial.
 void place_gauss_nodes(int count, Rule& rule) {
   for (int i = 0; i < count; ++i) {
@@ -52,12 +54,13 @@ Rule make_rule(Nodes kind, int count, int degree) {
   if (kind == Nodes::gauss) {
     place_gauss_nodes(count, rule);
     rule.differentiation = differentiation_matrix(rule.nodes);
-  } else if (kind == Nodes::uniform) {
-    for (int i = 0; i < count; ++i) rule.nodes.push_back(static_cast<double>(i) / (count - 1));
+  } else if (kind == Nodes::uniform || kind == Nodes::uniform_inside) {
+    const Interval range = kind == Nodes::uniform ? Interval{0, 1} : Interval{inset, 1 - inset};
+    for (int i = 0; i < count; ++i) rule.nodes.push_back(interpolate(range, static_cast<double>(i) / (count - 1)));
     rule.weights.assign(count, 1.0 / count);
   } else {
-    const double inset = kind == Nodes::near_lower_end || kind == Nodes::near_upper_end ? 1e-7 : 0;
-    rule.nodes = {kind == Nodes::lower_end || kind == Nodes::near_lower_end ? inset : 1 - inset};
+    constexpr std::array places{0.0, 1.0, inset, 1 - inset, 1 + inset};
+    rule.nodes = {places.at(static_cast<std::size_t>(kind) - static_cast<std::size_t>(Nodes::lower_end))};
     rule.weights = {1};
   }
 
@@ -84,8 +87,9 @@ const Rule& rule_of(Nodes kind, int count, int degree) {
     std::once_flag made;
     std::unique_ptr<const Rule> rule;
   };
-  constexpr std::size_t kinds = static_cast<std::size_t>(Nodes::near_upper_end) + 1;
-  static std::array<std::array<std::array<Entry, limits::degree + 1>, limits::quadrature + 1>, kinds> entries;
+  constexpr std::size_t kinds = static_cast<std::size_t>(Nodes::past_upper_end) + 1;
+  static_assert(most_nodes >= limits::quadrature);
+  static std::array<std::array<std::array<Entry, limits::degree + 1>, most_nodes + 1>, kinds> entries;
   Entry& entry = entries[static_cast<std::size_t>(kind)][count][degree];
   std::call_once(entry.made, [&] { entry.rule = std::make_unique<const Rule>(make_rule(kind, count, degree)); });
   return *entry.rule;
@@ -104,11 +108,11 @@ Quadrature::Quadrature(const SpaceData& space, int requested, int extra) : margi
   if (requested > limits::quadrature) {
     fail<LimitError>(requested, " Gauss points per direction were asked for, and the limit is ", limits::quadrature);
   }
-  // A little over 384, so that rounding does not decide the count on equal elements.
-  constexpr double samples_across = 384.1;
+  // A little more, so that rounding does not decide the count on equal elements.
+  constexpr double across = samples_across + 0.1;
   for (const Axis axis : axes) {
     least_[axis] = requested > 0 ? requested : space.degree[axis] + extra;
-    density_[axis] = requested > 0 ? 0 : samples_across / space.domain[axis].length();
+    density_[axis] = requested > 0 ? 0 : across / space.domain[axis].length();
   }
 }
 

@@ -25,12 +25,19 @@ using TensorRule = PerAxis<const Rule*>;
 
 enum class Nodes : std::uint8_t {
   gauss,
-  uniform,  // ends included
+  uniform,         // ends included
+  uniform_inside,  // the same, with the ends just inside
   lower_end,
   upper_end,
   near_lower_end,  // just inside, where a coefficient that jumps at the end has this element's value
-  near_upper_end
+  near_upper_end,
+  past_upper_end  // just outside
 };
+
+/// The data of a problem are sampled this often across the domain, whatever the mesh.
+inline constexpr int samples_across = 384;
+/// On one element: enough for that on 4 x 4 cells.
+inline constexpr int most_nodes = samples_across / 4 + 2;
 
 /// Made once, and safe to ask for from any thread. Rules at an end have one node, whatever the count.
 const Rule& rule_of(Nodes kind, int count, int degree);
@@ -55,11 +62,11 @@ class Quadrature {
     return raised;
   }
 
+  PerAxis<int> least() const { return least_; }
   PerAxis<int> operator()(const Box& element) const {
-    constexpr int most = 48;
     const auto count = [&](Axis axis) {
       return std::max(least_[axis],
-                      std::min(most, static_cast<int>(density_[axis] * element[axis].length()) + margin_));
+                      std::min(most_nodes, static_cast<int>(density_[axis] * element[axis].length()) + margin_));
     };
     return {count(Axis::x), count(Axis::y)};
   }

@@ -6,6 +6,8 @@
 
 #include <weft/limits.hpp>
 
+// Vectors whose size is unknown at compile time allow no arrays or operators. Arm processors use NEON instead.
+#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128 | HWY_RVV)
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/evaluation/simd.cpp"
 #include <hwy/foreach_target.h>

@@ -3,14 +3,16 @@
 #include <weft/evaluation.hpp>
 
 #include "kernels/pictures/canvas.hpp"
+#include "kernels/pictures/ticks.hpp"
 
 namespace weft::detail {
 namespace {
 
-/// Dark violet through teal to yellow, rising steadily in lightness, so that it also reads in grey.
+/// Blue through teal to yellow, rising steadily in lightness, so that it also reads in grey. Even the darkest is light
+/// enough for black meshlines.
 std::string colour(double fraction) {
   constexpr std::array<std::array<double, 3>, 5> stops{
-      {{70, 20, 100}, {58, 84, 146}, {34, 146, 144}, {104, 202, 100}, {250, 232, 60}}};
+      {{118, 98, 208}, {66, 146, 214}, {52, 186, 176}, {150, 216, 108}, {254, 240, 96}}};
   const double place = fraction * (stops.size() - 1);
   const std::size_t below = std::min(static_cast<std::size_t>(place), stops.size() - 2);
   const auto channel = [&](std::size_t k) {
@@ -19,18 +21,43 @@ std::string colour(double fraction) {
   return join("rgb(", channel(0), ',', channel(1), ',', channel(2), ')');
 }
 
-/// Equal bands between round numbers.
+struct Samples {
+  std::size_t size;  // in each direction
+  std::vector<Point> positions;
+  std::vector<double> values;
+};
+
+/// Equal bands of a round width.
 struct Bands {
   double step = 1;
   double first = 0;  // in steps
   int count = 1;
 
-  explicit Bands(Interval values) {
-    const double rough = std::max({values.length() / 28, 1e-11 * std::max(-values.lo, values.hi), 1e-300});
-    const double power = std::pow(10.0, std::floor(std::log10(rough)));
-    step = values.lo == 0 && values.hi == 0 ? 1 : power * (rough <= 2 * power ? 2 : rough <= 5 * power ? 5 : 10);
-    first = std::floor(values.lo / step + 1e-6);
-    count = std::max(1, static_cast<int>(std::ceil(values.hi / step - 1e-6) - first));
+  /// The edges lie on round numbers, unless a plateau does too: its noise would then show as blotches.
+  explicit Bands(const std::vector<Samples>& grids) {
+    constexpr double noise = 0.05;  // in steps
+    Interval range = empty_interval;
+    for (const Samples& grid : grids) {
+      for (const double value : grid.values) range = hull(range, {value, value});
+    }
+    step = round_step(std::max({range.length() / 28, 1e-11 * std::max(-range.lo, range.hi), 1e-300}));
+    if (range == Interval{}) step = 1;
+    double fewest = std::numeric_limits<double>::infinity();
+    for (const double shift : {0.0, 0.5, 0.25}) {
+      const double lowest = std::floor(range.lo / step - shift + noise) + shift;
+      const int bands = std::max(1, static_cast<int>(std::ceil(range.hi / step - lowest - noise)));
+      double near_edges = 0;
+      for (const Samples& grid : grids) {
+        near_edges += static_cast<double>(std::count_if(grid.values.begin(), grid.values.end(), [&](double value) {
+          const double place = value / step - lowest;
+          return std::abs(place - std::round(place)) < noise && place > 0.5 && place < bands - 0.5;
+        }));
+      }
+      if (1.3 * near_edges >= fewest) continue;
+      fewest = near_edges;
+      first = lowest;
+      count = bands;
+    }
   }
   double start(int band) const { return (first + band) * step; }
   int of(double value) const { return static_cast<int>(std::clamp(value / step - first, 0.0, count - 1.0)); }
@@ -39,12 +66,6 @@ struct Bands {
     // The outline hides the seams between polygons.
     return join("fill=\"", paint, "\" stroke=\"", paint, R"(" stroke-width="0.7" stroke-linejoin="round")");
   }
-};
-
-struct Samples {
-  std::size_t size;  // in each direction
-  std::vector<Point> positions;
-  std::vector<double> values;
 };
 
 Samples sample_view(const Canvas& canvas, const View& view, const Spline& field, std::size_t size) {
@@ -85,7 +106,9 @@ std::size_t add_polygons(const Samples& grid, const Bands& bands, Polygons& poly
           const bool is_above = bands.of(grid.values[from]) >= band;
           if (is_above) part.push_back(grid.positions[from]);
           if (is_above == (bands.of(grid.values[to]) >= band)) continue;
-          const double share = (bands.start(band) - grid.values[from]) / (grid.values[to] - grid.values[from]);
+          // Rounding must not put the crossing outside the cell, where the polygon would turn over and leave a hole.
+          const double share =
+              std::clamp((bands.start(band) - grid.values[from]) / (grid.values[to] - grid.values[from]), 0.0, 1.0);
           part.push_back({std::lerp(grid.positions[from].x, grid.positions[to].x, share),
                           std::lerp(grid.positions[from].y, grid.positions[to].y, share)});
         }
@@ -106,11 +129,16 @@ void draw_legend(Svg& svg, const Box& page, const Bands& bands) {
     svg.rectangle({bar, {height_of(band + 1), height_of(band)}});
     svg.end_group();
   }
-  const int every = bands.count > 16 ? 5 : bands.count > 6 ? 2 : 1;
-  for (int band = 0; band <= bands.count; ++band) {
-    if (std::fmod(bands.first + band, every) == 0)
-      svg.label({bar.hi + 8, height_of(band) + 5}, join(Rounded{bands.start(band), 12}), "start");
-  }
+  const Interval range{bands.start(0), bands.start(bands.count)};
+  const std::vector<Tick> ticks = ticks_in(range, bands.count > 1 ? 8 : 1);
+  const auto place = [&](double value) { return bottom - (bottom - page.y.lo) * (value - range.lo) / range.length(); };
+  svg.begin_group(axis_style);
+  svg.rectangle({bar, {page.y.lo, bottom}});
+  for (const Tick& tick : ticks)
+    svg.polyline(std::array<Point, 2>{{{bar.hi, place(tick.value)}, {bar.hi + 5, place(tick.value)}}});
+  svg.end_group();
+  for (const Tick& tick : ticks) svg.label({bar.hi + 9, place(tick.value) + 5.5}, tick.label, "start");
+  svg.grow_to({bar.hi + 20 + label_width(ticks), bottom + 16});
 }
 
 }  // namespace
@@ -119,13 +147,10 @@ void draw_fields(Svg& svg, const Canvas& canvas, const std::vector<View>& views)
   constexpr std::size_t most_polygons = 60'000;
   for (std::size_t cells = 256;; cells /= 2) {
     std::vector<Samples> grids;
-    Interval range = empty_interval;
     for (const View& view : views) {
-      if (!view.field) continue;
-      grids.push_back(sample_view(canvas, view, *view.field, cells + 1));
-      for (const double value : grids.back().values) range = hull(range, {value, value});
+      if (view.field) grids.push_back(sample_view(canvas, view, *view.field, cells + 1));
     }
-    const Bands bands(range);
+    const Bands bands(grids);
     Polygons polygons(bands.count);
     std::size_t count = 0;
     for (const Samples& grid : grids) count += add_polygons(grid, bands, polygons);

@@ -8,6 +8,7 @@
 #include "engine/mesh/line_edit.hpp"
 #include "engine/mesh/queries.hpp"
 #include "kernels/pictures/canvas.hpp"
+#include "kernels/pictures/ticks.hpp"
 
 namespace weft {
 
@@ -17,6 +18,8 @@ namespace {
 
 constexpr double long_side = 720;
 constexpr std::size_t most_shapes = 40'000;
+constexpr std::string_view outer_style = R"(fill="#e66101" opacity="0.45")";
+constexpr std::string_view inner_style = R"(fill="#2166ac" opacity="0.7")";
 
 /// Rounds to a grid of `cells` across the domain, and keeps at least one cell of length.
 Interval on_grid(Interval range, Interval domain, double cells) {
@@ -102,9 +105,9 @@ void draw_highlight(Svg& svg, const Canvas& canvas, const View& view, Highlight 
   }
   Tracer tracer(view);
   for (const Box& box : thinned(std::move(outer), space.domain())) tracer.add(box);
-  tracer.draw(svg, canvas, R"(fill="#e66101" opacity="0.45")");
+  tracer.draw(svg, canvas, outer_style);
   for (const Box& box : thinned(std::move(inner), space.domain())) tracer.add(box);
-  tracer.draw(svg, canvas, R"(fill="#2166ac" opacity="0.7")");
+  tracer.draw(svg, canvas, inner_style);
 }
 
 void draw_mesh(Svg& svg, const Canvas& canvas, const View& view, bool with_lines) {
@@ -118,26 +121,46 @@ void draw_mesh(Svg& svg, const Canvas& canvas, const View& view, bool with_lines
           .add({oriented(line.axis, line.at, line.along.lo), oriented(line.axis, line.at, line.along.hi)});
     }
   }
-  const double width = std::clamp(40 / std::sqrt(static_cast<double>(view.space.element_count())), 0.3, 0.9);
+  const double width = std::clamp(40 / std::sqrt(static_cast<double>(view.space.element_count())), 0.4, 0.9);
   simple.draw(
       svg, canvas,
-      join(R"(fill="none" stroke="black" stroke-width=")", Rounded{width}, view.field ? R"(" opacity="0.45")" : "\""));
+      join(R"(fill="none" stroke="black" stroke-width=")", Rounded{width}, view.field ? R"(" opacity="0.6")" : "\""));
   heavy.add(domain);
   heavy.draw(svg, canvas,
              R"(fill="none" stroke="black" stroke-width="1.6" stroke-linecap="square" stroke-linejoin="round")");
 }
 
-void draw_axes(Svg& svg, const Canvas& canvas) {
-  const auto text = [&](Axis axis, double value) {
-    const double scale = canvas.world[axis].length();
-    const int digits = 4 + static_cast<int>(std::log10(std::max(1.0, std::abs(value) / scale)));
-    return join(Rounded{std::abs(value) < 1e-9 * scale ? 0 : value, std::max(digits, std::abs(value) >= 1e4 ? 7 : 0)});
-  };
+/// They stand a little apart, since the domain need not be a rectangle.
+void draw_axes(Svg& svg, const Canvas& canvas, const PerAxis<std::vector<Tick>>& ticks) {
   const Box& page = canvas.page;
-  svg.label({page.x.lo, page.y.hi + 22}, text(Axis::x, canvas.world.x.lo));
-  svg.label({page.x.hi, page.y.hi + 22}, text(Axis::x, canvas.world.x.hi));
-  svg.label({page.x.lo - 8, page.y.hi + 3}, text(Axis::y, canvas.world.y.lo), "end");
-  svg.label({page.x.lo - 8, page.y.lo + 8}, text(Axis::y, canvas.world.y.hi), "end");
+  const Point origin{page.x.lo - 8, page.y.hi + 8};
+  const auto line = [&](Point from, Point to) { svg.polyline(std::array{from, to}); };
+  const auto place = [&](Axis axis, const Tick& tick) { return canvas({tick.value, tick.value})[axis]; };
+  svg.begin_group(axis_style);
+  line({page.x.lo, origin.y}, {page.x.hi, origin.y});
+  line({origin.x, page.y.lo}, {origin.x, page.y.hi});
+  for (const Tick& tick : ticks.x) line({place(Axis::x, tick), origin.y}, {place(Axis::x, tick), origin.y + 5});
+  for (const Tick& tick : ticks.y) line({origin.x - 5, place(Axis::y, tick)}, {origin.x, place(Axis::y, tick)});
+  svg.end_group();
+  for (const Tick& tick : ticks.x) svg.label({place(Axis::x, tick), origin.y + 23}, tick.label);
+  for (const Tick& tick : ticks.y) svg.label({origin.x - 9, place(Axis::y, tick) + 5.5}, tick.label, "end");
+}
+
+void draw_highlight_legend(Svg& svg, const Box& page, Highlight highlight) {
+  double top = page.y.hi + 48;
+  const auto entry = [&](std::initializer_list<std::string_view> layers, std::string_view text) {
+    for (const std::string_view style : layers) {
+      svg.begin_group(style);
+      svg.swatch({{page.x.lo, page.x.lo + 18}, {top, top + 18}});
+      svg.end_group();
+    }
+    svg.label({page.x.lo + 28, top + 15}, text, "start");
+    svg.grow_to({page.x.lo + 28 + 9.0 * static_cast<double>(text.size()), (top += 26) + 6});
+  };
+  if (highlight == Highlight::overloaded) entry({outer_style}, "overloaded elements");
+  if (highlight != Highlight::nested) return;
+  entry({outer_style, inner_style}, "supports of nested functions");
+  entry({outer_style}, "supports of the functions that they are nested in");
 }
 
 }  // namespace
@@ -156,18 +179,26 @@ void write_svg(const std::filesystem::path& path, const std::vector<View>& views
   const Point size{long_side * std::min(1.0, 1 / aspect), long_side * std::min(1.0, aspect)};
   const bool has_field =
       std::any_of(views.begin(), views.end(), [](const View& view) { return view.field.has_value(); });
-  const double left = std::max(-world.y.lo, world.y.hi) >= 1000 ? 96 : 76;
+  PerAxis<std::vector<Tick>> ticks{ticks_in(world.x, 8), ticks_in(world.y, std::max(2, static_cast<int>(size.y / 90)))};
+  ticks.x = ticks_in(world.x, std::clamp(static_cast<int>(size.x / (label_width(ticks.x) + 30)), 1, 8));
+  const double left = std::max(label_width(ticks.y) + 26, label_width(ticks.x) / 2 + 6);
   const double top = options.title.empty() ? 20 : 50;
   const Canvas canvas{world, {{left, left + size.x}, {top, top + size.y}}};
 
-  Svg svg(canvas.page.x.hi + (has_field ? 140 : 44), top + std::max(size.y, has_field ? 240.0 : 0.0) + 36);
-  if (!options.title.empty()) svg.label({canvas.page.x.middle(), 30}, options.title, "middle", R"(font-size="19")");
+  Svg svg(canvas.page.x.hi + std::max(20.0, label_width(ticks.x) / 2 + 6), canvas.page.y.hi + 44);
+  if (!options.title.empty()) {
+    const double half_width = 6.0 * static_cast<double>(options.title.size()) + 6;
+    const double middle = std::max(canvas.page.x.middle(), half_width);
+    svg.label({middle, 30}, options.title, "middle", R"(font-size="19")");
+    svg.grow_to({middle + half_width, 0});
+  }
   if (has_field) draw_fields(svg, canvas, views);
   for (const View& view : views) {
     draw_highlight(svg, canvas, view, options.highlight);
     draw_mesh(svg, canvas, view, options.meshlines);
   }
-  draw_axes(svg, canvas);
+  draw_axes(svg, canvas, ticks);
+  draw_highlight_legend(svg, canvas.page, options.highlight);
   svg.write(path);
 }
 

@@ -45,12 +45,6 @@ std::string escape_xml(std::string_view text) {
   return escaped;
 }
 
-Svg::Svg(double width, double height)
-    : text_(join(R"(<svg xmlns="http://www.w3.org/2000/svg" width=")", std::ceil(width), R"(" height=")",
-                 std::ceil(height), R"(" viewBox="0 0 )", std::ceil(width), ' ', std::ceil(height),
-                 R"(" font-family="Helvetica, Arial, sans-serif" font-size="16">)",
-                 "\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n")) {}
-
 void Svg::flush() {
   if (!path_.empty()) append_all(text_, "<path d=\"", path_, "\"/>\n");
   path_.clear();
@@ -93,6 +87,11 @@ void Svg::rectangle(const Box& box) {
       true);
 }
 
+void Svg::swatch(const Box& box) {
+  append_all(text_, "<rect x=\"", pixels(box.x.lo), "\" y=\"", pixels(box.y.lo), "\" width=\"", pixels(box.x.length()),
+             "\" height=\"", pixels(box.y.length()), "\"/>\n");
+}
+
 void Svg::open_label(Point at, std::string_view anchor, std::string_view style) {
   append_all(text_, "<text x=\"", pixels(at.x), "\" y=\"", pixels(at.y), "\" text-anchor=\"", anchor,
              style.empty() ? "\"" : "\" ", style, '>');
@@ -109,6 +108,12 @@ void Svg::power_label(Point at, int exponent, std::string_view anchor) {
              "</tspan></text>\n");
 }
 
-void Svg::write(const std::filesystem::path& path) const { write_file(path, text_ + "</svg>\n"); }
+void Svg::write(const std::filesystem::path& path) const {
+  const Point size{std::ceil(size_.x), std::ceil(size_.y)};
+  write_file(path, join(R"(<svg xmlns="http://www.w3.org/2000/svg" width=")", size.x, R"(" height=")", size.y,
+                        R"(" viewBox="0 0 )", size.x, ' ', size.y,
+                        R"(" font-family="Helvetica, Arial, sans-serif" font-size="16">)",
+                        "\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n", text_, "</svg>\n"));
+}
 
 }  // namespace weft::detail

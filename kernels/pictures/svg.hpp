@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <filesystem>
 #include <span>
 #include <string>
@@ -14,7 +15,9 @@ std::string escape_xml(std::string_view text);
 /// An SVG document, in pixels with y downward.
 class Svg {
  public:
-  Svg(double width, double height);
+  Svg(double width, double height) : size_{width, height} {}
+
+  void grow_to(Point corner) { size_ = {std::max(size_.x, corner.x), std::max(size_.y, corner.y)}; }
 
   /// `style` holds attributes, and applies until end_group().
   void begin_group(std::string_view style) { append_all(text_, "<g ", style, ">\n"); }
@@ -22,6 +25,8 @@ class Svg {
   /// Shapes gather in one path element, until the group ends or the path gets long.
   void polyline(std::span<const Point> points, bool closed = false);
   void rectangle(const Box& box);
+  /// A rectangle that is an element of its own, for a legend.
+  void swatch(const Box& box);
   /// `anchor` is start, middle or end.
   void label(Point at, std::string_view text, std::string_view anchor = "middle", std::string_view style = {});
   /// The label 10^exponent.
@@ -33,6 +38,7 @@ class Svg {
   void flush();
   void open_label(Point at, std::string_view anchor, std::string_view style);
 
+  Point size_;
   std::string text_;
   std::string path_;
 };

@@ -5,7 +5,7 @@
 #include "engine/base/message.hpp"
 #include "engine/base/sort.hpp"
 #include "engine/mesh/queries.hpp"
-#include "kernels/sampling.hpp"
+#include "kernels/evaluation/sampling.hpp"
 
 namespace weft {
 namespace detail {

@@ -3,6 +3,14 @@
 #include <dlfcn.h>
 
 #include <algorithm>
+#include <filesystem>
+#include <fstream>
+#include <locale>
+
+#include <weft/error.hpp>
+
+#include "engine/base/memory_limits.hpp"
+#include "engine/base/message.hpp"
 
 namespace weft::detail {
 namespace {
@@ -29,35 +37,92 @@ const Setting& active_levels() {
   return setting;
 }
 
+const Setting& openmp_threads() {
+  static const Setting setting("omp_get_max_threads", "omp_set_num_threads");
+  return setting;
+}
+
 const Setting& blas_threads() {
   static const Setting setting("openblas_get_num_threads", "openblas_set_num_threads");
   return setting;
 }
 
-/// The OpenMP build of OpenBLAS waits for threads that a limit on active levels would never start.
 bool blas_uses_openmp() {
   static const Setting build("openblas_get_parallel", "");
   return build.get() == 2;
 }
 
+/// Address space, of which little is ever touched.
+constexpr double blas_buffer_bytes = 140e6;
+/// CHOLMOD asks OpenMP for this many on any machine.
+constexpr int cholmod_threads = 4;
+
 std::mutex turns;
+int allowed_threads = 0;
+bool has_blas_buffer = false;
 
 }  // namespace
 
 BlasThreads::BlasThreads(int threads)
-    : turn_(turns), active_levels_(active_levels().get()), blas_threads_(blas_threads().get()) {
-  if (!blas_uses_openmp()) active_levels().set(0);
-  blas_threads().set(std::min(threads, blas_threads_));
+    : turn_(turns),
+      active_levels_(active_levels().get()),
+      openmp_threads_(openmp_threads().get()),
+      blas_threads_(blas_threads().get()) {
+  threads = std::min(threads, std::max(blas_threads_, allowed_threads));
+  if (threads > 1 && free_address_space() < 2 * threads * blas_buffer_bytes) threads = 1;
+  // With the OpenMP build of OpenBLAS, its threads cannot be had without CHOLMOD's.
+  if (blas_uses_openmp() && threads < cholmod_threads) threads = 1;
+  if (!blas_uses_openmp() || threads == 1) active_levels().set(0);
+  blas_threads().set(threads);
+  if (blas_uses_openmp()) openmp_threads().set(threads);
 }
 
 BlasThreads::~BlasThreads() {
   blas_threads().set(blas_threads_);
+  openmp_threads().set(openmp_threads_);
   active_levels().set(active_levels_);
 }
 
-void stop_idle_blas_threads() {
-  const auto stop = reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, "blas_thread_shutdown_"));
-  if (stop != nullptr && !blas_uses_openmp()) stop();
+void require_blas_buffer() {
+  if (has_blas_buffer || blas_threads().get() == 0) return;
+  const double free = free_address_space();
+  if (free < blas_buffer_bytes) {
+    fail<LimitError>("not enough memory: OpenBLAS needs ", blas_buffer_bytes / 1e6,
+                     " MB of address space, and the limit (ulimit -v or -d) leaves ", Rounded{free / 1e6}, " MB");
+  }
+  // The smallest call that maps it, before anything else can take the room.
+  using Factorize = void (*)(const char*, const std::int64_t*, double*, const std::int64_t*, std::int64_t*);
+  const std::int64_t order = 1;
+  double matrix = 1;
+  std::int64_t status = 0;
+  if (const auto factorize = reinterpret_cast<Factorize>(dlsym(RTLD_DEFAULT, "dpotrf_")))
+    factorize("L", &order, &matrix, &order, &status);
+  has_blas_buffer = true;
+}
+
+CoreWatch::Nanoseconds CoreWatch::totals() {
+  Nanoseconds sums;
+  std::error_code unknown;
+  for (std::filesystem::directory_iterator thread("/proc/self/task", unknown), end; thread != end;
+       thread.increment(unknown)) {
+    std::ifstream file(thread->path() / "schedstat");
+    file.imbue(std::locale::classic());
+    Nanoseconds own;
+    if (file >> own.running >> own.waiting) sums = {sums.running + own.running, sums.waiting + own.waiting};
+  }
+  return sums;
+}
+
+bool CoreWatch::saw_free_cores() const {
+  // A quiet machine stays under a twentieth, and one busy process on two cores gives over a quarter.
+  constexpr double most_waiting = 0.12;
+  const Nanoseconds now = totals();
+  return now.waiting - start_.waiting < most_waiting * (now.running - start_.running);
+}
+
+void allow_blas_threads(int most) {
+  const std::lock_guard turn(turns);
+  allowed_threads = most;
 }
 
 }  // namespace weft::detail

@@ -1,13 +1,14 @@
+// OpenBLAS and CHOLMOD's OpenMP loops have threads of their own, which wait by spinning. On cores that something else
+// uses too, each of a factorisation's thousands of small calls then loses a time slice. So those threads run only for
+// large factorisations on free cores. Neither library need be present.
 #pragma once
 
 #include <mutex>
 
 namespace weft::detail {
 
-/// While it lives, CHOLMOD's OpenMP loops run on the calling thread and OpenBLAS uses at most `threads`. CHOLMOD asks
-/// for four threads on any machine, and they spin against the BLAS's own. Neither library need be present.
-///
-/// The BLAS's setting belongs to the process, so such scopes take turns.
+/// While it lives, the BLAS uses at most `threads`, and CHOLMOD's own loops run on the calling thread. The host's
+/// settings come back afterwards. They belong to the process, so such scopes take turns.
 class BlasThreads {
  public:
   explicit BlasThreads(int threads);
@@ -18,12 +19,32 @@ class BlasThreads {
  private:
   std::unique_lock<std::mutex> turn_;
   int active_levels_;
+  int openmp_threads_;
   int blas_threads_;
 };
 
-/// OpenBLAS starts its threads when it is loaded, and they spin for a tenth of a second, which is longer than many
-/// runs. This ends them; OpenBLAS starts them again when it needs them, as after a fork. Only for the start of a
-/// program, since no other thread may be in the BLAS.
-void stop_idle_blas_threads();
+/// Throws LimitError if OpenBLAS has yet to map its work buffer and cannot: it would try for ever. Call it within a
+/// BlasThreads, just before the BLAS.
+void require_blas_buffer();
+
+/// Tells whether this process's threads had to wait for a core since it was made.
+class CoreWatch {
+ public:
+  CoreWatch() : start_(totals()) {}
+  bool saw_free_cores() const;
+
+ private:
+  struct Nanoseconds {
+    double running = 0;
+    double waiting = 0;
+  };
+  static Nanoseconds totals();
+
+  Nanoseconds start_;
+};
+
+/// The BLAS normally gets no more threads than the host gave it. A program that started it without any allows more
+/// here.
+void allow_blas_threads(int most);
 
 }  // namespace weft::detail

@@ -2,6 +2,8 @@
 
 #include <cholmod.h>
 
+#include <optional>
+
 #include <weft/error.hpp>
 #include <weft/threads.hpp>
 
@@ -16,8 +18,9 @@ namespace {
 using Index = std::int64_t;
 
 constexpr std::string_view other_solvers = "the multigrid and petsc solvers need far less";
-// OpenBLAS maps a work buffer for each thread on first use, and retries for ever if it cannot.
-constexpr double blas_bytes_per_thread = 140e6;
+/// Smaller factorisations gain nothing from the BLAS's threads, and smaller matrices never reach that size.
+constexpr double flops_for_threads = 5e9;
+constexpr std::size_t rows_for_threads = 2000;
 
 /// One triangle of a symmetric matrix, with its rows and columns renumbered. Made in parallel, where CHOLMOD would
 /// permute and transpose on one thread, in the analysis and again afterwards.
@@ -71,6 +74,7 @@ struct Cholesky::State {
   cholmod_factor* factor = nullptr;
   Triangle lower;
   Buffer<Id> order;
+  std::optional<CoreWatch> cores;  // since the start of the analysis
 
   State() {
     cholmod_l_start(&common);
@@ -141,6 +145,7 @@ struct Cholesky::State {
 Cholesky::Cholesky(MatrixView matrix, std::span<const Id> order) : state_(std::make_unique<State>()) {
   if (matrix.rows == 0) return;
   State& state = *state_;
+  if (matrix.rows >= rows_for_threads) state.cores.emplace();
   state.order = order.empty() ? all_ids(matrix.rows) : Buffer<Id>(order);
   Buffer<Id> places(matrix.rows);
   parallel_each(matrix.rows, light_grain, [&](std::size_t i) { places[state.order[i]] = static_cast<Id>(i); });
@@ -164,22 +169,25 @@ void Cholesky::factorize() {
   State& state = *state_;
   if (state.factor == nullptr) return;
   const auto entries = static_cast<double>(state.factor->xsize + state.factor->maxcsize);
-  const int threads = state.common.fl > 1e9 ? thread_count() : 1;
-  require_memory(
-      entries * sizeof(double) + 64.0 * static_cast<double>(state.factor->n) + threads * blas_bytes_per_thread,
-      join("the Cholesky factor, of ", Rounded{entries}, " entries,"), other_solvers);
+  const bool uses_threads = state.common.fl > flops_for_threads && state.cores && state.cores->saw_free_cores();
+  {
+    const BlasThreads turn(1);
+    require_blas_buffer();
+  }
+  require_memory(entries * sizeof(double) + 64.0 * static_cast<double>(state.factor->n),
+                 join("the Cholesky factor, of ", Rounded{entries}, " entries,"), other_solvers);
   // Allocated ahead, to ask for huge pages before it is touched.
   cholmod_l_change_factor(CHOLMOD_REAL, 1, 1, 1, 1, state.factor, &state.common);
   state.check("factorisation");
   advise_huge_pages(state.factor->x, state.factor->xsize * sizeof(double));
   {
-    const BlasThreads scope(threads);
+    const BlasThreads scope(uses_threads ? thread_count() : 1);
     cholmod_sparse lower = state.lower.view(true);
     cholmod_l_factorize(&lower, state.factor, &state.common);
   }
   state.check("factorisation");
   if (state.factor->minor < state.factor->n || state.has_vanishing_pivot()) {
-    throw SolverError("the matrix is singular or not positive definite");
+    throw IndefiniteError();
   }
   state.lower = {};
 }

@@ -3,9 +3,17 @@
 #include <memory>
 #include <span>
 
+#include <weft/error.hpp>
+
 #include "kernels/assembly/sparse_rows.hpp"
 
 namespace weft::detail {
+
+/// An equation catches this to name the cause.
+class IndefiniteError : public SolverError {
+ public:
+  IndefiniteError() : SolverError("the matrix is singular or not positive definite") {}
+};
 
 /// CHOLMOD's supernodal factorisation, always with 64-bit indices. One object serves one thread at a time.
 class Cholesky {

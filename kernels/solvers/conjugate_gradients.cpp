@@ -6,8 +6,7 @@
 
 namespace weft::detail {
 
-int conjugate_gradients(MatrixView matrix, Buffer<double> residual, std::span<double> x, Multigrid& preconditioner,
-                        double tolerance, int max_iterations) {
+int ConjugateGradients::solve(Buffer<double> residual, std::span<double> x, double tolerance) {
   const std::size_t size = x.size();
   const double load_norm = std::sqrt(dot(residual, residual));
   if (load_norm == 0) {
@@ -15,7 +14,7 @@ int conjugate_gradients(MatrixView matrix, Buffer<double> residual, std::span<do
     return 0;
   }
   auto squared = parallel_sum<double>(size, light_grain / 4, [&](std::size_t i) {
-    residual[i] -= matrix[i].dot(x.data());
+    residual[i] -= matrix_[i].dot(x.data());
     return residual[i] * residual[i];
   });
   Buffer<double> direction = filled(size, 0.0);
@@ -23,16 +22,16 @@ int conjugate_gradients(MatrixView matrix, Buffer<double> residual, std::span<do
   for (int iteration = 0;; ++iteration) {
     const double relative = std::sqrt(squared) / load_norm;
     if (relative <= tolerance && std::isfinite(load_norm)) return iteration;
-    if (iteration == max_iterations || !std::isfinite(relative) || !std::isfinite(load_norm)) {
+    if (iteration == max_iterations_ || !std::isfinite(relative) || !std::isfinite(load_norm)) {
       fail<SolverError>("multigrid did not converge: the relative residual is ", Rounded{relative}, " after ",
                         iteration, " iterations, and the tolerance is ", tolerance);
     }
-    const std::span<double> work = preconditioner.apply(residual);
+    const std::span<double> work = preconditioner_.apply(residual);
     const double previous = std::exchange(product, dot(residual, work));
     const double turn = iteration == 0 ? 0 : product / previous;
     parallel_each(size, light_grain, [&](std::size_t i) { direction[i] = work[i] + turn * direction[i]; });
-    const double curvature = multiply(matrix, direction, work);
-    if (curvature <= 0 || product <= 0) throw SolverError("the matrix is singular or not positive definite");
+    const double curvature = detail::multiply(matrix_, direction, work);
+    if (curvature <= 0 || product <= 0) throw IndefiniteError();
     const double step = product / curvature;
     squared = parallel_sum<double>(size, light_grain, [&](std::size_t i) {
       x[i] += step * direction[i];

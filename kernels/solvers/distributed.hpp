@@ -1,10 +1,10 @@
 #pragma once
 
 #include <exception>
+#include <memory>
 
-#include <weft/poisson.hpp>
-
-#include "kernels/assembly/assembler.hpp"
+#include "kernels/assembly/sparse_rows.hpp"
+#include "kernels/solvers/accuracy.hpp"
 
 namespace weft::detail {
 
@@ -17,8 +17,10 @@ class DistributedSolver {
   virtual std::pair<std::size_t, std::size_t> share(std::size_t rows) const = 0;
   /// If any rank passes an exception, every rank throws it.
   virtual void agree(std::exception_ptr failure) const = 0;
-  /// `rows` is this rank's share. `x` is whole on every rank, before and after. Returns the number of iterations.
-  virtual int solve(LinearSystem rows, std::span<double> x, const SolveOptions& options, Timings& seconds) const = 0;
+  /// The whole vector, from each rank's share.
+  virtual Buffer<double> gather(std::span<const double> own, std::size_t size) const = 0;
+  /// Sets up the preconditioner. `rows` is this rank's share.
+  virtual std::unique_ptr<IterativeSolver> prepare(SparseRows rows, std::size_t size, int max_iterations) const = 0;
 };
 
 /// Set by a PetscSession for its lifetime, and otherwise null.

@@ -55,7 +55,7 @@ struct Multigrid::Builder {
             const auto [slot, row] = changed[i];
             places[slot] = static_cast<Id>(i);
             const double diagonal = owner.row(row).at(static_cast<int>(slot));
-            if (!(diagonal > 0)) throw SolverError("the matrix is singular or not positive definite");
+            if (!(diagonal > 0)) throw IndefiniteError();
             level.inverse_diagonal[i] = 1 / diagonal;
             if (owner.survives(slot, level)) out.push_back({slot, 0, 0});
           }

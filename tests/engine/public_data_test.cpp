@@ -60,7 +60,7 @@ TEST_SUITE("public data" * doctest::skip(!public_data("lr_coarse.lr"))) {
       const Spline& spline = file.patches[0];
       const Space& space = spline.space();
       CHECK(file.patches.size() == facts.patches);
-      CHECK(file.notes.empty());
+      for (const std::string& note : file.notes) CHECK(note.find(": not used: ") != std::string::npos);
       CHECK(space.degree() == facts.degree);
       CHECK(space.function_count() == facts.functions);
       if (facts.lines_elements_overloaded[0] > 0) {

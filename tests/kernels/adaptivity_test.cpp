@@ -55,17 +55,45 @@ TEST_CASE("the estimate vanishes on an exact solution, also across a material in
   CHECK(estimate_residual(solve(space, problem).spline, problem).total < 1e-8);
 }
 
-TEST_CASE("each term of the estimate has its formula's value") {
+TEST_CASE("the edge terms of the estimate have their formula's value") {
   const Space space = Space::uniform({1, 1}, {2, 1}, {{0, 2}, {0, 1}});
   const Spline roof(space, std::vector<double>{0, 1, 0, 0, 1, 0});
+  PoissonProblem problem{.boundary = dirichlet([](double x, double) { return 1 - std::abs(x - 1); })};
   // The slope jumps by 2, and each side takes half.
-  const Estimate jump = estimate_residual(roof, {});
+  const Estimate jump = estimate_residual(roof, problem);
   CHECK(jump.total == doctest::Approx(std::sqrt(2)));
   CHECK(largest_difference(jump.indicators, std::vector{0.25, 0.5, 0.25, 0.25, 0.5, 0.25}) < 1e-10);
-  CHECK(estimate_residual(roof, {3.0}).total == doctest::Approx(std::sqrt(2 + 2 * 9)));
-  PoissonProblem free_end;
-  free_end.boundary[Side::right] = neumann(4.0);
-  CHECK(estimate_residual(roof, free_end).total == doctest::Approx(std::sqrt(2 + 25)));
+  problem.boundary[Side::right] = neumann(4.0);
+  CHECK(estimate_residual(roof, problem).total == doctest::Approx(std::sqrt(2 + 25)));
+}
+
+TEST_CASE("the estimate is sharp at every degree, also on stretched elements") {
+  struct Case {
+    double length;
+    Point waves;
+    PerAxis<std::size_t> cells;
+  };
+  for (const auto& each : {Case{1, {4, 3}, {5, 5}},
+                           {1, {4, 3}, {4, 64}},
+                           {1, {0, 9}, {2, 32}},
+                           {500, {0.008, 3}, {5, 5}},
+                           {100, {0.04, 0}, {6, 6}}}) {
+    const Point k = each.waves;
+    const auto u = [k](double x, double y) { return std::sin(k.x * x + 0.3) * std::cos(k.y * y); };
+    const PoissonProblem problem{[=](double x, double y) { return (k.x * k.x + k.y * k.y) * u(x, y); }, dirichlet(u)};
+    for (int degree = 1; degree <= (k.x == 0 ? 5 : 8); ++degree) {
+      CAPTURE(each.length);
+      CAPTURE(each.cells.y);
+      CAPTURE(degree);
+      const Spline solution =
+          solve(Space::uniform({degree, degree}, each.cells, {{0, each.length}, {0, 1}}), problem).spline;
+      const ErrorNorms norms = error_norms(solution, {u});
+      const double ratio =
+          estimate_residual(solution, problem).total / std::sqrt(norms.h1 * norms.h1 - norms.l2 * norms.l2);
+      CHECK(ratio >= 1);
+      CHECK(ratio <= 10);
+    }
+  }
 }
 
 TEST_CASE("the loop says why it stops") {

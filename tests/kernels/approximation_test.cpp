@@ -78,5 +78,31 @@ TEST_CASE("adaptive approximation meets its tolerance with few functions") {
       adapt_approximation(Space::uniform({2, 2}, {4, 4}, paper::peaks_domain), paper::peaks(), {.tolerance = 2e-3});
   CHECK(result.stop == Stop::tolerance);
   CHECK(result.last.solution.spline.space().function_count() < 2500);
-  CHECK(grid_error(result.last.solution.spline, {paper::peaks()}, 401).max < 3e-3);
+  CHECK(grid_error(result.last.solution.spline, {paper::peaks()}, 401).max <= 2e-3);
+}
+
+TEST_CASE("data that are too fine for the mesh give a bounded quasi-interpolant at every degree") {
+  const Field front = [](double x, double y) { return std::tanh(40 * (y - x * x)); };
+  const Field disc = [](double x, double y) { return std::hypot(x - 0.2, y - 0.3) < 0.37 ? 1.0 : -1.0; };
+  for (int degree = 3; degree <= 12; ++degree) {
+    for (const std::size_t cells : {1, 3, 32}) {
+      const Space space = refined(Space::uniform({degree, degree}, {cells, cells}), Region::point({0.5, 0.25}), 1);
+      for (const Field& function : {front, disc})
+        CHECK(grid_error(quasi_interpolate(space, function), {0.0}, 101).max < 1.6);
+    }
+  }
+}
+
+TEST_CASE("adaptive approximation finds a narrow peak, and shortens the cells of a long domain") {
+  const Field peak = [](double x, double y) {
+    return std::exp(-1e6 * (std::pow(x - 0.37, 2) + std::pow(y - 0.61, 2)));
+  };
+  const Adapted found = adapt_approximation(Space::uniform({2, 2}, {4, 4}), peak, {.tolerance = 1e-3});
+  CHECK(found.stop == Stop::tolerance);
+  CHECK(std::abs(naive_value(found.last.solution.spline, {0.37, 0.61}) - 1) <= 1e-3);
+  const Field decay = [](double x, double y) { return std::exp(-x) * std::sin(3 * y); };
+  const Adapted along =
+      adapt_approximation(Space::uniform({2, 2}, {4, 4}, {{0, 1000}, {0, 1}}), decay, {.tolerance = 1e-4});
+  CHECK(along.stop == Stop::tolerance);
+  CHECK(along.last.solution.spline.space().function_count() < 1500);
 }

@@ -93,3 +93,22 @@ TEST_CASE("VTU cells tile the physical domain and carry the field") {
   CHECK(largest_difference(array_in(grid, "value"), radii) < 1e-13);
   CHECK(array_in(grid, "functions") == std::vector<double>(corners.size() / 4, 9));
 }
+
+TEST_CASE("the noise on a plateau does not show, and labels are round and inside the picture") {
+  const Folder folder;
+  const Space space = Space::uniform({2, 2}, {40, 40}, {{2.2e-5, 0.9999}, {6.5e6, 6.5e6 + 1}});
+  const auto shapes_with = [&](double noise) {
+    const auto terraces = [=](double x, double y) {
+      return std::clamp(5 * x - 2.5, -1.0, 0.0) + std::clamp(5 * x - 4, 0.0, 1.0) + noise * std::sin(40 * y);
+    };
+    write_svg(folder.path("a.svg"), {{space, quasi_interpolate(space, terraces)}});
+    return shapes_in(xml_of(folder.path("a.svg")), "//g[@stroke-width='0.7']/path");
+  };
+  const std::ptrdiff_t clean = shapes_with(0);
+  CHECK(shapes_with(1e-6) == clean);
+  const pugi::xml_document picture = xml_of(folder.path("a.svg"));
+  CHECK(picture.select_node("//text[.='0']"));
+  CHECK(picture.select_node("//text[.='6500000.2']").node().attribute("x").as_double() > 9 * 10);
+  write_svg(folder.path("b.svg"), {{diagonal(2, 4, Strategy::structured)}}, {.highlight = Highlight::nested});
+  CHECK(xml_of(folder.path("b.svg")).select_node("//text[.='supports of nested functions']"));
+}

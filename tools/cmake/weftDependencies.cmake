@@ -23,7 +23,7 @@ macro(weft_find_dependencies)
   endif()
 endmacro()
 
-# Defines weft::petsc_libraries if PETSc and MPI are there.
+# Defines weft::petsc_libraries if MPI is there, and a PETSc that suits: real, in double precision, and linkable with it.
 macro(weft_find_petsc)
   set(MPI_CXX_SKIP_MPICXX ON)
   find_package(PkgConfig QUIET)
@@ -34,7 +34,18 @@ macro(weft_find_petsc)
     find_package(MPI QUIET COMPONENTS CXX)
   endif()
   if(WEFT_PETSC_FOUND AND MPI_CXX_FOUND AND NOT TARGET weft::petsc_libraries)
-    add_library(weft::petsc_libraries INTERFACE IMPORTED)
-    target_link_libraries(weft::petsc_libraries INTERFACE PkgConfig::WEFT_PETSC MPI::MPI_CXX)
+    set(weft_probe ${CMAKE_CURRENT_BINARY_DIR}/weft_petsc_probe)
+    file(WRITE ${weft_probe}.cpp "#include <petscksp.h>\n#include <type_traits>\n"
+               "static_assert(std::is_same_v<PetscScalar, double> && PETSC_VERSION_GE(3, 15, 0));\n"
+               "int main() { KSP method; return KSPCreate(PETSC_COMM_WORLD, &method); }\n")
+    try_compile(weft_petsc_suits ${weft_probe} SOURCES ${weft_probe}.cpp CXX_STANDARD 20
+                LINK_LIBRARIES PkgConfig::WEFT_PETSC MPI::MPI_CXX)
+    if(weft_petsc_suits)
+      add_library(weft::petsc_libraries INTERFACE IMPORTED)
+      target_link_libraries(weft::petsc_libraries INTERFACE PkgConfig::WEFT_PETSC MPI::MPI_CXX)
+    else()
+      message(STATUS "weft: skipping PETSc ${WEFT_PETSC_VERSION}: weft needs 3.15 or later, for real doubles, "
+                     "built with the MPI that was found")
+    endif()
   endif()
 endmacro()

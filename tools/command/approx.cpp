@@ -33,13 +33,13 @@ class Approx : public Command {
     const Study::Method method{
         compute,
         [&](const Space& space, const AdaptOptions& options) { return adapt_approximation(space, function_, options); },
-        [](const Solution& solution, StepReport& report) {
-          report.set("seconds.approximate", solution.seconds.approximate);
-        },
-        Exact{function_}, std::nullopt};
+        {"seconds.approximate"},
+        [](const Solution& solution) { return std::vector<Table::Value>{solution.seconds.approximate}; },
+        Exact{function_},
+        std::nullopt};
     StepReport report(common);
-    const Solution last = study_.run(is_peaks_ ? detail::paper::peaks_domain : unit_square, method, report);
-    study_.write(common, last.spline, method, report);
+    Solution last = study_.run(common, is_peaks_ ? detail::paper::peaks_domain : unit_square, method, report);
+    study_.write(common, std::move(last.spline), method, report);
     report.print();
     return 0;
   }

@@ -4,7 +4,7 @@
 #include "tools/command/outputs.hpp"
 #include "tools/command/relation_text.hpp"
 #include "tools/command/space_options.hpp"
-#include "tools/command/step_report.hpp"
+#include "tools/command/table.hpp"
 
 namespace weft::cli {
 namespace {
@@ -44,16 +44,17 @@ class Check : public Command {
 
   int run(const Common& common) override {
     Outputs::check(common);
-    const SplineFile file = files_.read(path_);
-    print_notes(common, file.notes);
+    Notes notes(common);
+    const SplineFile file = files_.read(path_, notes);
+    Outputs::note_unused(common, notes);
     Json patches = Json::array();
     for (const Spline& spline : file.patches) patches.push_back(examine(spline));
 
-    outputs_.write(common,
-                   {[&] { return file.patches; }, [&](bool in_3d) { return outputs_.views_of(file.patches, in_3d); },
-                    csv_writer(table_.csv())});
+    outputs_.write(
+        common, {[&] { return file.patches; },
+                 [&](bool in_3d) { return outputs_.views_of(file.patches, in_3d, notes); }, csv_writer(table_.csv())});
     if (common.json) {
-      print_json({{"patches", patches}, {"notes", file.notes}});
+      print_json({{"patches", patches}, {"notes", notes.all()}});
     } else {
       std::cout << table_.text() << remarks_;
     }

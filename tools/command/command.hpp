@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <set>
 #include <string>
 #include <vector>
 
@@ -15,6 +16,8 @@ struct Common {
   bool json = false;
   /// False on all MPI ranks but the first, which alone prints and writes.
   bool speaks = true;
+  /// The names of the options that were given.
+  std::set<std::string> given;
 };
 
 class Command {

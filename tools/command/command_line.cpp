@@ -6,6 +6,7 @@
 
 #include "engine/base/message.hpp"
 #include "tools/command/command.hpp"
+#include "tools/command/suggestions.hpp"
 
 namespace weft::cli {
 namespace {
@@ -47,6 +48,22 @@ class ParserOptions : public Options {
   const char* heading_ = "Options";
 };
 
+/// Throws InputError if the first word or an option is not known, with the nearest name that is.
+void refuse_unknown_names(const CLI::App& app, const std::vector<std::string>& words) {
+  if (words.empty() || words[0].starts_with('-')) return;
+  std::vector<std::string> names;
+  for (const CLI::App* each : app.get_subcommands({})) names.push_back(each->get_name());
+  if (std::find(names.begin(), names.end(), words[0]) == names.end())
+    detail::fail<InputError>("there is no subcommand ", words[0], suggestion(words[0], names), " (see --help)");
+  names.clear();
+  for (const CLI::Option* option : app.get_subcommand(words[0])->get_options()) names.push_back(option->get_name());
+  for (const std::string& word : words) {
+    const std::string name = word.substr(0, word.find('='));
+    if (name.size() > 2 && name.starts_with("--") && std::find(names.begin(), names.end(), name) == names.end())
+      detail::fail<InputError>(words[0], " has no option ", name, suggestion(name, names), " (see --help)");
+  }
+}
+
 int parse_and_run(const std::vector<std::string>& words, bool speaks) {
   const std::array commands{make_reproduce(), make_refine(), make_approx(), make_poisson(),
                             make_fit(),       make_check(),  make_eval(),   make_convert()};
@@ -73,11 +90,17 @@ int parse_and_run(const std::vector<std::string>& words, bool speaks) {
     app.parse(std::vector<std::string>(words.rbegin(), words.rend()));
   } catch (const CLI::Success& request) {
     return speaks ? app.exit(request) : 0;
+  } catch (const CLI::ParseError&) {
+    refuse_unknown_names(app, words);
+    throw;
   }
   std::optional<ThreadLimit> limit;
   if (common.threads) limit.emplace(*common.threads);
   for (const auto& command : commands) {
-    if (app.got_subcommand(command->help().name)) return command->run(common);
+    if (!app.got_subcommand(command->help().name)) continue;
+    for (const CLI::Option* option : app.get_subcommand(command->help().name)->parse_order())
+      common.given.insert(option->get_name());
+    return command->run(common);
   }
   throw InputError(
       "a subcommand is needed: reproduce, refine, approx, poisson, fit, check, eval or convert (see --help)");

@@ -8,7 +8,7 @@
 #include "engine/formats/output_file.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/space_options.hpp"
-#include "tools/command/step_report.hpp"
+#include "tools/command/table.hpp"
 
 namespace weft::cli {
 namespace {
@@ -52,11 +52,12 @@ class Convert : public Command {
   int run(const Common& common) override {
     if (common.outputs.empty()) throw InputError("convert needs a file to write: -o FILE");
     Outputs::check(common);
-    const SplineFile file = files_.read(path_);
-    print_notes(common, file.notes);
-    outputs_.write(common,
-                   {[&] { return file.patches; }, [&](bool in_3d) { return outputs_.views_of(file.patches, in_3d); },
-                    [&](const std::string& path) { write_functions(path, file.patches); }});
+    Notes notes(common);
+    const SplineFile file = files_.read(path_, notes);
+    Outputs::note_unused(common, notes);
+    outputs_.write(common, {[&] { return file.patches; },
+                            [&](bool in_3d) { return outputs_.views_of(file.patches, in_3d, notes); },
+                            [&](const std::string& path) { write_functions(path, file.patches); }});
     Table table;
     for (const Spline& spline : file.patches) {
       table.add_row();
@@ -65,7 +66,7 @@ class Convert : public Command {
       table.set("elements", spline.space().element_count());
     }
     if (common.json) {
-      print_json({{"patches", table.json()}, {"outputs", common.outputs}, {"notes", file.notes}});
+      print_json({{"patches", table.json()}, {"outputs", common.outputs}, {"notes", notes.all()}});
     } else {
       std::cout << table.text();
     }

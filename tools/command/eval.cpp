@@ -1,5 +1,6 @@
 #include <cmath>
 #include <iostream>
+#include <nlohmann/json.hpp>
 
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
@@ -7,10 +8,10 @@
 #include "engine/base/message.hpp"
 #include "engine/base/stopwatch.hpp"
 #include "engine/formats/output_file.hpp"
+#include "kernels/evaluation/physical_points.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/point_options.hpp"
 #include "tools/command/space_options.hpp"
-#include "tools/command/step_report.hpp"
 
 namespace weft::cli {
 namespace {
@@ -71,7 +72,7 @@ void print_each(std::size_t count, FunctionRef<void(std::size_t, std::string&)> 
   }
 }
 
-void print_as_json(const Values& values, double seconds) {
+void print_as_json(const Values& values, double seconds, const Notes& notes) {
   std::cout << "{\"values\":[";
   print_each(values.points.size(),
              [&](std::size_t i, std::string& text) { values.append_json(i, 0, text += i > 0 ? "," : ""); });
@@ -84,7 +85,11 @@ void print_as_json(const Values& values, double seconds) {
       text += ']';
     });
   }
-  std::cout << join(R"(],"seconds":{"evaluate":)", seconds, "}}\n");
+  std::cout << join(R"(],"seconds":{"evaluate":)", seconds, '}');
+  if (!notes.all().empty())
+    std::cout << R"(,"notes":)"
+              << nlohmann::json(notes.all()).dump(-1, ' ', false, nlohmann::json::error_handler_t::replace);
+  std::cout << "}\n";
 }
 
 class Eval : public Command {
@@ -102,6 +107,7 @@ class Eval : public Command {
     options.text("--points", "FILE", "Points in two columns", points_path_);
     options.value("--grid", "N", "The uniform N x N grid with its edges, x fastest", grid_, to_count);
     options.value("--derivatives", "K", "All derivatives up to total order K (default 0)", order_, to_int);
+    options.text("--geometry", "FILE", "The map of the domain: points and derivatives are then physical", geometry_);
     files_.declare(options, true);
     declare_point_options(options, reading_);
   }
@@ -110,13 +116,32 @@ class Eval : public Command {
     if (at_.empty() && !points_path_ && !grid_)
       throw InputError("eval needs points: --at U,V, --points FILE or --grid N");
     Outputs::check(common, ".csv");
-    const SplineFile file = files_.read(path_);
-    print_notes(common, file.notes);
-    const Spline& spline = file.patches[files_.patch_in(file, path_)];
-    Values values{
-        gather_points(common, spline.space().domain()), {}, order_, static_cast<std::size_t>(spline.dimension())};
+    Notes notes(common);
+    notes.unused_if(!points_path_, {"--columns", "--decimal"}, "without --points");
+    // A solution on one patch is stored alone, so --patch then chooses only in the geometry.
+    const SplineFile file = files_.read(path_, notes);
+    const Spline& spline =
+        file.patches[geometry_ && file.patches.size() == 1 ? 0 : files_.patch_in(file, path_, notes)];
+    const auto mapping =
+        geometry_ ? mapping_of(files_.read_patch(*geometry_, notes), data_of(spline.space())) : nullptr;
+    if (!mapping)
+      note_if_parametric(spline, path_, "x and y here are parameters; for physical points give --geometry", notes);
+    Values values{given_points(notes), {}, order_, static_cast<std::size_t>(spline.dimension())};
+    const std::vector<Point> grid =
+        grid_ ? grid_points(spline.space().domain(), {*grid_, *grid_}) : std::vector<Point>();
     Stopwatch watch;
-    values.numbers = evaluate(spline, values.points, order_);
+    if (mapping) {
+      std::vector<Point> parameters = parameters_of(*mapping, values.points);
+      parameters.insert(parameters.end(), grid.begin(), grid.end());
+      values.numbers = evaluate_physical(spline, *mapping, parameters, order_);
+      const std::vector<double> mapped = evaluate(mapping->spline, grid);
+      for (std::size_t i = 0; i < mapped.size(); i += mapping->spline.dimension())
+        values.points.push_back({mapped[i], mapped[i + 1]});
+    } else {
+      values.points.insert(values.points.end(), grid.begin(), grid.end());
+      watch.lap();
+      values.numbers = evaluate(spline, values.points, order_);
+    }
     const double seconds = watch.lap();
     for (std::size_t k = 0; k < values.numbers.size(); ++k) {
       if (!std::isfinite(values.numbers[k]))
@@ -130,7 +155,7 @@ class Eval : public Command {
       csv.commit();
     }
     if (common.json) {
-      print_as_json(values, seconds);
+      print_as_json(values, seconds, notes);
     } else if (common.outputs.empty()) {
       constexpr std::size_t width = 25;
       std::cout << values.header(width);
@@ -140,23 +165,19 @@ class Eval : public Command {
   }
 
  private:
-  std::vector<Point> gather_points(const Common& common, const Box& domain) const {
+  std::vector<Point> given_points(Notes& notes) const {
     std::vector<Point> points = at_;
-    if (points_path_) {
-      const PointFile file = read_points(*points_path_, reading_);
-      print_notes(common, file.notes);
-      for (const DataPoint& point : file.points) points.push_back({point.x, point.y});
-    }
-    if (grid_) {
-      const std::vector<Point> grid = grid_points(domain, {*grid_, *grid_});
-      points.insert(points.end(), grid.begin(), grid.end());
-    }
+    if (!points_path_) return points;
+    const PointFile file = read_points(*points_path_, reading_);
+    notes.add_all(file.notes);
+    for (const DataPoint& point : file.points) points.push_back({point.x, point.y});
     return points;
   }
 
   std::string path_;
   std::vector<Point> at_;
   std::optional<std::string> points_path_;
+  std::optional<std::string> geometry_;
   std::optional<std::size_t> grid_;
   int order_ = 0;
   FileOptions files_;

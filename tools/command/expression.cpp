@@ -3,6 +3,8 @@
 #include <muParser.h>
 #include <tbb/enumerable_thread_specific.h>
 
+#include <algorithm>
+#include <cctype>
 #include <cmath>
 #include <mutex>
 #include <numbers>
@@ -10,6 +12,7 @@
 #include <weft/error.hpp>
 
 #include "engine/base/message.hpp"
+#include "tools/command/suggestions.hpp"
 
 namespace weft::cli {
 namespace {
@@ -52,6 +55,11 @@ class Formula {
   Formula(const Formula&) = delete;
   Formula& operator=(const Formula&) = delete;
 
+  std::vector<std::string> names() const {
+    std::vector<std::string> known{"x", "y", "pi", "e"};
+    for (const auto& function : parser_->GetFunDef()) known.push_back(function.first);
+    return known;
+  }
   bool is_constant() const { return is_constant_; }
   double operator()(double x, double y) {
     x_ = x;
@@ -75,6 +83,25 @@ bool assigns(std::string_view expression) {
   return false;
 }
 
+/// For the usual habits from other languages, and for the first name that is not known.
+std::string advice_on(const std::string& expression) {
+  if (expression.find("**") != std::string::npos) return "; did you mean ^ for the power?";
+  const std::vector<std::string> names = Formula("0").names();
+  const auto is_letter = [](char c) { return std::isalpha(static_cast<unsigned char>(c)) != 0 || c == '_'; };
+  const auto is_digit = [](char c) { return std::isdigit(static_cast<unsigned char>(c)) != 0; };
+  for (auto at = expression.begin(); (at = std::find_if(at, expression.end(), is_letter)) != expression.end();) {
+    const auto end = std::find_if_not(at, expression.end(), [&](char c) { return is_letter(c) || is_digit(c); });
+    const std::string name(at, end);
+    const bool follows_number = at != expression.begin() && (is_digit(at[-1]) || at[-1] == '.');
+    const bool is_known = std::find(names.begin(), names.end(), name) != names.end();
+    at = end;
+    if (follows_number && (name[0] == 'e' || name[0] == 'E') && name != "exp") continue;
+    if (follows_number && is_known) return "; did you mean *" + name + '?';
+    if (!is_known) return suggestion(name.starts_with("arc") ? 'a' + name.substr(3) : name, names);
+  }
+  return {};
+}
+
 }  // namespace
 
 Field to_field(const std::string& expression) try {
@@ -90,7 +117,7 @@ Field to_field(const std::string& expression) try {
     for (std::size_t i = 0; i < values.size(); ++i) values[i] = formula(x[i], y[i]);
   };
 } catch (const mu::ParserError& error) {
-  detail::fail<InputError>("not an expression in x and y: ", error.GetMsg());
+  detail::fail<InputError>("not an expression in x and y: ", error.GetMsg(), advice_on(expression));
 }
 
 }  // namespace weft::cli

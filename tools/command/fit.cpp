@@ -37,8 +37,13 @@ class FitCommand : public Command {
     Outputs::check(common);
     StepReport report(common);
     PointFile file = read_points(path_, reading_);
-    Space space = space_.start(extent(file.points), {}, file.notes);
-    report.add_notes(file.notes);
+    report.notes.add_all(file.notes);
+    Space space = space_.start(extent(file.points), {}, report.notes);
+    steps_.note_unused(report.notes);
+    Outputs::note_unused(common, report.notes);
+    report.notes.unused_if(fitting_.method == FitMethod::local, {"--smoothing"}, "since the method is local");
+    report.notes.unused_if(extension_of(path_) == ".g2", {"--columns", "--decimal"},
+                           "since the points are a .g2 cloud");
     space_.prepare(space);
 
     const AdaptOptions limits = steps_.adaptivity();
@@ -55,6 +60,7 @@ class FitCommand : public Command {
       report.set("data_rms", quality.rms);
       report.set("within_tolerance", quality.within_tolerance);
       report.set("functions_without_data", quality.functions_without_data);
+      report.show_steps();
       return true;
     };
     const Fit result = fit(space, file.points, options);
@@ -66,9 +72,10 @@ class FitCommand : public Command {
                     join(Rounded{std::floor(1e4 * result.quality.within_tolerance) / 100, 5},
                          " % are within the tolerance of ", Rounded{options.tolerance, 6}, '.'));
 
-    outputs_.write(common, {[&] { return std::vector{result.spline}; },
-                            [&](bool in_3d) { return std::vector{outputs_.view_of(result.spline, in_3d)}; },
-                            csv_writer(report.csv())});
+    outputs_.write(common,
+                   {[&] { return std::vector{result.spline}; },
+                    [&](bool in_3d) { return std::vector{outputs_.view_of(result.spline, in_3d, report.notes)}; },
+                    csv_writer(report.csv())});
     report.print();
     return 0;
   }

@@ -1,16 +1,13 @@
 #include <unistd.h>
 
-#include <csignal>
 #include <filesystem>
 #include <iostream>
 
-#include "kernels/solvers/blas_threads.hpp"
 #include "tools/command/command.hpp"
+#include "tools/command/startup.hpp"
 
 int main(int argc, char** argv) {
-  weft::detail::stop_idle_blas_threads();
-  // Past a file size limit, writing should fail with a message rather than end the process.
-  std::signal(SIGXFSZ, SIG_IGN);
+  weft::cli::Startup::finish();
   const std::vector<std::string> words(argv + 1, argv + argc);
   weft::cli::Outcome outcome;
   if (weft::cli::asks_for_petsc(words)) {

@@ -1,9 +1,11 @@
 #include "tools/command/options.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 
 #include "engine/formats/scanner.hpp"
+#include "tools/command/suggestions.hpp"
 
 namespace weft::cli {
 
@@ -55,6 +57,10 @@ std::vector<double> to_numbers(std::string_view text, std::size_t fewest, std::s
   return numbers;
 }
 
-void Options::refuse_choice(const std::string& choices) { fail<InputError>("it must be one of ", choices); }
+void Options::refuse_choice(const std::string& given, std::string choices) {
+  const std::string shown = choices;
+  std::replace(choices.begin(), choices.end(), '|', ',');
+  fail<InputError>("it must be one of ", shown, suggestion(given, to_list(choices, 1, choices.size())));
+}
 
 }  // namespace weft::cli

@@ -53,12 +53,12 @@ class Options {
         target = meaning;
         return;
       }
-      refuse_choice(shape);
+      refuse_choice(given, shape);
     });
   }
 
  private:
-  [[noreturn]] static void refuse_choice(const std::string& choices);
+  [[noreturn]] static void refuse_choice(const std::string& given, std::string choices);
 };
 
 }  // namespace weft::cli

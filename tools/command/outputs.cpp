@@ -29,6 +29,29 @@ std::function<void(const std::string&)> csv_writer(std::string text) {
   return [text = std::move(text)](const std::string& path) { write_file(path, text); };
 }
 
+void note_if_parametric(const Spline& spline, const std::string& path, const std::string& consequence, Notes& notes) {
+  if (!data_of(spline.space()).is_parametric) return;
+  notes.add(join(path, " holds a solution on a mapped domain, as a function of the parameters: ", consequence));
+}
+
+void Outputs::note_unused(const Common& common, Notes& notes) {
+  const auto lacks = [&](const char* extension) {
+    return std::none_of(common.outputs.begin(), common.outputs.end(),
+                        [&](const std::string& path) { return extension_of(path) == extension; });
+  };
+  notes.unused_if(lacks(".svg"), {"--title", "--highlight", "--no-mesh"}, "since no .svg file is written");
+  notes.unused_if(lacks(".svg") && lacks(".vtu"), {"--parametric"}, "since no picture is written");
+}
+
+View Outputs::view_of(const Spline& spline, bool in_3d, Notes& notes) const {
+  const bool shows_colours = in_3d || svg_.highlight == Highlight::none;
+  if (!parametric_) note_if_parametric(spline, "the file", "the picture shows the parameter domain", notes);
+  if (spline.dimension() == 1) return {spline.space(), shows_colours ? std::optional(spline) : std::nullopt};
+  const bool is_drawable = !parametric_ && (in_3d || is_planar_map(spline));
+  if (!is_drawable && !parametric_) notes.add("the map folds or is not planar, so SVG shows its parameter domain");
+  return {spline.space(), std::nullopt, is_drawable ? std::optional(spline) : std::nullopt};
+}
+
 void Outputs::declare(Options& options) {
   options.group("Pictures");
   options.text("--title", "TEXT", "Title of SVG pictures", svg_.title);
@@ -78,17 +101,10 @@ void Outputs::write(const Common& common, const Products& products) const {
   }
 }
 
-View Outputs::view_of(const Spline& spline, bool in_3d) const {
-  const bool shows_colours = in_3d || svg_.highlight == Highlight::none;
-  if (spline.dimension() == 1) return {spline.space(), shows_colours ? std::optional(spline) : std::nullopt};
-  const bool is_drawable = !parametric_ && (in_3d || is_planar_map(spline));
-  return {spline.space(), std::nullopt, is_drawable ? std::optional(spline) : std::nullopt};
-}
-
-std::vector<View> Outputs::views_of(const std::vector<Spline>& splines, bool in_3d) const {
+std::vector<View> Outputs::views_of(const std::vector<Spline>& splines, bool in_3d, Notes& notes) const {
   std::vector<View> views;
   views.reserve(splines.size());
-  for (const Spline& spline : splines) views.push_back(view_of(spline, in_3d));
+  for (const Spline& spline : splines) views.push_back(view_of(spline, in_3d, notes));
   return views;
 }
 

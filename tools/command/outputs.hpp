@@ -4,7 +4,7 @@
 
 #include <weft/pictures.hpp>
 
-#include "tools/command/command.hpp"
+#include "tools/command/notes.hpp"
 
 namespace weft::cli {
 
@@ -19,6 +19,9 @@ struct Products {
 /// For Products::write_csv.
 std::function<void(const std::string&)> csv_writer(std::string text);
 
+/// Says so if a spline is a solution over the parameters of a mapped domain.
+void note_if_parametric(const Spline& spline, const std::string& path, const std::string& consequence, Notes& notes);
+
 /// The -o files, and the options of pictures.
 class Outputs {
  public:
@@ -28,11 +31,12 @@ class Outputs {
   static void check(const Common& common, std::string_view allowed = ".lr .g2 .svg .vtu .csv");
   static void check_folder(const std::string& path);
   static bool wants_splines(const Common& common);
+  static void note_unused(const Common& common, Notes& notes);
   void write(const Common& common, const Products& products) const;
 
   /// A stored spline as a field if it has one component, and else as a geometry.
-  View view_of(const Spline& spline, bool in_3d) const;
-  std::vector<View> views_of(const std::vector<Spline>& splines, bool in_3d) const;
+  View view_of(const Spline& spline, bool in_3d, Notes& notes) const;
+  std::vector<View> views_of(const std::vector<Spline>& splines, bool in_3d, Notes& notes) const;
 
  private:
   SvgOptions svg_;

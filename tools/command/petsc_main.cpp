@@ -3,13 +3,13 @@
 
 #include <array>
 #include <chrono>
-#include <csignal>
 #include <iostream>
 #include <thread>
 
 #include <weft/petsc.hpp>
 
 #include "tools/command/command.hpp"
+#include "tools/command/startup.hpp"
 
 namespace {
 
@@ -66,7 +66,7 @@ int conclude(const Outcome& outcome, MPI_Comm ranks) {
 }  // namespace
 
 int main(int argc, char** argv) try {
-  std::signal(SIGXFSZ, SIG_IGN);
+  weft::cli::Startup::finish();
   std::vector<std::string> words(argv + 1, argv + argc);
   const weft::PetscSession session(take_petsc_options(words));
   MPI_Comm ranks = MPI_COMM_NULL;

@@ -1,11 +1,16 @@
+#include <numeric>
+
 #include <weft/error.hpp>
 #include <weft/matrices.hpp>
 
 #include "engine/base/boxes.hpp"
 #include "engine/base/message.hpp"
+#include "kernels/approximation/energy_errors.hpp"
+#include "kernels/approximation/summary.hpp"
 #include "kernels/paper/problems.hpp"
 #include "tools/command/expression.hpp"
 #include "tools/command/study.hpp"
+#include "tools/command/suggestions.hpp"
 
 namespace weft::cli {
 namespace {
@@ -13,6 +18,8 @@ namespace {
 using namespace detail;
 
 constexpr std::array<std::string_view, 4> side_names{"left", "right", "bottom", "top"};
+
+bool is_set(const std::optional<BoundaryCondition>& condition) { return condition.has_value(); }
 
 class Poisson : public Command {
  public:
@@ -60,26 +67,25 @@ class Poisson : public Command {
     }
     StepReport report(common);
     PoissonProblem problem = make_problem();
-    if (geometry_) {
-      const SplineFile file = study_.files().read(*geometry_);
-      report.add_notes(file.notes);
-      problem.geometry = file.patches[study_.files().patch_in(file, *geometry_)];
-    }
-    std::optional<Exact> exact;
-    if (exact_) exact = Exact{*exact_};
-    if (is_layer_) exact = paper::layer_solution();
-    const Study::Method method{[&](const Space& space) { return solve(space, problem, solving_); },
-                               [&](const Space& space, const AdaptOptions& options) {
-                                 return adapt_poisson(space, problem, options, solving_);
-                               },
-                               [this](const Solution& solution, StepReport& into) { describe(solution, into); }, exact,
-                               problem.geometry};
-    const Solution last = study_.run(unit_square, method, report);
+    if (geometry_) problem.geometry = study_.files().read_patch(*geometry_, report.notes);
+    report.notes.unused_if(solving_.solver == Solver::cholmod, {"--solver-tolerance", "--max-iterations"},
+                           "since the solver is direct");
+    if (other_sides_ && std::all_of(named_sides_.begin(), named_sides_.end(), is_set))
+      report.notes.add("the condition without sides is not used, since all four sides have their own");
+    const Study::Method method = make_method(problem);
+    Solution last = study_.run(common, unit_square, method, report);
     if (!common.speaks) return 0;
 
     const Space& space = last.spline.space();
+    report.notes.add_all(last.notes);
     if (last.up_to_constant)
-      report.add_notes({"this is a pure Neumann problem: the solution has zero mean, and errors ignore a constant"});
+      report.notes.add("this is a pure Neumann problem: the solution has zero mean, and errors ignore a constant");
+    const auto [range, integral] = summarize(last.spline, problem.geometry);
+    report.add_fact("solution.minimum", range.lo);
+    report.add_fact("solution.maximum", range.hi);
+    report.add_fact("solution.integral", integral,
+                    join("The solution has the minimum ", Rounded{range.lo, 7}, ", the maximum ", Rounded{range.hi, 7},
+                         " and the integral ", Rounded{integral, 7}, '.'));
     if (wants_condition_) {
       const double condition = condition_number(space, problem);
       report.add_fact("condition", condition, join("The condition number is about ", Rounded{condition, 4}, '.'));
@@ -88,7 +94,7 @@ class Poisson : public Command {
       write_matrix_market(*stiffness_path_,
                           stiffness_matrix(space, problem.diffusion, problem.geometry, solving_.quadrature));
     if (mass_path_) write_matrix_market(*mass_path_, mass_matrix(space, 1.0, problem.geometry, solving_.quadrature));
-    study_.write(common, last.spline, method, report);
+    study_.write(common, std::move(last.spline), method, report);
     report.print();
     return 0;
   }
@@ -104,13 +110,14 @@ class Poisson : public Command {
     if (colon == std::string::npos || text[colon] == '?') return set(other_sides_, make(to_field(text)));
     for (const std::string& name : to_list(text.substr(0, colon), 1, sides.size())) {
       const auto* const found = std::find(side_names.begin(), side_names.end(), name);
-      if (found == side_names.end()) throw InputError("the sides are left, right, bottom and top");
+      if (found == side_names.end())
+        throw InputError("the sides are left, right, bottom and top" +
+                         suggestion(name, {side_names.begin(), side_names.end()}));
       set(named_sides_[found - side_names.begin()], make(to_field(text.substr(colon + 1))));
     }
   }
 
   PoissonProblem make_problem() const {
-    const auto is_set = [](const auto& condition) { return condition.has_value(); };
     const bool has_data =
         source_ || exact_ || other_sides_ || std::any_of(named_sides_.begin(), named_sides_.end(), is_set);
     if (is_layer_ && (has_data || diffusion_ || reaction_))
@@ -124,12 +131,30 @@ class Poisson : public Command {
     return problem;
   }
 
-  void describe(const Solution& solution, StepReport& report) const {
-    report.set("seconds.assemble", solution.seconds.assemble);
-    report.set("seconds.analyze", solution.seconds.analyze);
-    report.set("seconds.factorize", solution.seconds.factorize);
-    report.set("seconds.solve", solution.seconds.solve);
-    if (solving_.solver != Solver::cholmod) report.set("iterations", static_cast<std::size_t>(solution.iterations));
+  Study::Method make_method(const PoissonProblem& problem) const {
+    Study::Method method{[&](const Space& space) { return solve(space, problem, solving_); },
+                         [&](const Space& space, const AdaptOptions& options) {
+                           return adapt_poisson(space, problem, options, solving_);
+                         },
+                         {"seconds.assemble", "seconds.analyze", "seconds.factorize", "seconds.solve"},
+                         [](const Solution& solution) {
+                           const Timings& seconds = solution.seconds;
+                           return std::vector<Table::Value>{seconds.assemble, seconds.analyze, seconds.factorize,
+                                                            seconds.solve,
+                                                            static_cast<std::size_t>(solution.iterations)};
+                         },
+                         std::nullopt,
+                         problem.geometry};
+    if (solving_.solver != Solver::cholmod) method.columns.emplace_back("iterations");
+    if (exact_) method.exact = Exact{*exact_};
+    if (is_layer_) method.exact = paper::layer_solution();
+    if (!method.exact) return method;
+    method.energy_error = [&problem, exact = *method.exact](const Spline& solution) {
+      const auto mapping = mapping_of(problem.geometry, data_of(solution.space()));
+      const Buffer<double> squared = energy_errors(solution, exact, mapping.get(), problem.diffusion, problem.reaction);
+      return std::sqrt(std::accumulate(squared.begin(), squared.end(), 0.0));
+    };
+    return method;
   }
 
   bool is_layer_ = false;

@@ -27,21 +27,27 @@ class Refine : public Command {
     std::optional<Space> bare;  // a new space whose coefficients no file will hold
     if (const auto& input = space_.input()) {
       space_.require_only_input();
-      file = space_.files().read(*input);
-      patch = space_.files().patch_in(file, *input);
-      report.add_notes(file.notes);
+      file = space_.files().read(*input, report.notes);
+      patch = space_.files().patch_in(file, *input, report.notes);
+      if (is_mapped(file.patches[patch])) steps_.note_parameters(file.patches[patch].space().domain(), report.notes);
     } else if (Outputs::wants_splines(common)) {
-      file.patches.push_back(Spline::identity(space_.start(unit_square, {}, file.notes)));
+      file.patches.push_back(Spline::identity(space_.start(unit_square, {}, report.notes)));
     } else {
-      bare = space_.start(unit_square, {}, file.notes);
+      bare = space_.start(unit_square, {}, report.notes);
     }
 
     const Refinable target = bare ? Refinable(*bare) : Refinable(file.patches[patch]);
+    steps_.note_unused(report.notes);
+    Outputs::note_unused(common, report.notes);
     space_.prepare(target);
-    steps_.take_steps(target, [&](double seconds, bool) { report.add_step(target.space(), seconds); });
+    steps_.take_steps(target, [&](double seconds, bool) {
+      report.add_step(target.space(), seconds);
+      report.show_steps();
+    });
 
     const auto views = [&](bool in_3d) {
-      return std::vector{space_.input() ? outputs_.view_of(file.patches[patch], in_3d) : View{target.space()}};
+      return std::vector{space_.input() ? outputs_.view_of(file.patches[patch], in_3d, report.notes)
+                                        : View{target.space()}};
     };
     outputs_.write(common, {[&] { return file.patches; }, views, csv_writer(report.csv())});
     report.print();

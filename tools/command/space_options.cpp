@@ -1,10 +1,12 @@
 #include "tools/command/space_options.hpp"
 
 #include <weft/error.hpp>
+#include <weft/evaluation.hpp>
 #include <weft/poisson.hpp>
 #include <weft/refinement.hpp>
 
 #include "engine/base/message.hpp"
+#include "engine/formats/text_file.hpp"
 #include "engine/mesh/tensor.hpp"
 
 namespace weft::cli {
@@ -33,6 +35,19 @@ Meshline to_line(std::string_view text) {
 
 }  // namespace
 
+bool is_mapped(const Spline& spline) {
+  const std::size_t dimension = spline.dimension();
+  if (dimension == 1) return data_of(spline.space()).is_parametric;
+  const Box domain = spline.space().domain();
+  const std::vector<Point> points = grid_points(domain, {7, 7});
+  const std::vector<double> values = evaluate(spline, points);
+  for (std::size_t i = 0; i < points.size(); ++i) {
+    const double moved = std::hypot(values[i * dimension] - points[i].x, values[i * dimension + 1] - points[i].y);
+    if (moved > 1e-6 * (domain.x.length() + domain.y.length())) return true;
+  }
+  return false;
+}
+
 Box to_box(std::string_view text) {
   const std::vector<double> ends = to_numbers(text, 4, 4);
   return {{ends[0], ends[1]}, {ends[2], ends[3]}};
@@ -43,7 +58,23 @@ void FileOptions::declare(Options& options, bool picks_patch) {
   options.flag("--rational", "The last component of a .lr file is a NURBS weight", reading_.rational);
 }
 
-std::size_t FileOptions::patch_in(const SplineFile& file, const std::string& path) const {
+SplineFile FileOptions::read(const std::string& path, Notes& notes) const {
+  SplineFile file = read_splines(path, reading_);
+  notes.add_all(file.notes);
+  notes.unused_if(extension_of(path) != ".lr" && !file.patches[0].is_rational(), {"--rational"},
+                  "since " + path + " is not a .lr file");
+  return file;
+}
+
+Spline FileOptions::read_patch(const std::string& path, Notes& notes) const {
+  const SplineFile file = read(path, notes);
+  return file.patches[patch_in(file, path, notes)];
+}
+
+std::size_t FileOptions::patch_in(const SplineFile& file, const std::string& path, Notes& notes) const {
+  if (file.patches.size() > 1 && !notes.was_given("--patch"))
+    notes.add(
+        join(path, " has ", file.patches.size(), " patches, and only patch 0 is used; choose another with --patch"));
   if (patch_ >= file.patches.size()) {
     fail<InputError>("there is no patch ", patch_, " in ", path, ", which has ", file.patches.size(),
                      ", numbered from 0");
@@ -73,14 +104,19 @@ void SpaceOptions::require_only_input() const {
   }
 }
 
-Space SpaceOptions::start(const Box& default_domain, const std::optional<Spline>& geometry,
-                          std::vector<std::string>& notes) const {
+Space SpaceOptions::start(const Box& default_domain, const std::optional<Spline>& geometry, Notes& notes) const {
   if (input_) {
     require_only_input();
-    const SplineFile file = files_.read(*input_);
-    notes.insert(notes.end(), file.notes.begin(), file.notes.end());
-    return file.patches[files_.patch_in(file, *input_)].space();
+    const Spline stored = files_.read_patch(*input_, notes);
+    const Box domain = stored.space().domain();
+    if (!geometry && is_mapped(stored)) {
+      notes.add(join("--input gives only the space, so the domain is the parameter rectangle ", domain, ", and ",
+                     stored.dimension() > 1 ? "the map in " + *input_ + " is not used" : "no map is applied",
+                     "; poisson takes a mapped domain with --geometry"));
+    }
+    return stored.space();
   }
+  notes.unused_if(!geometry, {"--patch", "--rational"}, "since no spline file is read");
   const Degree degree = degree_.value_or(Degree{2, 2});
   const PerAxis<std::size_t> cells = cells_.value_or(PerAxis<std::size_t>{4, 4});
   const bool has_breaks = !breaks_.x.empty() || !breaks_.y.empty();
@@ -94,6 +130,9 @@ Space SpaceOptions::start(const Box& default_domain, const std::optional<Spline>
   if (!breaks_.x.empty() && !breaks_.y.empty() && (cells_ || domain_)) {
     throw InputError("--breaks-x and --breaks-y give the mesh, so --cells and --domain cannot go with both");
   }
+  const Axis given = breaks_.x.empty() ? Axis::y : Axis::x;
+  if (domain_ && domain[given] != Interval{breaks_[given].front(), breaks_[given].back()})
+    notes.add(join("the ", given, " range of --domain is not used, since --breaks-", given, " gives it"));
   PerAxis<std::vector<double>> breaks = breaks_;
   for (const Axis axis : axes) {
     if (!breaks[axis].empty()) continue;

@@ -2,7 +2,7 @@
 
 #include <weft/files.hpp>
 
-#include "tools/command/options.hpp"
+#include "tools/command/notes.hpp"
 
 namespace weft::cli {
 
@@ -12,9 +12,11 @@ class FileOptions {
   /// `picks_patch` adds --patch.
   void declare(Options& options, bool picks_patch);
 
-  SplineFile read(const std::string& path) const { return read_splines(path, reading_); }
+  /// Passes on the file's notes.
+  SplineFile read(const std::string& path, Notes& notes) const;
   /// The chosen patch's position. Throws InputError if the file has no such patch.
-  std::size_t patch_in(const SplineFile& file, const std::string& path) const;
+  std::size_t patch_in(const SplineFile& file, const std::string& path, Notes& notes) const;
+  Spline read_patch(const std::string& path, Notes& notes) const;
 
  private:
   SplineReadOptions reading_;
@@ -29,8 +31,9 @@ class SpaceOptions {
   const FileOptions& files() const { return files_; }
   const std::optional<std::string>& input() const { return input_; }
 
-  /// From --input if it was given, with that file's notes. Else on the geometry's breakpoints, or else on the domain.
-  Space start(const Box& default_domain, const std::optional<Spline>& geometry, std::vector<std::string>& notes) const;
+  /// From --input if it was given, whose coefficients are not used. Else on the geometry's breakpoints, or else on the
+  /// domain.
+  Space start(const Box& default_domain, const std::optional<Spline>& geometry, Notes& notes) const;
   /// Throws InputError if options that make a new space came with --input.
   void require_only_input() const;
   /// Inserts the --line lines, and with --repair makes the mesh N2S.
@@ -48,6 +51,9 @@ class SpaceOptions {
 };
 
 inline constexpr Box unit_square{{0, 1}, {0, 1}};
+
+/// Whether its parameters differ from physical points: it is a map other than the identity, or a solution on one.
+bool is_mapped(const Spline& spline);
 
 Box to_box(std::string_view text);
 

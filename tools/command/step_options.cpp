@@ -9,6 +9,7 @@
 #include "engine/mesh/tensor.hpp"
 #include "tools/command/expression.hpp"
 #include "tools/command/space_options.hpp"
+#include "tools/command/suggestions.hpp"
 
 namespace weft::cli {
 namespace {
@@ -54,11 +55,14 @@ void StepOptions::declare(Options& options) {
   options.choice<Marking, Marking>("--marking", "Marking by error (default bulk)", marking_,
                                    {{"bulk", Marking::bulk}, {"threshold", Marking::threshold}});
   options.value("--fraction", "F", "Of the total or the largest error (default 0.6)", fraction_, to_number);
+  options.value("--resolution", "N", "Marking by error: finally check the data at N x N points (default 1600)",
+                resolution_, to_count);
 }
 
 void StepOptions::add_mark(const std::string& text) {
   const std::string kind = text.substr(0, text.find(':'));
   const std::string rest = text.substr(std::min(text.size(), kind.size() + 1));
+  has_places_ = has_places_ || !rest.empty();
   if (text == "error") {
     if (allowed_ == Marks::geometric) throw InputError("there is no error to mark by here; use approx, poisson or fit");
     by_error_ = true;
@@ -80,8 +84,33 @@ void StepOptions::add_mark(const std::string& text) {
   } else if (kind == "curve") {
     regions_.push_back(Region::curve(to_field(rest)));
   } else {
-    throw InputError("a mark is all, diagonal, error, point:X,Y, circle:CX,CY,R, box:X0,X1,Y0,Y1 or curve:EXPR");
+    throw InputError("a mark is all, diagonal, error, point:X,Y, circle:CX,CY,R, box:X0,X1,Y0,Y1 or curve:EXPR" +
+                     suggestion(kind, {"all", "diagonal", "error", "point", "circle", "box", "curve"}));
   }
+}
+
+void StepOptions::note_unused(Notes& notes) const {
+  if (!by_error_) notes.unused_if(true, {"--marking", "--resolution"}, "without --mark error");
+  if (!by_error_ && steps_.value_or(0) == 0) {
+    notes.unused_if(true, {"--mark", "--strategy", "--expansion", "--halvings", "--multiplicity", "--touch"},
+                    "since there are no --steps");
+    return;
+  }
+  const Strategy strategy = refinement().strategy;
+  notes.unused_if(by_error_ && (tolerance_ || max_functions_), {"--steps"},
+                  "since --tolerance or --max-functions ends the run");
+  notes.unused_if(strategy != Strategy::n2s2, {"--expansion"}, "since the strategy is not n2s2");
+  notes.unused_if(strategy != Strategy::graded, {"--halvings"}, "since the strategy is not graded");
+  const bool marks_elements = !by_error_ && (strategy == Strategy::full_span || strategy == Strategy::min_span);
+  notes.unused_if(
+      marks_elements || !has_places_, {"--touch"},
+      marks_elements ? "since this strategy marks elements" : "without a point, circle, box or curve to mark");
+}
+
+void StepOptions::note_parameters(const Box& domain, Notes& notes) const {
+  if (has_places_ || notes.was_given("--line"))
+    notes.add(
+        detail::join("marks and lines are in the parameters of the map, on ", domain, ", and not physical points"));
 }
 
 RefineOptions StepOptions::refinement() const {
@@ -92,6 +121,7 @@ RefineOptions StepOptions::refinement() const {
 AdaptOptions StepOptions::adaptivity() const {
   AdaptOptions options{.refinement = refinement(), .marking = marking_, .regions = regions_, .touch = touch_};
   options.fraction = fraction_.value_or(options.fraction);
+  options.resolution = resolution_;
   options.tolerance = tolerance_.value_or(0);
   const bool has_goal = tolerance_ || max_functions_;
   if (has_goal || steps_ || allowed_ == Marks::error)

@@ -2,7 +2,7 @@
 
 #include <weft/adaptivity.hpp>
 
-#include "tools/command/options.hpp"
+#include "tools/command/notes.hpp"
 
 namespace weft::cli {
 
@@ -14,6 +14,9 @@ class StepOptions {
 
   void declare(Options& options);
 
+  void note_unused(Notes& notes) const;
+  /// For a mapped domain.
+  void note_parameters(const Box& domain, Notes& notes) const;
   bool by_error() const { return by_error_; }
   std::optional<double> tolerance() const { return tolerance_; }
   RefineOptions refinement() const;
@@ -28,6 +31,7 @@ class StepOptions {
   Marks allowed_;
   bool by_error_;
   bool everywhere_ = false;
+  bool has_places_ = false;
   std::vector<Region> regions_;
   Touch touch_ = Touch::support;
   std::optional<int> steps_;
@@ -39,6 +43,7 @@ class StepOptions {
   std::optional<std::size_t> max_functions_;
   Marking marking_ = Marking::bulk;
   std::optional<double> fraction_;
+  std::size_t resolution_ = AdaptOptions{}.resolution;
 };
 
 }  // namespace weft::cli

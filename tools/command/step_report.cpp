@@ -10,7 +10,9 @@
 namespace weft::cli {
 
 void StepReport::add_step(const Space& space, double refine_seconds) {
-  if (common_.speaks && isatty(STDERR_FILENO) != 0) {
+  show_steps();
+  const bool sees_rows = !common_.json && isatty(STDOUT_FILENO) != 0;
+  if (common_.speaks && !sees_rows && isatty(STDERR_FILENO) != 0) {
     std::cerr << detail::join("step ", steps_.size(), ": ", space.function_count(), " functions\n");
   }
   steps_.add_row();
@@ -20,7 +22,12 @@ void StepReport::add_step(const Space& space, double refine_seconds) {
   set("seconds.refine", refine_seconds);
 }
 
-void StepReport::set_stop(Stop stop) {
+void StepReport::show_steps() {
+  for (; common_.speaks && !common_.json && shown_ < steps_.size(); ++shown_)
+    std::cout << steps_.line(shown_) << std::flush;
+}
+
+void StepReport::set_stop(Stop stop, const std::string& reason) {
   constexpr std::array<std::pair<const char*, const char*>, 6> reasons{{{"tolerance", "the tolerance is met"},
                                                                         {"size", "the size limit is reached"},
                                                                         {"steps", "all steps are taken"},
@@ -28,36 +35,26 @@ void StepReport::set_stop(Stop stop) {
                                                                         {"data", "the data allow no more"},
                                                                         {"precision", "doubles allow no finer mesh"}}};
   const auto [word, sentence] = reasons.at(static_cast<std::size_t>(stop));
-  add_fact("stop", word, detail::join("Stopped because ", sentence, '.'));
+  add_fact("stop", word, detail::join("Stopped because ", reason.empty() ? sentence : reason, '.'));
 }
 
 void StepReport::add_fact(const std::string& key, Table::Value value, const std::string& sentence) {
   if (facts_.size() == 0) facts_.add_row();
   facts_.set(key, std::move(value));
-  sentences_ += sentence + '\n';
+  if (!sentence.empty()) sentences_ += sentence + '\n';
 }
 
-void StepReport::add_notes(const std::vector<std::string>& notes) {
-  print_notes(common_, notes);
-  notes_.insert(notes_.end(), notes.begin(), notes.end());
-}
-
-void StepReport::print() const {
+void StepReport::print() {
   if (!common_.speaks) return;
   if (!common_.json) {
-    std::cout << steps_.text() << sentences_;
+    show_steps();
+    std::cout << sentences_;
     return;
   }
   nlohmann::ordered_json object{{"steps", steps_.json()}};
   if (facts_.size() > 0) object.update(facts_.json()[0]);
-  if (!notes_.empty()) object["notes"] = notes_;
+  if (!notes.all().empty()) object["notes"] = notes.all();
   print_json(object);
-}
-
-void print_notes(const Common& common, const std::vector<std::string>& notes) {
-  for (const std::string& note : notes) {
-    if (common.speaks) std::cerr << "weft: note: " + note + '\n';
-  }
 }
 
 }  // namespace weft::cli

@@ -2,7 +2,7 @@
 
 #include <weft/adaptivity.hpp>
 
-#include "tools/command/command.hpp"
+#include "tools/command/notes.hpp"
 #include "tools/command/table.hpp"
 
 namespace weft::cli {
@@ -10,28 +10,31 @@ namespace weft::cli {
 /// What refine, approx, poisson and fit print: a row for each space, and a few facts about the run.
 class StepReport {
  public:
-  explicit StepReport(const Common& common) : common_(common) {}
+  explicit StepReport(const Common& common) : notes(common), common_(common) {}
 
-  /// Starts a row, and shows progress if standard error is a terminal.
+  /// Starts a row.
   void add_step(const Space& space, double refine_seconds);
   void set(const std::string& column, Table::Value value) { steps_.set(column, std::move(value)); }
-  void set_stop(Stop stop);
-  /// A key of the JSON object, and a sentence for people.
-  void add_fact(const std::string& key, Table::Value value, const std::string& sentence);
-  /// Also goes to standard error at once.
-  void add_notes(const std::vector<std::string>& notes);
+  void reserve(const std::string& column) { steps_.reserve(column); }
+  /// Prints the rows so far, so that a run that is cut short leaves them.
+  void show_steps();
+
+  /// `reason` replaces the usual words after "Stopped because".
+  void set_stop(Stop stop, const std::string& reason = {});
+  /// A key of the JSON object, and a sentence for people, which may be empty.
+  void add_fact(const std::string& key, Table::Value value, const std::string& sentence = {});
 
   std::string csv() const { return steps_.csv(); }
-  void print() const;
+  void print();
+
+  Notes notes;
 
  private:
   const Common& common_;
   Table steps_;
+  std::size_t shown_ = 0;
   Table facts_;
   std::string sentences_;
-  std::vector<std::string> notes_;
 };
-
-void print_notes(const Common& common, const std::vector<std::string>& notes);
 
 }  // namespace weft::cli

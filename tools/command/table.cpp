@@ -31,11 +31,38 @@ std::string csv_field(const Table::Value& value) {
   return escaped + '"';
 }
 
+std::string title_of(const std::string& column) {
+  return column.starts_with(seconds_prefix) ? column.substr(seconds_prefix.size()) + "/s" : column;
+}
+
+void append_cell(std::string& line, const std::string& cell, std::size_t width) {
+  line.append(std::max(width, cell.size()) - cell.size() + (line.empty() ? 0 : 2), ' ').append(cell);
+}
+
+std::string ended(const std::string& line) { return line.substr(0, line.find_last_not_of(' ') + 1) + '\n'; }
+
 }  // namespace
 
+void Table::reserve(const std::string& column) {
+  if (std::find(columns_.begin(), columns_.end(), column) == columns_.end()) columns_.push_back(column);
+}
+
+std::string Table::line(std::size_t row) const {
+  constexpr std::size_t number_width = 9;
+  std::string titles;
+  std::string cells;
+  for (std::size_t column = 0; column < columns_.size(); ++column) {
+    const std::string title = title_of(columns_[column]);
+    const std::size_t width = std::max(title.size(), column == 0 ? 0 : number_width);
+    append_cell(titles, title, width);
+    append_cell(cells, for_people(at(row, column), columns_[column]), width);
+  }
+  return (row == 0 ? ended(titles) : "") + ended(cells);
+}
+
 void Table::set(const std::string& column, Value value) {
-  const auto index = static_cast<std::size_t>(std::find(columns_.begin(), columns_.end(), column) - columns_.begin());
-  if (index == columns_.size()) columns_.push_back(column);
+  reserve(column);
+  const auto index = std::find(columns_.begin(), columns_.end(), column) - columns_.begin();
   rows_.back().resize(columns_.size());
   rows_.back()[index] = std::move(value);
 }
@@ -49,16 +76,14 @@ std::string Table::text() const {
   std::vector<std::string> lines(rows_.size() + 1);
   for (std::size_t column = 0; column < columns_.size(); ++column) {
     const std::string& name = columns_[column];
-    std::vector<std::string> cells{name.starts_with(seconds_prefix) ? name.substr(seconds_prefix.size()) + "/s" : name};
+    std::vector<std::string> cells{title_of(name)};
     for (std::size_t row = 0; row < rows_.size(); ++row) cells.push_back(for_people(at(row, column), name));
     std::size_t width = 0;
     for (const std::string& cell : cells) width = std::max(width, cell.size());
-    for (std::size_t i = 0; i < lines.size(); ++i) {
-      lines[i].append(width - cells[i].size() + (column > 0 ? 2 : 0), ' ').append(cells[i]);
-    }
+    for (std::size_t i = 0; i < lines.size(); ++i) append_cell(lines[i], cells[i], width);
   }
   std::string text;
-  for (const std::string& line : lines) append_all(text, line.substr(0, line.find_last_not_of(' ') + 1), '\n');
+  for (const std::string& line : lines) text += ended(line);
   return text;
 }
 

@@ -15,10 +15,14 @@ class Table {
   void add_row() { rows_.emplace_back(); }
   /// In the last row. A column called "a.b" is the key b of the object a in JSON.
   void set(const std::string& column, Value value);
+  /// Adds a column that only later rows will have.
+  void reserve(const std::string& column);
   std::size_t size() const { return rows_.size(); }
 
   /// Aligned, with numbers rounded.
   std::string text() const;
+  /// One row of that, the first with the titles, in widths that need no look at the others.
+  std::string line(std::size_t row) const;
   std::string csv() const;
   nlohmann::ordered_json json() const;
 

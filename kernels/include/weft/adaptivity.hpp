@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <limits>
+#include <string>
 #include <vector>
 
 #include <weft/marking.hpp>
@@ -16,8 +17,8 @@ struct Estimate {
   std::vector<double> indicators;
 };
 
-/// The residual estimate of the energy error, up to a constant: element residuals, flux jumps where the space is
-/// only C0, and Neumann residuals.
+/// Estimates from above the energy error, the root of the integral of a |grad e|^2 + c e^2, of a result of solve(). It
+/// trusts the solver, and data that are finer than the quadrature; adapt_poisson() checks both.
 Estimate estimate_residual(const Spline& solution, const PoissonProblem& problem);
 
 /// The largest |function - spline| over a grid of samples on each element.
@@ -44,9 +45,13 @@ struct AdaptOptions {
   int max_steps = std::numeric_limits<int>::max();
   /// or when this returns false. It sees every step, the first included, on the calling thread.
   std::function<bool(const Step&)> progress = {};
-  /// Refined at every step as well, whatever the indicators say.
+  /// Refined at every step as well, whatever the indicators say. The tolerance does not end the loop before they have
+  /// been refined once, and points until their elements are a 16,384th of the domain.
   std::vector<Region> regions = {};
   Touch touch = Touch::support;
+  /// Before they end, adapt_poisson() and adapt_approximation() sample the data this often across the domain in each
+  /// direction, at most 100,000. The default finds features of a thousandth of its width.
+  std::size_t resolution = 1600;
 };
 
 enum class Stop : std::uint8_t {
@@ -54,15 +59,18 @@ enum class Stop : std::uint8_t {
   size,
   steps,
   cancelled,
-  /// No function is marked: the data allow no more.
+  /// The data allow no more: no function is marked, or the energy is infinite. Around jumps in Dirichlet data the
+  /// loop first meets the tolerance in a weaker norm, which its note describes.
   data,
-  /// A marked knot span cannot be halved again.
+  /// A marked knot span cannot be halved again, or rounding errors exceed the tolerance.
   precision
 };
 
 struct Adapted {
   Step last;
   Stop stop = Stop::tolerance;
+  /// What limits the result, in words for the user. See also those of the last solution.
+  std::vector<std::string> notes = {};
 };
 
 /// Compute, estimate, mark, refine. `compute` gets the previous step's spline on the refined space, or zero at first,
@@ -70,7 +78,8 @@ struct Adapted {
 Adapted adapt(const Space& start, const std::function<Step(const Spline& previous)>& compute,
               const AdaptOptions& options = {});
 
-/// The loop with solve() and estimate_residual(). Iterative solvers start from the previous solution.
+/// The loop with solve() and estimate_residual(), to which it adds the solver's error. Iterative solvers start from the
+/// previous solution. Stretched cells of a tensor mesh are first halved the long way, where the error asks for that.
 Adapted adapt_poisson(const Space& start, const PoissonProblem& problem, const AdaptOptions& options = {},
                       const SolveOptions& solve_options = {});
 

@@ -14,7 +14,8 @@ using LocalRule = std::function<double(std::span<const double> knots_x, std::spa
 
 /// Quasi-interpolates on an N2S space, and throws InputError on any other. Without a rule, each coefficient comes
 /// from interpolation at (p + 1) x (q + 1) equispaced points on the function's middle knot span, or on all its
-/// interior knots where that span would amplify rounding errors more than 1e4 times in one direction.
+/// interior knots where that span would amplify rounding errors more than 1e4 times in one direction. Above degree 2,
+/// a coefficient that data too fine for the mesh would blow up is kept near their range.
 Spline quasi_interpolate(const Space& space, const Field& function, const LocalRule& rule = {});
 
 /// A known function to measure errors against, in physical coordinates.

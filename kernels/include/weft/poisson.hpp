@@ -3,6 +3,8 @@
 #include <array>
 #include <optional>
 #include <span>
+#include <string>
+#include <vector>
 
 #include <weft/field.hpp>
 #include <weft/spline.hpp>
@@ -60,9 +62,10 @@ enum class Solver : std::uint8_t {
 struct SolveOptions {
   Solver solver = Solver::cholmod;
   /// Gauss points per direction on each element. 0 takes degree + 1, one more with a geometry or a variable
-  /// coefficient, and more on large elements, so that the data are sampled about 384 times across the domain.
+  /// coefficient, and more on large elements, so that the data are sampled 384 times across 4 or more cells.
   int quadrature = 0;
-  /// Iterative solvers stop at this residual, relative to the right-hand side, or else throw SolverError.
+  /// Iterative solvers stop at this residual, or else throw SolverError. It is relative to the right-hand side, less
+  /// the part that a constant solution would give.
   double tolerance = 1e-10;
   int max_iterations = 1000;
   /// Their starting point: a coefficient for each function, or nothing.
@@ -88,6 +91,8 @@ struct Solution {
   /// The problem was pure Neumann, and this is its solution of zero mean.
   bool up_to_constant = false;
   Timings seconds = {};
+  /// What was changed in the problem or makes the result doubtful, in words for the user.
+  std::vector<std::string> notes = {};
 };
 
 /// The Galerkin solution on an open space. Dirichlet data are projected in L2 onto all Dirichlet sides at once.

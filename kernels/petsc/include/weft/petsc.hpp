@@ -15,7 +15,7 @@ namespace weft {
 class PetscSession {
  public:
   /// Starts PETSc and MPI, and later ends them, unless the program has started them itself. `options` are words as on
-  /// a command line, such as {"-pc_type", "gamg"}.
+  /// a command line, such as {"-pc_type", "gamg"}. Throws InputError once MPI has ended, since it cannot start again.
   explicit PetscSession(const std::vector<std::string>& options = {});
   PetscSession(const PetscSession&) = delete;
   PetscSession& operator=(const PetscSession&) = delete;

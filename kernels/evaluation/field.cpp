@@ -6,7 +6,7 @@
 #include <weft/error.hpp>
 
 #include "engine/base/message.hpp"
-#include "kernels/sampling.hpp"
+#include "kernels/evaluation/sampling.hpp"
 
 namespace weft {
 

@@ -2,7 +2,8 @@
 
 #include <weft/poisson.hpp>
 
-#include "kernels/assembly/poisson_form.hpp"
+#include "kernels/equations/poisson_form.hpp"
+#include "kernels/equations/poisson_survey.hpp"
 
 namespace weft::detail {
 
@@ -15,7 +16,8 @@ Buffer<Id> dirichlet_functions(const Space& space, const Boundary& boundary);
 
 /// Their coefficients: the L2 projection of the data, in the parameter's measure, which no map can collapse.
 std::vector<double> project_dirichlet(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                                      const Boundary& boundary, std::span<const Id> functions);
+                                      const PoissonSurvey& survey, const Boundary& boundary,
+                                      std::span<const Id> functions);
 
 struct NeumannLoad {
   /// A function can come more than once.
@@ -24,6 +26,6 @@ struct NeumannLoad {
 };
 
 NeumannLoad neumann_load(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                         const Boundary& boundary);
+                         const PoissonSurvey& survey, const Boundary& boundary);
 
 }  // namespace weft::detail

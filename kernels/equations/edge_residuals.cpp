@@ -1,8 +1,8 @@
-#include "kernels/adaptivity/edge_residuals.hpp"
-
+// Residuals on edges: h / (p a) times the square of half the flux jump, or of what is missing of a Neumann flux.
 #include "engine/base/sort.hpp"
 #include "engine/mesh/queries.hpp"
-#include "kernels/assembly/boundary.hpp"
+#include "kernels/equations/boundary.hpp"
+#include "kernels/equations/element_errors.hpp"
 
 namespace weft::detail {
 namespace {
@@ -14,8 +14,8 @@ struct Face {
   bool is_cut;
 };
 
-/// Finds the faces on lines across which the space is at most C0, from the elements below them.
-Buffer<Face> rough_faces(const SpaceData& space, Axis axis) {
+/// Finds the faces across which the space is at most C0 or the diffusion jumps, from the elements below them.
+Buffer<Face> rough_faces(const SpaceData& space, Axis axis, std::span<const PerAxis<bool>> has_jump) {
   const Axis along = other(axis);
   const auto below_lines = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
     Cursor cursor;
@@ -28,6 +28,7 @@ Buffer<Face> rough_faces(const SpaceData& space, Axis axis) {
     }
   };
   Buffer<Id> below = parallel_collect<Id>(space.lines[axis].size(), heavy_grain / 4, below_lines);
+  below.append(parallel_select<Id>(has_jump.size(), light_grain, [&](Id id) { return has_jump[id][axis]; }));
   sort_unique(below);
 
   return parallel_collect<Face>(below.size(), heavy_grain, [&](std::size_t begin, std::size_t end, Buffer<Face>& out) {
@@ -41,7 +42,7 @@ Buffer<Face> rough_faces(const SpaceData& space, Axis axis) {
         if (box[axis].lo != edge.at || !overlap(box[along], edge.along)) return;
         const Interval shared = common(box[along], edge.along);
         const int multiplicity = multiplicity_along(space, {axis, edge.at, shared}, line_cursor);
-        if (multiplicity >= space.degree[axis])
+        if (multiplicity >= space.degree[axis] || has_jump[below[i]][axis])
           out.push_back({{below[i], above}, shared, multiplicity > space.degree[axis]});
       });
       std::sort(out.begin() + first, out.end(), [](const Face& a, const Face& b) { return a.along.lo < b.along.lo; });
@@ -79,9 +80,11 @@ class FluxKernel {
 
     flux_.resize(frame_.size() / lanes);
     weights_.resize(frame_.size() / lanes);
+    lengths_.resize(frame_.size() / lanes);
     for (std::size_t i = 0; i < frame_.size(); ++i) {
       const double length = frame_.tangent_length(other(axis), i);
       flux_[i] = length > 0 ? diffusion_[i] * frame_.metric(i)({slopes_.x[i], slopes_.y[i]})[axis] / length : 0;
+      lengths_[i] = length * rule_[other(axis)]->weights[i / lanes];
       // The element's depth times the length element is the stretch.
       weights_[i] = frame_.measure()[i] / (degree[axis] * diffusion_[i]);
     }
@@ -90,6 +93,8 @@ class FluxKernel {
   const Packs& flux() const { return flux_; }
   /// Quadrature weights along the face, times depth / (degree a).
   const Packs& weights() const { return weights_; }
+  /// Quadrature weights along the face.
+  const Packs& lengths() const { return lengths_; }
   const Frame& frame() const { return frame_; }
 
  private:
@@ -104,73 +109,96 @@ class FluxKernel {
   PerAxis<Packs> slopes_;
   Packs flux_;
   Packs weights_;
+  Packs lengths_;
 };
 
-using FaceErrors = std::array<double, 2>;
+using FaceSums = std::array<double, 2>;
 
-/// `on_batch(kernels, faces, errors)` finds the errors of the two elements of each face, which are then added up.
+/// `on_batch(kernels, faces, sums)` finds two numbers for each face.
 template <class OnBatch>
-void add_faces(const FluxKernel& prototype, const Buffer<Face>& faces, std::span<double> squared_errors,
-               const OnBatch& on_batch) {
-  std::vector<FaceErrors> errors(faces.size());
+std::vector<FaceSums> sum_on_faces(const FluxKernel& prototype, const Buffer<Face>& faces, const OnBatch& on_batch) {
+  std::vector<FaceSums> sums(faces.size());
   parallel_ranges(faces.size(), heavy_grain, [&](std::size_t begin, std::size_t end) {
     std::array<FluxKernel, 2> kernels{prototype, prototype};
     for (std::size_t first = begin; first < end; first += lanes) {
-      on_batch(kernels, std::span<const Face>(&faces[first], std::min(lanes, end - first)), &errors[first]);
+      on_batch(kernels, std::span<const Face>(&faces[first], std::min(lanes, end - first)), &sums[first]);
     }
   });
-  for (std::size_t i = 0; i < faces.size(); ++i) {
-    for (std::size_t which = 0; which < 2; ++which) {
-      if (faces[i].elements[which] != no_id) squared_errors[faces[i].elements[which]] += errors[i][which];
-    }
-  }
+  return sums;
 }
 
-void add_jumps(const FluxKernel& prototype, const SpaceData& space, Axis axis, std::span<double> squared_errors) {
-  add_faces(prototype, rough_faces(space, axis), squared_errors, [&](auto& kernels, auto faces, FaceErrors* errors) {
+/// `squared` has the weight of the element's depth. A residual on a long edge may have to travel along it instead.
+void add_edge(Id element, Axis axis, double squared, double ceiling, ElementErrors& errors) {
+  const double length_over_depth = axis == Axis::y ? errors.aspect[element] : 1 / errors.aspect[element];
+  errors.upper[element] += std::min(ceiling, squared * std::max(1.0, length_over_depth * length_over_depth / 4));
+  errors.lower[element] += std::min(ceiling, squared * std::min(1.0, length_over_depth));
+}
+
+void add_jumps(const FluxKernel& prototype, const SpaceData& space, Axis axis, ElementErrors& errors) {
+  const Buffer<Face> rough = rough_faces(space, axis, errors.has_jump);
+  const auto by_side = sum_on_faces(prototype, rough, [&](auto& kernels, auto faces, FaceSums* sums) {
     for (std::size_t which = 0; which < 2; ++which) kernels[which].compute(faces, axis, which);
     for (std::size_t i = 0; i < kernels[0].flux().size(); ++i) {
       if (i % lanes >= faces.size()) continue;
       const double half_jump = (kernels[0].flux()[i] - kernels[1].flux()[i]) / 2;
       for (std::size_t which = 0; which < 2; ++which) {
         const double residual = faces[i % lanes].is_cut ? kernels[which].flux()[i] : half_jump;
-        errors[i % lanes][which] += kernels[which].weights()[i] * residual * residual;
+        sums[i % lanes][which] += kernels[which].weights()[i] * residual * residual;
       }
     }
   });
+  for (std::size_t i = 0; i < rough.size(); ++i) {
+    for (std::size_t which = 0; which < 2; ++which)
+      add_edge(rough[i].elements[which], axis, by_side[i][which], std::numeric_limits<double>::infinity(), errors);
+  }
 }
 
 void add_neumann(const FluxKernel& prototype, const SpaceData& space, Side side, const Field& wanted,
-                 std::span<double> squared_errors) {
+                 const Survey& survey, double compliance, ElementErrors& errors) {
   const Axis axis = axis_of(side);
   const std::size_t which = is_upper(side) ? 0 : 1;
   Buffer<Face> boundary;
   for (const Id element : elements_on(space, side)) {
-    boundary.push_back({{no_id, no_id}, space.elements.extent(element, other(axis)), false});
-    boundary.back().elements[which] = element;
+    const Box whole = space.elements.box(element);
+    for (const Box& box : survey.find(element) != nullptr ? survey.boxes(element) : std::span(&whole, 1))
+      boundary.push_back({{element, element}, box[other(axis)], false});
   }
-  add_faces(prototype, boundary, squared_errors, [&](auto& kernels, auto faces, FaceErrors* errors) {
+  const auto by_face = sum_on_faces(prototype, boundary, [&](auto& kernels, auto faces, FaceSums* sums) {
     FluxKernel& kernel = kernels[0];
     kernel.compute(faces, axis, which);
     Packs data;
     kernel.frame().sample(wanted, "the Neumann flux", data);
     for (std::size_t i = 0; i < data.size(); ++i) {
       const double residual = data[i] - (is_upper(side) ? 1 : -1) * kernel.flux()[i];
-      if (i % lanes < faces.size()) errors[i % lanes][which] += kernel.weights()[i] * residual * residual;
+      if (i % lanes >= faces.size()) continue;
+      sums[i % lanes][0] += kernel.weights()[i] * residual * residual;
+      sums[i % lanes][1] += kernel.lengths()[i] * std::abs(residual);
     }
   });
+  for (std::size_t i = 0; i < boundary.size();) {
+    const Id element = boundary[i].elements[which];
+    double squared = 0;
+    double load = 0;
+    for (; i < boundary.size() && boundary[i].elements[which] == element; ++i) {
+      squared += by_face[i][0];
+      load += by_face[i][1];
+    }
+    // A spike has a huge square, but no more energy than a point load of its size.
+    add_edge(element, axis, squared, load * load * compliance / errors.softest[element], errors);
+  }
+  for (const Survey::Finding& finding : survey.findings()) errors.stray_load[finding.element] += finding.doubt[0];
 }
 
 }  // namespace
 
-void add_edge_residuals(const Spline& solution, const PoissonProblem& problem, const Mapping* mapping,
-                        std::span<double> squared_errors) {
-  const SpaceData& space = data_of(solution.space());
-  const FluxKernel prototype(solution, problem, mapping);
-  for (const Axis axis : axes) add_jumps(prototype, space, axis, squared_errors);
+void add_edge_residuals(const Candidate& candidate, const PoissonSurvey& survey, double compliance,
+                        ElementErrors& errors) {
+  const FluxKernel prototype(candidate.solution, candidate.problem, candidate.mapping);
+  for (const Axis axis : axes) add_jumps(prototype, candidate.space(), axis, errors);
   for (const Side side : sides) {
-    if (!is_dirichlet(problem.boundary[side]))
-      add_neumann(prototype, space, side, problem.boundary[side].data, squared_errors);
+    const BoundaryCondition& condition = candidate.problem.boundary[side];
+    if (!is_dirichlet(condition))
+      add_neumann(prototype, candidate.space(), side, condition.data, survey[side], compliance, errors);
   }
 }
 

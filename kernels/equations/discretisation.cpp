@@ -1,7 +1,7 @@
-#include "kernels/solvers/discretisation.hpp"
+#include "kernels/equations/discretisation.hpp"
 
+#include <weft/adaptivity.hpp>
 #include <weft/error.hpp>
-#include <weft/evaluation.hpp>
 #include <weft/independence.hpp>
 
 #include "engine/base/message.hpp"
@@ -51,11 +51,13 @@ void require_anchored_parts(const SpaceData& space, std::span<const Id> anchors)
 
 }  // namespace
 
-Discretisation::Discretisation(const Space& space, const PoissonProblem& problem, int quadrature)
+Discretisation::Discretisation(const Space& space, const PoissonProblem& problem, int quadrature,
+                               const PoissonSurvey* survey)
     : space_(space),
       problem_(problem),
       quadrature_(quadrature),
-      terms_{&problem.diffusion, unless_zero(problem.reaction), unless_zero(problem.source)} {
+      survey_(survey != nullptr ? survey : &own_survey_),
+      terms_{&problem.diffusion, unless_zero(problem.reaction), unless_zero(problem.source), 0, &survey_->interior} {
   const SpaceData& data = data_of(space);
   require_open(data, "a boundary value problem");
   mapping_ = mapping_of(problem.geometry, data);
@@ -64,51 +66,63 @@ Discretisation::Discretisation(const Space& space, const PoissonProblem& problem
 
   const Buffer<Id> fixed = dirichlet_functions(space, problem.boundary);
   const bool reacts =
-      terms_.reaction != nullptr &&
-      (!fixed.empty() ||
-       integrate_field(data, mapping_.get(), rule, problem.reaction, "the reaction coefficient").magnitude > 0);
+      terms_.reaction != nullptr && (!fixed.empty() || integrate_field(data, mapping_.get(), rule, survey_->interior,
+                                                                       problem.reaction, "the reaction coefficient")
+                                                               .magnitude > 0);
   if (!reacts) require_anchored_parts(data, fixed);
   numbering_ = Numbering::along_curve(data, fixed);
-  const std::vector<double> values = project_dirichlet(data, mapping_.get(), rule, problem.boundary, fixed);
+  const std::vector<double> values = project_dirichlet(data, mapping_.get(), rule, *survey_, problem.boundary, fixed);
   for (std::size_t i = 0; i < fixed.size(); ++i) numbering_.fixed[fixed[i]] = values[i];
-  neumann_ = neumann_load(data, mapping_.get(), rule, problem.boundary);
+  neumann_ = neumann_load(data, mapping_.get(), rule, *survey_, problem.boundary);
   pure_neumann_ = fixed.empty() && !reacts;
-  if (pure_neumann_) balance_source();
+  if (pure_neumann_) balance_source(rule);
 }
 
 /// A solution exists only if source and flux cancel. What quadrature leaves of their sum is taken off the source.
-void Discretisation::balance_source() {
+void Discretisation::balance_source(const Quadrature& rule) {
+  constexpr double unremarkable = 1e-6;
+  constexpr double tolerable = 1e-3;
   const SpaceData& data = data_of(space_);
-  const Quadrature rule = poisson_form(data, mapping_.get(), terms_, quadrature_).quadrature;
-  const FieldIntegrals source = integrate_field(data, mapping_.get(), rule, problem_.source, "the source");
-  const double excess = source.value + neumann_.flux.value;
-  if (std::abs(excess) > 1e-3 * (source.magnitude + neumann_.flux.magnitude)) {
-    fail<InputError>("the pure Neumann problem has no solution: the integrals of the source (",
-                     Rounded{source.value, 6}, ") and of the flux (", Rounded{neumann_.flux.value, 6},
-                     ") must add up to zero");
+  FieldIntegrals source;
+  const auto imbalance = [&] {
+    source = integrate_field(data, mapping_.get(), rule, survey_->interior, problem_.source, "the source");
+    const double magnitude = source.magnitude + neumann_.flux.magnitude;
+    return magnitude > 0 ? std::abs(source.value + neumann_.flux.value) / magnitude : 0;
+  };
+  double share = imbalance();
+  // The quadrature may be to blame, so the data get a closer look before they are.
+  for (const std::size_t resolution : {std::size_t{samples_across}, AdaptOptions{}.resolution}) {
+    if (share <= (resolution == samples_across ? unremarkable : tolerable) || survey_->resolution >= resolution)
+      continue;
+    own_survey_ = PoissonSurvey(data, mapping_.get(), problem_, resolution);
+    survey_ = &own_survey_;
+    terms_.survey = &survey_->interior;
+    neumann_ = neumann_load(data, mapping_.get(), rule, *survey_, problem_.boundary);
+    share = imbalance();
   }
+  const std::string integrals = join("the integrals of the source (", Rounded{source.value, 6}, ") and of the flux (",
+                                     Rounded{neumann_.flux.value, 6}, ')');
+  if (share > tolerable)
+    fail<InputError>("the pure Neumann problem has no solution: ", integrals, " must add up to zero");
   terms_.source = &problem_.source;
-  terms_.source_shift = excess / source.measure;
+  terms_.source_shift = (source.value + neumann_.flux.value) / source.measure;
+  if (share > unremarkable) {
+    notes_.push_back(join(integrals, " do not quite add up to zero, so ", Rounded{terms_.source_shift},
+                          " was taken off the source everywhere"));
+  }
 }
 
 Point Discretisation::scale() const {
   if (!mapping_) return {1, 1};
-  const std::size_t dimension = mapping_->spline.dimension();
-  const std::vector<double> values = evaluate(mapping_->spline, grid_points(space_.domain(), {9, 9}), 1);
-  Point sum;
-  for (std::size_t i = 0; i < values.size(); i += 3 * dimension) {
-    sum.x += std::hypot(values[i + dimension], values[i + dimension + 1]);
-    sum.y += std::hypot(values[i + 2 * dimension], values[i + 2 * dimension + 1]);
-  }
-  return {sum.x / 81, sum.y / 81};
+  const Box domain = space_.domain();
+  const Point lengths = extent_of(mapping_.get(), domain).mean;
+  return {lengths.x / domain.x.length(), lengths.y / domain.y.length()};
 }
 
 LinearSystem Discretisation::assemble(std::size_t first, std::size_t last) const {
   const SpaceData& data = data_of(space_);
   LinearSystem system =
       detail::assemble(data, numbering_, poisson_form(data, mapping_.get(), terms_, quadrature_), first, last);
-  // The assembler's plans would otherwise add to the solver's peak.
-  if (last - first > 100'000) release_free_heap();
   for (const auto& [function, value] : neumann_.terms) {
     const Id row = numbering_.index[function];
     if (first <= row && row < last) system.load[row - first] += value;

@@ -3,6 +3,7 @@
 #include <weft/field.hpp>
 
 #include "kernels/assembly/assembler.hpp"
+#include "kernels/assembly/survey.hpp"
 #include "kernels/evaluation/frame.hpp"
 
 namespace weft::detail {
@@ -13,6 +14,8 @@ struct PoissonTerms {
   const Field* reaction = nullptr;
   const Field* source = nullptr;
   double source_shift = 0;
+  /// Its elements are integrated box by box.
+  const Survey* survey = nullptr;
 };
 
 /// The form keeps references to the space, the mapping and the fields. `points` is as SolveOptions::quadrature.
@@ -35,6 +38,6 @@ struct FieldIntegrals {
 
 /// The integrals of 1, of a field and of its absolute value over the domain.
 FieldIntegrals integrate_field(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                               const Field& field, std::string_view name);
+                               const Survey& survey, const Field& field, std::string_view name);
 
 }  // namespace weft::detail

@@ -1,4 +1,4 @@
-#include "kernels/assembly/boundary.hpp"
+#include "kernels/equations/boundary.hpp"
 
 #include <Eigen/SparseCholesky>
 
@@ -18,10 +18,12 @@ struct Edge {
 };
 
 void for_each_edge(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature, Side side,
-                   const BoundaryCondition& condition, FunctionRef<void(const Edge&)> visit) {
+                   const Survey& survey, const BoundaryCondition& condition, FunctionRef<void(const Edge&)> visit) {
   const Axis across = axis_of(side);
   const Axis along = other(across);
   Buffer<Id> elements = elements_on(space, side);
+  const auto is_rough = [&](Id element) { return survey.find(element) != nullptr; };
+  elements.truncate(std::remove_if(elements.begin(), elements.end(), is_rough) - elements.begin());
   group_by_rule(space, quadrature, elements);
   CellFinder finder(space);
   BasisBatch basis(space);
@@ -29,17 +31,13 @@ void for_each_edge(const SpaceData& space, const Mapping* mapping, const Quadrat
   PerAxis<Packs> factors;
   Packs data;
   Edge edge;
-  for (std::size_t first = 0, count = 0; first < elements.size(); first += count) {
-    const PerAxis<int> points = quadrature(space.elements.box(elements[first]));
-    for (count = 1; count < lanes && first + count < elements.size(); ++count) {
-      if (quadrature(space.elements.box(elements[first + count])) != points) break;
-    }
+  const auto on_cells = [&](std::span<const Cell> cells, PerAxis<int> points) {
     const TensorRule rule = edge_rule(side, points, space.degree);
-    basis.load(finder({&elements[first], count}));
+    basis.load(cells);
     frame.place(basis.cells(), rule);
     frame.sample(condition.data, is_dirichlet(condition) ? "the Dirichlet value" : "the Neumann flux", data);
     for (const Axis axis : axes) basis.factors(axis, *rule[axis], 0, factors[axis]);
-    for (std::size_t lane = 0; lane < count; ++lane) {
+    for (std::size_t lane = 0; lane < cells.size(); ++lane) {
       edge.functions = basis.cell(lane).functions;
       edge.traces.resize(points[along], static_cast<Eigen::Index>(edge.functions.size()));
       for (Eigen::VectorXd* vector : {&edge.data, &edge.weights, &edge.lengths}) vector->resize(points[along]);
@@ -53,6 +51,17 @@ void for_each_edge(const SpaceData& space, const Mapping* mapping, const Quadrat
       }
       visit(edge);
     }
+  };
+  for (std::size_t first = 0, count = 0; first < elements.size(); first += count) {
+    const PerAxis<int> points = quadrature(space.elements.box(elements[first]));
+    for (count = 1; count < lanes && first + count < elements.size(); ++count) {
+      if (quadrature(space.elements.box(elements[first + count])) != points) break;
+    }
+    on_cells(finder({&elements[first], count}), points);
+  }
+  for (const Survey::Finding& finding : survey.findings()) {
+    for_each_part(finder({&finding.element, 1})[0], survey.boxes(finding.element),
+                  [&](std::span<const Cell> parts) { on_cells(parts, box_rule(quadrature.least())); });
   }
 }
 
@@ -68,7 +77,8 @@ Buffer<Id> dirichlet_functions(const Space& space, const Boundary& boundary) {
 }
 
 std::vector<double> project_dirichlet(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                                      const Boundary& boundary, std::span<const Id> functions) {
+                                      const PoissonSurvey& survey, const Boundary& boundary,
+                                      std::span<const Id> functions) {
   const auto count = static_cast<Eigen::Index>(functions.size());
   if (count == 0) return {};
   std::vector<Eigen::Triplet<double>> entries;
@@ -89,7 +99,7 @@ std::vector<double> project_dirichlet(const SpaceData& space, const Mapping* map
   };
   for (const Side side : sides) {
     if (is_dirichlet(boundary[side]))
-      for_each_edge(space, mapping, quadrature.exact_for(space.degree), side, boundary[side], add);
+      for_each_edge(space, mapping, quadrature.exact_for(space.degree), side, survey[side], boundary[side], add);
   }
   Eigen::SparseMatrix<double> mass(count, count);
   mass.setFromTriplets(entries.begin(), entries.end());
@@ -104,11 +114,11 @@ std::vector<double> project_dirichlet(const SpaceData& space, const Mapping* map
 }
 
 NeumannLoad neumann_load(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                         const Boundary& boundary) {
+                         const PoissonSurvey& survey, const Boundary& boundary) {
   NeumannLoad load;
   for (const Side side : sides) {
     if (is_dirichlet(boundary[side]) || unless_zero(boundary[side].data) == nullptr) continue;
-    for_each_edge(space, mapping, quadrature, side, boundary[side], [&](const Edge& edge) {
+    for_each_edge(space, mapping, quadrature, side, survey[side], boundary[side], [&](const Edge& edge) {
       const auto weighted = edge.data.cwiseProduct(edge.lengths);
       load.flux += {edge.lengths.sum(), weighted.sum(), weighted.cwiseAbs().sum()};
       for (int f = 0; f < edge.traces.cols(); ++f)

@@ -1,0 +1,203 @@
+// The energy that the residual f - c u + div(a grad u) would give on each element alone, with no flux through its
+// edges.
+//
+// The residual is expanded in the eigenfunctions of that local problem, which are products of univariate ones, so each
+// wave gets the weight of its own length: that keeps the estimate sharp at high degree. The mean has no local solution.
+// It gets the weight of the longest wave that splines cannot follow, twice the element's length.
+//
+// The divergence is that of the flux's interpolant at the Gauss points. Its error is of higher order than the residual,
+// and it needs neither the gradient of a nor second derivatives of the map.
+#include <Eigen/Eigenvalues>
+#include <mutex>
+#include <numbers>
+
+#include "kernels/equations/element_errors.hpp"
+#include "kernels/equations/poisson_form.hpp"
+
+namespace weft::detail {
+namespace {
+
+/// Squared. Unscaled the term is asymptotically exact at odd degree, and this covers skew, grading and coarse meshes.
+constexpr double safety = 3.2;
+
+/// The eigenfunctions of -u'' on [0, 1] with free ends, among the polynomials that a Gauss rule interpolates.
+struct Modes {
+  std::vector<double> analysis;  // [mode][node]: from values to coefficients
+  std::vector<double> eigenvalues;
+};
+
+Modes make_modes(const Rule& rule) {
+  using Matrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+  const auto size = static_cast<Eigen::Index>(rule.size());
+  const Eigen::VectorXd roots = Eigen::Map<const Eigen::VectorXd>(rule.weights.data(), size).cwiseSqrt();
+  const Matrix slopes = roots.asDiagonal() * Eigen::Map<const Matrix>(rule.differentiation.data(), size, size) *
+                        roots.cwiseInverse().asDiagonal();
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(slopes.transpose().lazyProduct(slopes));
+  const Matrix analysis = solver.eigenvectors().transpose() * roots.asDiagonal();
+  Modes modes{{analysis.data(), analysis.data() + analysis.size()},
+              {solver.eigenvalues().begin(), solver.eigenvalues().end()}};
+  modes.eigenvalues[0] = 0;
+  return modes;
+}
+
+const Modes& modes_of(const Rule& rule) {
+  static std::array<std::once_flag, most_nodes + 1> made;
+  static std::array<Modes, most_nodes + 1> all;
+  std::call_once(made[rule.size()], [&] { all[rule.size()] = make_modes(rule); });
+  return all[rule.size()];
+}
+
+/// Scratch for one task.
+class ResidualKernel {
+ public:
+  ResidualKernel(const Candidate& candidate, ElementErrors& errors)
+      : solution_(candidate.solution),
+        problem_(candidate.problem),
+        space_(candidate.space()),
+        errors_(errors),
+        basis_(space_),
+        frame_(candidate.mapping) {}
+
+  void operator()(std::span<const Cell> cells, PerAxis<int> points) {
+    const TensorRule rule = tensor_rule(Nodes::gauss, points, space_.degree);
+    basis_.load(cells);
+    frame_.place(basis_.cells(), rule);
+    find_residual(rule);
+    weigh_modes(cells, rule);
+    for (const Cell& cell : cells) errors_.has_jump[cell.element] = {};
+    if (problem_.diffusion.constant()) return;
+    for (const Axis axis : axes) find_jumps(cells, axis);
+  }
+
+ private:
+  using Lanes = std::array<double, lanes>;
+
+  /// Times the root of the stretch, so that its square integrates with the rule's own weights.
+  void find_residual(TensorRule rule) {
+    basis_.polynomial(Access::coefficients(solution_), 0, polynomial_);
+    sample_diffusion(frame_, problem_.diffusion, diffusion_);
+    for (const Axis axis : axes) basis_.sample(polynomial_, rule, oriented(axis, 1, 0), flux_[axis]);
+    for (std::size_t i = 0; i < frame_.size(); ++i) {
+      const Point flux = frame_.metric(i)({flux_.x[i], flux_.y[i]});
+      for (const Axis axis : axes) flux_[axis][i] = diffusion_[i] * flux[axis];
+    }
+    for (const Axis axis : axes) differentiate(flux_[axis], rule, axis, values_, divergence_[axis]);
+    frame_.sample(problem_.source, "the source", residual_);
+    frame_.sample(problem_.reaction, "the reaction coefficient", reaction_);
+    basis_.sample(polynomial_, rule, {0, 0}, values_);
+    for (std::size_t i = 0; i < frame_.size(); ++i) {
+      const double stretch = frame_.stretch(i);
+      const double sum = (residual_[i] - reaction_[i] * values_[i]) * stretch + divergence_.x[i] + divergence_.y[i];
+      residual_[i] = stretch > 0 ? sum / std::sqrt(stretch) : 0;
+    }
+  }
+
+  static Lanes least_of(const Packs& values) {
+    Lanes least;
+    std::copy_n(values.data(), lanes, least.begin());
+    for (std::size_t i = 0; i < values.size(); i += lanes) {
+      for (std::size_t lane = 0; lane < lanes; ++lane) least[lane] = std::min(least[lane], values[i + lane]);
+    }
+    return least;
+  }
+
+  Lanes squared_lengths(TensorRule rule, Axis axis) const {
+    Lanes sums{};
+    for (std::size_t j = 0, i = 0; j < rule.y->size(); ++j) {
+      for (std::size_t k = 0; k < rule.x->size(); ++k) {
+        const double weight = rule.x->weights[k] * rule.y->weights[j];
+        for (std::size_t lane = 0; lane < lanes; ++lane, ++i)
+          sums[lane] += weight * Frame::dot(frame_.tangent(axis, i), frame_.tangent(axis, i));
+      }
+    }
+    return sums;
+  }
+
+  void weigh_modes(std::span<const Cell> cells, TensorRule rule) {
+    const PerAxis<const Modes*> modes{&modes_of(*rule.x), &modes_of(*rule.y)};
+    const std::size_t columns = rule.x->size();
+    const std::size_t rows = rule.y->size();
+    apply_table(modes.x->analysis.data(), columns, columns, residual_.data(), rows, values_.data());
+    apply_table(modes.y->analysis.data(), rows, rows, values_.data(), columns, residual_.data());
+
+    const Lanes softest = least_of(diffusion_);
+    Lanes reaction = least_of(reaction_);
+    const PerAxis<Lanes> squared{squared_lengths(rule, Axis::x), squared_lengths(rule, Axis::y)};
+    PerAxis<Lanes> stiffness;
+    Lanes along;   // of the longest wave along the element
+    Lanes across;  // and across it
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      constexpr double pi_squared = std::numbers::pi * std::numbers::pi;
+      for (const Axis axis : axes) stiffness[axis][lane] = softest[lane] / squared[axis][lane];
+      along[lane] = pi_squared * std::min(stiffness.x[lane], stiffness.y[lane]);
+      across[lane] = pi_squared * std::max(stiffness.x[lane], stiffness.y[lane]);
+      reaction[lane] = std::max(reaction[lane], 0.0);
+    }
+    Lanes upper{};
+    Lanes lower{};
+    for (std::size_t mode = 0; mode < rows * columns; ++mode) {
+      const Point eigenvalue{modes.x->eigenvalues[mode % columns], modes.y->eigenvalues[mode / columns]};
+      const double* const amount = residual_.pack(mode);
+      for (std::size_t lane = 0; lane < lanes; ++lane) {
+        const double own = eigenvalue.x * stiffness.x[lane] + eigenvalue.y * stiffness.y[lane];
+        upper[lane] += amount[lane] * amount[lane] / (std::max(own, along[lane]) + reaction[lane]);
+        lower[lane] += amount[lane] * amount[lane] / (std::max(own, across[lane]) + reaction[lane]);
+      }
+    }
+    for (std::size_t lane = 0; lane < cells.size(); ++lane) {
+      const Id element = cells[lane].element;
+      errors_.upper[element] = safety * upper[lane];
+      errors_.lower[element] = safety * lower[lane];
+      errors_.aspect[element] = std::sqrt(squared.x[lane] / squared.y[lane]);
+      errors_.softest[element] = softest[lane];
+    }
+  }
+
+  /// The flux jumps with the diffusion also where the space is smooth.
+  void find_jumps(std::span<const Cell> cells, Axis axis) {
+    std::array<Cell, lanes> probes = padded(cells);
+    for (Cell& probe : probes) {
+      // There is nothing beyond the domain, so these look at their own middle, and are not heeded.
+      if (probe.box[axis].hi == space_.domain[axis].hi) probe.box[axis].hi = probe.box[axis].middle();
+    }
+    const Rule* const along = &rule_of(Nodes::gauss, 3, space_.degree[other(axis)]);
+    for (const auto& [nodes, out] :
+         {std::pair(Nodes::near_upper_end, &diffusion_), {Nodes::past_upper_end, &values_}}) {
+      frame_.place(probes, oriented(axis, &rule_of(nodes, 1, space_.degree[axis]), along));
+      sample_diffusion(frame_, problem_.diffusion, *out);
+    }
+    for (std::size_t i = 0; i < frame_.size(); ++i) {
+      const std::size_t lane = i % lanes;
+      if (lane >= cells.size() || cells[lane].box[axis].hi == space_.domain[axis].hi) continue;
+      if (std::abs(values_[i] - diffusion_[i]) > 1e-6 * diffusion_[i])
+        errors_.has_jump[cells[lane].element][axis] = true;
+    }
+  }
+
+  const Spline& solution_;
+  const PoissonProblem& problem_;
+  const SpaceData& space_;
+  ElementErrors& errors_;
+  BasisBatch basis_;
+  Frame frame_;
+  Packs polynomial_;
+  Packs values_;
+  Packs diffusion_;
+  Packs reaction_;
+  Packs residual_;
+  PerAxis<Packs> flux_;
+  PerAxis<Packs> divergence_;
+};
+
+}  // namespace
+
+ElementErrors element_residuals(const Candidate& candidate) {
+  const std::size_t count = candidate.space().elements.size();
+  ElementErrors errors{Buffer<double>(count), Buffer<double>(count),        Buffer<double>(count),
+                       Buffer<double>(count), Buffer<PerAxis<bool>>(count), filled(count, 0.0)};
+  for_all_batches(candidate.space(), candidate.table, Quadrature(candidate.space(), 0, 2),
+                  [&] { return ResidualKernel(candidate, errors); });
+  return errors;
+}
+
+}  // namespace weft::detail

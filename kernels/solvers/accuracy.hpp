@@ -1,0 +1,44 @@
+// How accurately a linear system is solved, whoever solves it. Errors are in the energy norm of the matrix.
+#pragma once
+
+#include <optional>
+
+#include "engine/base/buffer.hpp"
+#include "engine/base/function_ref.hpp"
+
+namespace weft::detail {
+
+/// A matrix with its preconditioner. Vectors are whole, also on MPI ranks that hold only some of the rows.
+class IterativeSolver {
+ public:
+  virtual ~IterativeSolver() = default;
+
+  virtual void multiply(std::span<const double> x, std::span<double> product) = 0;
+  /// From the given `x`, to a residual of `tolerance` times the load. Returns the iterations, or throws SolverError.
+  virtual int solve(Buffer<double> load, std::span<double> x, double tolerance) = 0;
+};
+
+struct Iterated {
+  int iterations = 0;
+  /// A bound on the error that is left. Only if there was a goal.
+  double remainder = 0;
+};
+
+/// Solves from the given `x`, to a residual of `tolerance` times the load less the part that a constant solution would
+/// give, so that an offset changes nothing. With a goal it goes on until a correction is no larger than that.
+Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std::span<const double> load,
+                 std::span<double> x, double tolerance, std::optional<double> goal);
+
+/// What a few rounding errors in each entry of the matrix can do to the solution.
+struct Rounding {
+  double energy = 0;
+  /// The largest change of an unknown, over the largest unknown.
+  double share = 0;
+};
+
+/// `invert` replaces a load by a rough solution. It is called only if a cheap figure says that rounding could matter,
+/// beside `goal` or beside the solution.
+Rounding rounding_effect(std::span<const double> diagonal, std::span<const double> load, std::span<const double> x,
+                         std::optional<double> goal, FunctionRef<void(std::span<double>)> invert);
+
+}  // namespace weft::detail

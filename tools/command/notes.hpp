@@ -1,0 +1,25 @@
+#pragma once
+
+#include "tools/command/command.hpp"
+
+namespace weft::cli {
+
+/// What the user should know beside the result. Each goes to standard error at once.
+class Notes {
+ public:
+  explicit Notes(const Common& common) : common_(common) {}
+
+  void add(const std::string& note);
+  void add_all(const std::vector<std::string>& notes);
+  /// If `applies`, names those of the options that were given as not used, `because`.
+  void unused_if(bool applies, std::initializer_list<const char*> options, const std::string& because);
+  bool was_given(const char* option) const { return common_.given.contains(option); }
+
+  const std::vector<std::string>& all() const { return notes_; }
+
+ private:
+  const Common& common_;
+  std::vector<std::string> notes_;
+};
+
+}  // namespace weft::cli
