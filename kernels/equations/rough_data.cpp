@@ -3,8 +3,10 @@
 // - what is left of the supply f - c u counts by its absolute integral, which stays finite at singularities;
 // - what is left of a counts by the energy of the flux that it would carry across the rough direction;
 // - the supply that the solver's quadrature got wrong is a stray load.
+// Errors vanish on a Dirichlet side like the root of the distance, so near one a load counts that much less.
 #include <numeric>
 
+#include "kernels/equations/boundary.hpp"
 #include "kernels/equations/element_errors.hpp"
 #include "kernels/equations/poisson_form.hpp"
 
@@ -68,6 +70,17 @@ class Interpolation {
   Packs half_;
 };
 
+/// The root of the box's greatest distance from the nearest Dirichlet side, in sizes of `unit`, and at most 1.
+double freedom(const Boundary& boundary, const Box& box, const Box& domain, const Box& unit) {
+  double least = 1;
+  for (const Side side : sides) {
+    const Axis axis = axis_of(side);
+    const double distance = is_upper(side) ? domain[axis].hi - box[axis].lo : box[axis].hi - domain[axis].lo;
+    if (is_dirichlet(boundary[side])) least = std::min(least, distance / unit[axis].length());
+  }
+  return std::sqrt(least);
+}
+
 std::vector<double> first_lane(const Packs& packs) {
   std::vector<double> values(packs.size() / lanes);
   for (std::size_t i = 0; i < values.size(); ++i) values[i] = packs.at(i, 0);
@@ -80,6 +93,7 @@ class RoughKernel {
   struct Sums {
     double supply = 0;
     double supply_left = 0;
+    double felt_supply_left = 0;  // less near a Dirichlet side
     double flux_left = 0;
     double softest = std::numeric_limits<double>::infinity();
   };
@@ -131,7 +145,7 @@ class RoughKernel {
       frame_.place(padded(parts), finer);
       sample_data();
       interpolation_.prepare(rule_, cell_.box, finer, padded(parts));
-      add_supply(parts.size(), sums);
+      add_supply(parts, sums);
       if (is_rough.x || is_rough.y) add_flux(parts, is_rough, sums);
     });
     return sums;
@@ -150,16 +164,19 @@ class RoughKernel {
     basis_.sample(polynomial_, rule, {0, 0}, solution_);
   }
 
-  void add_supply(std::size_t used_lanes, Sums& sums) {
+  void add_supply(std::span<const Cell> parts, Sums& sums) {
+    std::array<double, lanes> felt{};
+    for (std::size_t lane = 0; lane < parts.size(); ++lane) felt[lane] = freedom(candidate_.problem.boundary, parts[lane].box, space_.domain, cell_.box);
     if (unless_zero(candidate_.problem.reaction) != nullptr) {
       interpolation_.apply(values_, solution_);
       for (std::size_t i = 0; i < frame_.size(); ++i) source_[i] -= reaction_[i] * solution_[i];
     }
     interpolation_.apply(supply_, seen_);
     for (std::size_t i = 0; i < frame_.size(); ++i) {
-      const double measure = i % lanes < used_lanes ? frame_.measure()[i] : 0;
+      const double measure = i % lanes < parts.size() ? frame_.measure()[i] : 0;
       sums.supply += measure * source_[i];
       sums.supply_left += measure * std::abs(source_[i] - seen_[i]);
+      sums.felt_supply_left += felt[i % lanes] * measure * std::abs(source_[i] - seen_[i]);
       sums.softest = std::min(sums.softest, diffusion_[i]);
     }
   }
@@ -220,8 +237,11 @@ void add_rough_data(const Candidate& candidate, const Survey& survey, const Surv
       const double supplied = &used == &survey ? sums.supply
                               : known.empty()  ? kernel.supply_by(quadrature)
                                                : kernel.sum_over(known, {}).supply;
-      errors.stray_load[element] += std::abs(sums.supply - supplied) + finding.doubt[PoissonSurvey::source] +
-                                    finding.doubt[PoissonSurvey::reaction] * kernel.largest_value();
+      const double doubt = finding.doubt[PoissonSurvey::source] + finding.doubt[PoissonSurvey::reaction] * kernel.largest_value();
+      const SpaceData& space = candidate.space();
+      errors.stray_load[element] += (std::abs(sums.supply - supplied) + doubt) *
+          (sums.supply_left > 0 ? sums.felt_supply_left / sums.supply_left : 1) *
+          freedom(candidate.problem.boundary, space.elements.box(element), space.domain, part_of(space.domain, {4, 4}, 0));
       if (finding.is_rough[PoissonSurvey::diffusion] != PerAxis<bool>{}) {
         // The element residual need not fear the soft part any more: the flux term answers for it.
         errors.upper[element] *= errors.softest[element] / kernel.mean_diffusion();
@@ -230,7 +250,7 @@ void add_rough_data(const Candidate& candidate, const Survey& survey, const Surv
       flux_roots[&finding - findings.data()] = std::sqrt(flux_safety * sums.flux_left);
       errors.softest[element] = std::min(errors.softest[element], sums.softest);
       const double stretch = std::max(errors.aspect[element], 1 / errors.aspect[element]);
-      const double local = dipole_energy * sums.supply_left * sums.supply_left / errors.softest[element];
+      const double local = dipole_energy * sums.felt_supply_left * sums.felt_supply_left / errors.softest[element];
       // A feature that is rough across the element gains nothing from a shorter one.
       const Axis along = errors.aspect[element] > 1 ? Axis::x : Axis::y;
       const bool varies_along =

@@ -134,7 +134,7 @@ void Singularities::observe(const Observation& now) {
     return is_on_line(seen) && is_on_line(now) && size_of(seen.element) >= 32 * size &&
            now.squared_total > seen.squared_total;
   };
-  if (damping(now.element) > 1e-6 &&
+  if (!is_hopeless() && damping(now.element) > 1e-6 &&
       std::any_of(observations_.begin(), observations_.end(),
                   [&](const Observation& seen) { return stalls_at_point(seen) || grows_along_line(seen); })) {
     points_.push_back(centre(now.element));
