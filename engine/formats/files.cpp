@@ -37,7 +37,7 @@ void write_splines(const std::filesystem::path& path, const std::vector<Spline>&
 
 PointFile read_points(const std::filesystem::path& path, const PointReadOptions& options) {
   const TextFile file(path);
-  return extension_of(path) == ".g2" ? read_g2_points(file) : read_point_table(file, options);
+  return extension_of(path) == ".g2" ? read_g2_points(file, options) : read_point_table(file, options);
 }
 
 }  // namespace weft

@@ -14,7 +14,7 @@ SplineFile read_geopdes(const TextFile& file);
 /// Whichever of those the contents show.
 SplineFile read_any_splines(const TextFile& file, const SplineReadOptions& options);
 
-PointFile read_g2_points(const TextFile& file);
+PointFile read_g2_points(const TextFile& file, const PointReadOptions& options);
 PointFile read_point_table(const TextFile& file, const PointReadOptions& options);
 
 void write_lr(OutputFile& file, const Spline& spline);

@@ -3,6 +3,7 @@
 
 #include "engine/formats/formats.hpp"
 #include "engine/formats/import.hpp"
+#include "engine/formats/point_list.hpp"
 
 namespace weft::detail {
 namespace {
@@ -188,18 +189,19 @@ SplineFile read_g2(const TextFile& file) {
   return result;
 }
 
-PointFile read_g2_points(const TextFile& file) {
-  PointFile result;
+PointFile read_g2_points(const TextFile& file, const PointReadOptions& options) {
+  PointList result(file, options);
   Scanner in(file);
   do {
     read_header(in, {cloud_class}, "point clouds (class 400)");
     const std::size_t count = in.count("the number of points", 3);
-    if (result.points.empty()) result.points.reserve(count);
+    if (result.so_far().points.empty()) result.reserve(count);
     for (std::size_t i = 0; i < count; ++i) {
-      result.points.push_back({in.number("a point's x"), in.number("a point's y"), in.number("a point's z")});
+      const char* const place = in.place();
+      result.add({in.number("a point's x"), in.number("a point's y"), in.number("a point's z")}, place);
     }
   } while (!in.at_end());
-  return result;
+  return std::move(result).finish();
 }
 
 }  // namespace weft::detail

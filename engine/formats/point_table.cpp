@@ -3,6 +3,7 @@
 #include <map>
 
 #include "engine/formats/formats.hpp"
+#include "engine/formats/point_list.hpp"
 #include "engine/formats/table_rows.hpp"
 
 namespace weft::detail {
@@ -32,10 +33,25 @@ bool could_be_thousands(std::string_view field) {
 /// In lower case, without a unit such as " (m)" or "_m".
 std::string bare_title(std::string_view title) { return lower_case(title.substr(0, title.find_first_of(" ([_"))); }
 
+/// Labelled as a spreadsheet's row of sums or means.
+bool is_summary(const Fields& fields) {
+  return std::any_of(fields.begin(), fields.end(), [](std::string_view field) {
+    constexpr std::array labels{"total", "totals", "subtotal", "grand total", "sum",
+                                "sums",  "summe",  "gesamt",   "average",     "mean"};
+    if (field.empty() || field[0] < 'A') return false;
+    const std::string label = lower_case(field.substr(0, field.find(':')));
+    return std::find(labels.begin(), labels.end(), label) != labels.end();
+  });
+}
+
 class PointTableReader {
  public:
   PointTableReader(const TextFile& file, const PointReadOptions& options)
-      : file_(file), options_(options), wanted_(options.heights ? 3 : 2), mark_(options.decimal_mark.value_or(0)) {
+      : file_(file),
+        options_(options),
+        wanted_(options.heights ? 3 : 2),
+        mark_(options.decimal_mark.value_or(0)),
+        list_(file, options) {
     if (mark_ != 0 && mark_ != '.' && mark_ != ',') throw InputError("the decimal mark must be '.' or ','");
     if (!options.columns.empty() && options.columns.size() != wanted_) {
       fail<InputError>(wanted_, " columns must be chosen, not ", options.columns.size());
@@ -48,18 +64,18 @@ class PointTableReader {
     std::string_view row = skip_titles(rows);
     choose_columns(row);
     const std::size_t most = std::count(file_.text().begin(), file_.text().end(), '\n') + 1;
-    require_memory(static_cast<double>(most) * sizeof(DataPoint), "the points");
-    result_.points.reserve(std::min(most, file_.text().size() / 4 + 1));
+    list_.reserve(std::min(most, file_.text().size() / 4 + 1));
     for (; !row.empty(); row = rows.next()) read_row(row);
-    if (!count_row_.empty() && parse_number(trimmed(count_row_)) != static_cast<double>(result_.points.size())) {
-      file_.refuse(count_row_.data(), "this row has one number, which is not the number of points (",
-                   result_.points.size(), ')');
+    drop_closing_sums();
+    const std::size_t count = list_.so_far().points.size() + list_.so_far().skipped;
+    if (!count_row_.empty() && parse_number(trimmed(count_row_)) != static_cast<double>(count)) {
+      file_.refuse(count_row_.data(), "this row has one number, which is not the number of points (", count, ')');
     }
     if (!doubtful_.empty() && !comma_is_proven_) {
       file_.refuse(doubtful_.data(), in_quotes(doubtful_), " could have a decimal comma or a thousands separator; ",
                    "state the decimal mark (--decimal), or remove the separators");
     }
-    return std::move(result_);
+    return std::move(list_).finish();
   }
 
  private:
@@ -100,8 +116,8 @@ class PointTableReader {
           (fields_.size() == width_ && (numbers >= wanted_ || 2 * numbers >= width_)))
         return row;
       if (fields_.size() == width_ && !has_known_titles()) header_ = fields_;
-      if (result_.notes.size() < 10)
-        result_.notes.push_back(join(file_.where(row.data()), ": taken for a title: ", in_quotes(trimmed(row))));
+      if (list_.so_far().notes.size() < 10)
+        list_.note(join(file_.where(row.data()), ": taken for a title: ", in_quotes(trimmed(row))));
     }
   }
 
@@ -166,22 +182,54 @@ class PointTableReader {
 
   void read_row(std::string_view row) {
     split_row(row, separator_, fields_);
-    // Missing fields at the end are harmless only where separators keep the others in their places.
-    const bool is_short = fields_.size() < width_ &&
-                          (separator_ == ' ' || fields_.size() <= *std::max_element(columns_.begin(), columns_.end()) ||
-                           static_cast<std::size_t>(std::count(row.begin(), row.end(), separator_)) + 1 < width_);
-    if (is_short || fields_.size() > width_) {
+    if (is_summary(fields_)) {
+      list_.note(join(file_.where(row.data()), ": left out, as a row of totals: ", in_quotes(trimmed(row))));
+      return;
+    }
+    if (fields_.size() < width_) {
+      // Empty cells at the end are there if their separators are. Between blanks only a missing height can be told.
+      const bool has_all = separator_ == ' '
+                               ? width_ == wanted_ && fields_.size() + 1 == width_ && list_.skips("")
+                               : static_cast<std::size_t>(std::count(row.begin(), row.end(), separator_)) + 1 >= width_;
+      if (has_all) fields_.resize(width_, row.substr(row.size()));
+    }
+    if (fields_.size() != width_) {
       file_.refuse(row.data(), "this row has ", fields_.size(), " fields, where the others have ", width_, ": ",
                    in_quotes(trimmed(row)));
     }
-    result_.points.push_back({value(columns_[0]), value(columns_[1]), options_.heights ? value(columns_[2]) : 0});
+    list_.add({value(columns_[0]), value(columns_[1]), options_.heights ? value(columns_[2]) : 0}, row.data());
+  }
+
+  /// A last row that is the sum of the others in every column, whatever its label.
+  void drop_closing_sums() {
+    constexpr std::size_t fewest_rows = 8;
+    const std::vector<DataPoint>& points = list_.so_far().points;
+    if (points.size() < fewest_rows) return;
+    bool stands_out = false;
+    for (double DataPoint::*const column : {&DataPoint::x, &DataPoint::y, &DataPoint::z}) {
+      double sum = 0;
+      double largest = 0;
+      for (std::size_t i = 0; i + 1 < points.size(); ++i) {
+        sum += points[i].*column;
+        largest = std::max(largest, std::abs(points[i].*column));
+      }
+      if (std::abs(points.back().*column - sum) > 1e-3 * (std::abs(sum) + largest)) return;
+      stands_out = stands_out || std::abs(sum) > 2 * largest;
+    }
+    if (!stands_out) return;
+    list_.note(join(file_.name(), ':', list_.so_far().lines.back(),
+                    ": left out, as a row of totals: it is the sum of the others"));
+    list_.drop_last();
   }
 
   double value(std::size_t column) {
     const std::string_view field = fields_[column];
     const double number = parse_with_any_mark(field).value_or(std::nan(""));
-    if (!std::isfinite(number))
-      file_.refuse(field.data(), "column ", column + 1, " is not a finite number: ", in_quotes(field));
+    if (!std::isfinite(number)) {
+      if (list_.skips(field)) return std::nan("");
+      file_.refuse(field.data(), "column ", column + 1, " is not a finite number: ", in_quotes(field),
+                   options_.heights && looks_missing(field) ? "; --nodata nan skips such rows" : "");
+    }
     const auto* const mark = std::find_if(field.begin(), field.end(), [](char c) { return c == '.' || c == ','; });
     if (mark == field.end()) return number;
     if (mark_ == 0) mark_ = *mark;
@@ -206,7 +254,7 @@ class PointTableReader {
   std::string_view count_row_;
   std::string_view doubtful_;
   bool comma_is_proven_ = false;
-  PointFile result_;
+  PointList list_;
 };
 
 }  // namespace

@@ -12,7 +12,7 @@ namespace weft::detail {
 namespace {
 
 /// Squared. The plain sum is 0.7 of the energy for a sine, and more for other shapes.
-constexpr double hat_safety = 2.5;
+constexpr double hat_safety = 3.2;
 /// Off the middle, so that no period of the data can hide between the samples.
 constexpr double cut_at = 0.4689;
 /// A piece is cut again while it adds this share to its edge's sum.

@@ -18,7 +18,7 @@ namespace weft::detail {
 namespace {
 
 /// Squared. Unscaled the term is asymptotically exact at odd degree, and this covers skew, grading and coarse meshes.
-constexpr double safety = 3.2;
+constexpr double safety = 4;
 
 /// The eigenfunctions of -u'' on [0, 1] with free ends, among the polynomials that a Gauss rule interpolates.
 struct Modes {

@@ -39,6 +39,7 @@ Cloud::Cloud(std::span<const DataPoint> points, const Box& bounds) : point_count
 
   for (Buffer<double>* column : {&coordinates_.x, &coordinates_.y, &z_}) column->resize(sites);
   counts_.resize(sites);
+  first_points_.resize(sites);
   repeats_ = parallel_collect<Repeat>(sites, light_grain, [&](std::size_t begin, std::size_t end, Buffer<Repeat>& out) {
     for (auto site = static_cast<Id>(begin); site < end; ++site) {
       if (site + 16 < end) __builtin_prefetch(&points[order[starts[site + 16]].id]);
@@ -46,15 +47,38 @@ Cloud::Cloud(std::span<const DataPoint> points, const Box& bounds) : point_count
       counts_[site] = starts[site + 1] - starts[site];
       double offsets = 0;
       for (Id i = starts[site]; counts_[site] > 1 && i < starts[site + 1]; ++i) {
-        out.push_back({site, points[order[i].id].z});
+        out.push_back({site, order[i].id, points[order[i].id].z});
         offsets += out.back().z - first.z;
       }
+      first_points_[site] = order[starts[site]].id;
       coordinates_.x[site] = first.x;
       coordinates_.y[site] = first.y;
       z_[site] = first.z + offsets / counts_[site];
     }
   });
   build_tree();
+  find_extents();
+}
+
+void Cloud::find_extents() {
+  const auto middle_range = [&](const Buffer<double>& column) {
+    std::vector<double> values;
+    for (std::size_t i = 0; i < size(); i += 1 + size() / 2003) values.push_back(column[i]);
+    std::sort(values.begin(), values.end());
+    const std::size_t trimmed = values.size() / 40;
+    return Interval{values[trimmed], values[values.size() - 1 - trimmed]};
+  };
+  for (const Axis axis : axes) {
+    bulk_[axis] = middle_range(coordinates_[axis]);
+    if (bulk_[axis].length() == 0) bulk_[axis] = bounds()[axis];
+  }
+  const auto [lowest, highest] = std::minmax_element(z_.begin(), z_.end());
+  heights_ = {*lowest, *highest};
+  usual_heights_ = middle_range(z_);
+  // No survey is that much longer than wide, but metres against seconds can be.
+  constexpr double longest_aspect = 200;
+  const double aspect = bulk_.x.length() / bulk_.y.length();
+  if (aspect > longest_aspect || aspect < 1 / longest_aspect) metric_ = {1 / bulk_.x.length(), 1 / bulk_.y.length()};
 }
 
 void Cloud::build_tree() {
@@ -72,44 +96,102 @@ void Cloud::build_tree() {
     add_level(tree_.back().size(), fan_out, [&](std::size_t i) { return tree_.back()[i]; });
 }
 
-template <class Visit>
-bool Cloud::walk(const Box& box, std::size_t level, std::size_t node, const Visit& visit) const {
-  const bool is_inside = covers(box, tree_[level][node]);
-  if (is_inside || level == 0) {
+template <class IsWhole, class Visit>
+bool Cloud::walk(const Box& box, std::size_t level, std::size_t node, const IsWhole& is_whole,
+                 const Visit& visit) const {
+  if (level == 0 || is_whole(tree_[level][node])) {
     static_assert(fan_out == 4);
     const std::size_t width = leaf_size << (2 * level);
-    return visit(Run{static_cast<Id>(node * width), static_cast<Id>(std::min(size(), (node + 1) * width))}, is_inside);
+    return visit(Run{static_cast<Id>(node * width), static_cast<Id>(std::min(size(), (node + 1) * width))},
+                 tree_[level][node]);
   }
   const Buffer<Box>& children = tree_[level - 1];
   for (std::size_t child = node * fan_out; child < std::min(children.size(), (node + 1) * fan_out); ++child) {
-    if (touch(box, children[child]) && !walk(box, level - 1, child, visit)) return false;
+    if (touch(box, children[child]) && !walk(box, level - 1, child, is_whole, visit)) return false;
   }
   return true;
+}
+
+void Cloud::patches(const Box& box, const Box& hole, double parts, Buffer<Run>& runs) const {
+  runs.clear();
+  const auto is_whole = [&](const Box& node) {
+    return covers(hole, node) ||
+           (parts * node.x.length() <= box.x.length() && parts * node.y.length() <= box.y.length());
+  };
+  walk(box, tree_.size() - 1, 0, is_whole, [&](Run run, const Box& node) {
+    if (!covers(hole, node)) runs.push_back(run);
+    return true;
+  });
+}
+
+void Cloud::search(Point point, std::size_t count, std::size_t level, std::size_t node,
+                   std::vector<Neighbour>& heap) const {
+  const auto squared_distance = [&](const Box& box) {
+    const Point gap{std::max({box.x.lo - point.x, point.x - box.x.hi, 0.0}) * metric_.x,
+                    std::max({box.y.lo - point.y, point.y - box.y.hi, 0.0}) * metric_.y};
+    return gap.x * gap.x + gap.y * gap.y;
+  };
+  if (level == 0) {
+    for (auto i = static_cast<Id>(node * leaf_size); i < std::min(size(), (node + 1) * leaf_size); ++i) {
+      const Neighbour candidate{squared_distance(box_at(site(i))), i};
+      if (heap.size() == count && !(candidate < heap[0])) continue;
+      if (heap.size() == count) {
+        std::pop_heap(heap.begin(), heap.end());
+        heap.pop_back();
+      }
+      heap.push_back(candidate);
+      std::push_heap(heap.begin(), heap.end());
+    }
+    return;
+  }
+  const Buffer<Box>& boxes = tree_[level - 1];
+  std::array<Neighbour, fan_out> children;
+  for (std::size_t k = 0; k < fan_out; ++k) {
+    const auto child = static_cast<Id>(node * fan_out + k);
+    children[k] = {child < boxes.size() ? squared_distance(boxes[child]) : std::numeric_limits<double>::infinity(),
+                   child};
+  }
+  std::sort(children.begin(), children.end());
+  for (const auto [distance, child] : children) {
+    if (child < boxes.size() && (heap.size() < count || distance <= heap[0].squared_distance))
+      search(point, count, level - 1, child, heap);
+  }
+}
+
+void Cloud::nearest(Point point, std::size_t count, std::vector<Neighbour>& found) const {
+  found.clear();
+  search(point, count, tree_.size() - 1, 0, found);
+  std::sort_heap(found.begin(), found.end());
 }
 
 std::size_t Cloud::near(const Box& box, Buffer<Run>& runs) const {
   runs.clear();
   std::size_t total = 0;
-  walk(box, tree_.size() - 1, 0, [&](Run run, bool) {
-    total += run.last - run.first;
-    if (!runs.empty() && runs.back().last == run.first) {
-      runs.back().last = run.last;
-    } else {
-      runs.push_back(run);
-    }
-    return true;
-  });
+  walk(
+      box, tree_.size() - 1, 0, [&](const Box& node) { return covers(box, node); },
+      [&](Run run, const Box&) {
+        total += run.last - run.first;
+        if (!runs.empty() && runs.back().last == run.first) {
+          runs.back().last = run.last;
+        } else {
+          runs.push_back(run);
+        }
+        return true;
+      });
   return total;
 }
 
 bool Cloud::holds_at_least(const Box& box, std::size_t count) const {
   std::size_t found = 0;
-  walk(box, tree_.size() - 1, 0, [&](Run run, bool is_inside) {
-    if (is_inside) found += run.last - run.first;
-    for (Id i = run.first; i < run.last && found < count && !is_inside; ++i)
-      found += covers(box, box_at(site(i))) ? 1 : 0;
-    return found < count;
-  });
+  walk(
+      box, tree_.size() - 1, 0, [&](const Box& node) { return covers(box, node); },
+      [&](Run run, const Box& node) {
+        const bool is_inside = covers(box, node);
+        if (is_inside) found += run.last - run.first;
+        for (Id i = run.first; i < run.last && found < count && !is_inside; ++i)
+          found += covers(box, box_at(site(i))) ? 1 : 0;
+        return found < count;
+      });
   return found >= count;
 }
 

@@ -1,6 +1,13 @@
-// Global least squares with a thin plate under tension. Lengths are measured in the mean gap between sites, so the
-// smoothing weight has no unit. It acts on the difference from the data's best plane, towards which holes relax.
+// Global least squares with two weak terms beside the data.
+//
+// Each element is tied to the local fit, with a small share of its sites' weight. Wherever the sites determine the
+// surface that changes next to nothing. Where they barely do, as across a track, the surface can then not swing far to
+// gain a little on them, and gaps are filled as the local method fills them.
+//
+// The user's smoothing is a thin plate under tension, about the data's best plane. Its lengths are measured in the
+// local gap between sites, so it has no unit.
 #include <Eigen/Cholesky>
+#include <numbers>
 
 #include "kernels/assembly/assembler.hpp"
 #include "kernels/fitting/methods.hpp"
@@ -14,10 +21,12 @@ namespace {
 /// The weights of bending and of slope. Slope takes over beyond a few gaps, which keeps holes from bulging.
 constexpr double stiffness = 0.05;
 constexpr double tension = 0.02;
+/// Of the weight of an element's sites, or of one site if it has none.
+constexpr double tie = 0.02;
 
 class Plane {
  public:
-  explicit Plane(const Cloud& cloud) : bounds_(cloud.bounds()), base_(cloud.height(0)) {
+  explicit Plane(const Cloud& cloud) : bounds_(cloud.bulk()), base_(cloud.height(0)) {
     using Sums = Eigen::Matrix<double, 3, 4, Eigen::DontAlign>;
     const auto partial = [&](std::size_t begin, std::size_t end) {
       Sums sums = Sums::Zero();
@@ -56,8 +65,11 @@ Eigen::MatrixXd bernstein_products(int degree, int derivative) {
 
 class LeastSquaresKernel {
  public:
-  LeastSquaresKernel(const SpaceData& space, const Cloud& cloud, const Plane& plane, double smoothing)
+  LeastSquaresKernel(const SpaceData& space, const Cloud& cloud, const Plane& plane, const Column& local,
+                     double smoothing, LeftOut left_out)
       : space_(space),
+        local_(local),
+        left_out_(left_out),
         cloud_(cloud),
         plane_(plane),
         smoothing_(smoothing),
@@ -78,10 +90,11 @@ class LeastSquaresKernel {
     const std::size_t rows = space_.degree.y + 1;
     std::fill_n(gram_.resize(size * size), size * size * lanes, 0.0);
     std::fill_n(moments_.resize(size), size * lanes, 0.0);
+    basis_.load(cells);
+    basis_.polynomial(local_, 0, local_polynomial_);
     for (std::size_t lane = 0; lane < cells.size(); ++lane) add_element(cells[lane].box, lane);
 
     // From the Bernstein basis to the element's functions.
-    basis_.load(cells);
     const std::size_t width = out.width = basis_.width();
     extraction_.resize(width * size);
     for (std::size_t f = 0; f < width; ++f) {
@@ -95,22 +108,31 @@ class LeastSquaresKernel {
   }
 
  private:
+  static constexpr std::size_t enough_sites = 4;
+
+  double area_per_site(Point point) {
+    cloud_.nearest(point, enough_sites, neighbours_);
+    return std::numbers::pi * neighbours_.back().squared_distance / static_cast<double>(neighbours_.size());
+  }
+
   void add_element(const Box& box, std::size_t lane) {
     samples_.clear();
     cloud_.near(box, runs_);
     for (const Cloud::Run run : runs_) {
       for (Id i = run.first; i < run.last; ++i) {
         const Point site = cloud_.site(i);
-        if (!holds(box, site, space_.domain)) continue;
+        if (!holds(box, site, space_.domain) || left_out_(i)) continue;
         samples_.push_back({(site.x - box.x.lo) / box.x.length(), (site.y - box.y.lo) / box.y.length(),
                             cloud_.height(i) - plane_(site), cloud_.multiplicity(i)});
       }
     }
     sums_.compute(samples_);
 
-    // Shapes are taken relative to the domain's, so the units of x and y do not matter either.
-    const double aspect = box.y.length() / space_.domain.y.length() / (box.x.length() / space_.domain.x.length());
-    const double mean_sites = area(box) / area(space_.domain) * static_cast<double>(cloud_.size());
+    const Point size_of{box.x.length() * cloud_.metric().x, box.y.length() * cloud_.metric().y};
+    const double aspect = size_of.y / size_of.x;
+    const double mean_sites = samples_.size() >= enough_sites ? static_cast<double>(samples_.size())
+                                                              : size_of.x * size_of.y / area_per_site(centre(box));
+    const double own_tie = tie * std::max(1.0, static_cast<double>(samples_.size()));
     // Large elements are stiffer than the plate, or they would swing between sites that they barely resolve.
     const double bending_weight = std::max(1.0, stiffness / mean_sites);
     const int columns = space_.degree.x + 1;
@@ -118,7 +140,7 @@ class LeastSquaresKernel {
     for (int a = 0; a < size; ++a) {
       const int i = a % columns;
       const int j = a / columns;
-      moments_.at(a, lane) = binomials_.x[i] * binomials_.y[j] * sums_.height_sum(i, j);
+      moments_.at(a, lane) += binomials_.x[i] * binomials_.y[j] * sums_.height_sum(i, j);
       for (int b = 0; b <= a; ++b) {
         const int k = b % columns;
         const int l = b / columns;
@@ -127,12 +149,16 @@ class LeastSquaresKernel {
         const double slope = aspect * term(1, 0) + term(0, 1) / aspect;
         gram_.at(a * size + b, lane) = gram_.at(b * size + a, lane) =
             binomials_.x[i] * binomials_.y[j] * binomials_.x[k] * binomials_.y[l] * sums_.weight_sum(i + k, j + l) +
-            smoothing_ * (bending_weight * bending + tension * slope);
+            smoothing_ * (bending_weight * bending + tension * slope) + own_tie * term(0, 0);
+        moments_.at(a, lane) += own_tie * term(0, 0) * local_polynomial_.at(b, lane);
+        if (b < a) moments_.at(b, lane) += own_tie * term(0, 0) * local_polynomial_.at(a, lane);
       }
     }
   }
 
   const SpaceData& space_;
+  const Column& local_;  // less the plane
+  LeftOut left_out_;
   const Cloud& cloud_;
   const Plane& plane_;
   double smoothing_;
@@ -142,6 +168,8 @@ class LeastSquaresKernel {
   PointSums sums_;
   Buffer<Cloud::Run> runs_;
   Buffer<Sample> samples_;
+  std::vector<Cloud::Neighbour> neighbours_;
+  Packs local_polynomial_;
   Packs gram_;
   Packs moments_;
   Packs extraction_;
@@ -150,11 +178,16 @@ class LeastSquaresKernel {
 
 }  // namespace
 
-Spline fit_least_squares(const Space& space, const Cloud& cloud, double smoothing) {
+Spline fit_least_squares(const Spline& local, const Cloud& cloud, double smoothing, LeftOut left_out) {
+  const Space& space = local.space();
   const SpaceData& data = data_of(space);
   const Plane plane(cloud);
+  Column relief = Access::coefficients(local);
+  parallel_each(space.function_count(), light_grain, [&](std::size_t id) {
+    relief[id][0] -= plane(space.greville(static_cast<Id>(id))) / data.weight(static_cast<Id>(id));
+  });
   const Form form{Quadrature(data, 1, 0),
-                  [&] { return Form::Kernel(LeastSquaresKernel(data, cloud, plane, smoothing)); }};
+                  [&] { return Form::Kernel(LeastSquaresKernel(data, cloud, plane, relief, smoothing, left_out)); }};
   const Numbering numbering = Numbering::along_curve(data, {});
   LinearSystem system = assemble(data, numbering, form, 0, space.function_count());
   Cholesky factor(system.matrix.view(), nested_dissection(data, numbering.functions));

@@ -1,221 +1,221 @@
-// Quasi-interpolation from data: each coefficient is the blossom of a moving least-squares polynomial.
+// Quasi-interpolation from data: each coefficient is the blossom of a weighted least-squares polynomial.
+//
+// A site's weight is the inverse of the error that a polynomial may have there. One part of it grows with the distance,
+// in sizes of the function (see rings.hpp). Rings of sites are added while the coefficient is less certain than the
+// next one could make it: in dense data the support is enough, and on survey lines they reach the next lines. The other
+// part is noise. It is taken to be as large as it must be for the coefficient not to amplify it, so that the wobble of
+// one line does not pass for the slope across it.
+//
+// What the sites still leave open is settled by a penalty on the higher terms. It is in proportion to the misfit, so
+// data from a polynomial give that polynomial.
 #include <Eigen/Cholesky>
 
 #include "engine/mesh/queries.hpp"
 #include "kernels/approximation/blossom.hpp"
 #include "kernels/fitting/methods.hpp"
-#include "kernels/fitting/point_sums.hpp"
+#include "kernels/fitting/rings.hpp"
 
 namespace weft::detail {
 namespace {
 
-/// More sites than this are thinned evenly: noise has averaged out by then.
-constexpr std::size_t most_sites = 2048;
-/// Of the normal matrix with a unit diagonal.
-constexpr double smallest_pivot = 1e-9;
+/// What a ring counts at most, for each term of the polynomial.
+constexpr double ring_sites_per_term = 4;
+/// For each term, how much less certain than the mean of the last ring the coefficient may be.
+constexpr double tolerable_variance = 1;
+/// The variance of the coefficient, over that of noise in the heights.
+constexpr double tolerable_amplification = 8;
+/// Added to the unit diagonal, so that terms without any information come out as 0.
+constexpr double rounding_penalty = 1e-14;
+/// Of the weighted squares of the heights.
+constexpr double close_fit = 1e-9;
+/// Of the range of the heights.
+constexpr double exact_residual = 1e-8;
 
 /// Scratch for one task.
 class LocalFit {
  public:
-  LocalFit(Degree degree, const Cloud& cloud) : cloud_(cloud), sums_(degree, PointSums::Basis::monomial) {
-    for (int total = 0; total <= degree.x + degree.y; ++total) {
-      for (int i = std::max(0, total - degree.y); i <= std::min(total, degree.x); ++i) terms_.push_back({i, total - i});
-    }
-  }
+  LocalFit(Degree degree, const Cloud& cloud, LeftOut left_out)
+      : cloud_(cloud),
+        degree_(degree),
+        size_((degree.x + 1) * (degree.y + 1)),
+        rings_(cloud, left_out, ring_sites_per_term * size_),
+        sums_(degree, PointSums::Basis::monomial),
+        normal_(size_, size_),
+        scales_(size_),
+        blossoms_(size_),
+        load_(size_) {}
 
   double coefficient(const Knots& knots) {
-    place_window(knots);
-    // Widen until the data determine the polynomial with some to spare, or more of them would not help.
-    const std::size_t enough = 2 * terms_.size() + 2;
-    auto count = static_cast<Eigen::Index>(terms_.size());
-    for (double widening = 1;; widening *= 1.5) {
-      Box window;
-      for (const Axis axis : axes)
-        window[axis] = {centre_[axis] - widening * reach_[axis], centre_[axis] + widening * reach_[axis]};
-      const bool is_all = covers(window, cloud_.bounds());
-      if (!is_all && widening > 1 && !cloud_.holds_at_least(window, enough)) continue;
-      gather(window);
-      if (!is_all && samples_.size() < enough) continue;
-      set_up(1);
-      if (factorize(count)) break;
-      // Steep weights can hide that the samples do determine a polynomial which they all lie on.
-      gather(window);
-      set_up(0);
-      if (factorize(count) && fits_exactly(count)) break;
-      gather(window);
-      set_up(1);
-      if (!is_all && samples_.size() < most_sites / 4) continue;
-      do {
-        const int dropped = total_degree(count - 1);
-        while (total_degree(count - 1) == dropped) --count;
-      } while (count > 1 && !factorize(count));
-      if (count == 1) factorize(count);
-      break;
+    rings_.start(knots);
+    for (bool is_stale = true;;) {
+      is_stale = rings_.add_ring() || is_stale;
+      const bool has_spare_sites = 2 * static_cast<int>(rings_.samples().size()) > 3 * size_ + 2;
+      if (!has_spare_sites && !rings_.has_all()) continue;
+      if (std::exchange(is_stale, false)) set_up(knots, 0);
+      if (rings_.has_all() || variance_ * rings_.last_weight() <= tolerable_variance * size_) break;
     }
-    return solve(knots, count);
+    const Interval heights = rings_.heights();
+    if (heights.length() == 0) return heights.lo;
+    const bool is_exact = solve(knots);
+    const double value = heights.middle() + heights.length() * blossoms_.dot(solution_);
+    if (is_exact) return value;
+    // A coefficient may overshoot its data, as at a peak. One with no data under it may not.
+    const double slack = cloud_.holds_at_least(support_of(knots), 1) ? heights.length() / 2 : 0;
+    return std::clamp(value, heights.lo - slack, heights.hi + slack);
   }
 
  private:
-  int total_degree(Eigen::Index term) const { return terms_[term].x + terms_[term].y; }
+  PerAxis<int> exponents(int term) const { return {term % (degree_.x + 1), term / (degree_.x + 1)}; }
 
-  void place_window(const Knots& knots) {
+  /// The normal equations with a unit diagonal, for places in [-1, 1]^2 and heights in [-1/2, 1/2], and the variance of
+  /// the coefficient. `noise` is a variance, in the unit of the inverse weights.
+  void set_up(const Knots& knots, double noise) {
+    PerAxis<PerOrder> monomials;
+    Point shift;
+    Point scale;
     for (const Axis axis : axes) {
-      const std::span<const double> own = knots[axis];
-      centre_[axis] = own[1] + monomial_coefficients(own, own[1], 1)[1];
-      reach_[axis] = std::max(centre_[axis] - own.front(), own.back() - centre_[axis]);
+      const Interval used = rings_.extent(axis);
+      const double unit = used.length() > 0 ? used.length() / 2 : knots[axis].back() - knots[axis].front();
+      monomials[axis] = monomial_coefficients(knots[axis], used.middle(), unit);
+      shift[axis] = rings_.centre()[axis] - used.middle();
+      scale[axis] = 1 / unit;
     }
-  }
-
-  void gather(const Box& window) {
-    for (const Axis axis : axes) {
-      const Interval used = common(window[axis], cloud_.bounds()[axis]);
-      origin_[axis] = used.middle();
-      unit_[axis] = used.length() > 0 ? used.length() / 2 : reach_[axis];
+    const Interval heights = rings_.heights();
+    const double height_scale = heights.length() > 0 ? 1 / heights.length() : 0;
+    samples_.resize(rings_.samples().size());
+    squares_ = 0;
+    for (std::size_t i = 0; i < samples_.size(); ++i) {
+      auto [s, t, z, weight] = rings_.samples()[i];
+      if (noise > 0) weight /= 1 + noise * weight;
+      samples_[i] = {(s + shift.x) * scale.x, (t + shift.y) * scale.y, (z - heights.middle()) * height_scale, weight};
+      squares_ += weight * samples_[i].z * samples_[i].z;
     }
-    const std::size_t candidates = cloud_.near(window, runs_);
-    const std::size_t stride = 1 + candidates / most_sites;
-    samples_.resize(candidates / stride + 1);
-    std::size_t count = 0;
-    std::size_t skip = 0;
-    const Point scale{1 / unit_.x, 1 / unit_.y};
-    for (const Cloud::Run run : runs_) {
-      std::size_t i = run.first + skip;
-      for (; i < run.last; i += stride) {
-        const Point site = cloud_.site(i);
-        samples_[count] = {(site.x - origin_.x) * scale.x, (site.y - origin_.y) * scale.y, cloud_.height(i),
-                           cloud_.multiplicity(i)};
-        count += static_cast<std::size_t>(window.x.lo <= site.x) & static_cast<std::size_t>(site.x <= window.x.hi) &
-                 static_cast<std::size_t>(window.y.lo <= site.y) & static_cast<std::size_t>(site.y <= window.y.hi);
-      }
-      skip = i - run.last;
-    }
-    samples_.truncate(count);
-  }
-
-  /// Weights fall off on the scale of the function, not of the window, so a fine function follows its nearest sites.
-  void set_up(double steepness) {
-    heights_ = empty_interval;
-    double sum = 0;
-    for (const Sample& sample : samples_) {
-      heights_ = hull(heights_, {sample.z, sample.z});
-      sum += sample.z;
-    }
-    const auto count = static_cast<double>(samples_.size());
-    mean_ = std::clamp(sum / count, heights_.lo, heights_.hi);
-    // Heights are scaled to about 1, so that their squares neither overflow nor vanish.
-    height_unit_ = heights_.length() > 0 ? heights_.length() : 1;
-    const Point stretch{unit_.x / reach_.x, unit_.y / reach_.y};
-    const Point shift{(origin_.x - centre_.x) / reach_.x, (origin_.y - centre_.y) / reach_.y};
-    const double height_scale = 1 / height_unit_;
-    double squares = 0;
-    double weighted_squares = 0;
-    for (Sample& sample : samples_) {
-      const Point offset{sample.s * stretch.x + shift.x, sample.t * stretch.y + shift.y};
-      const double spread = 1 + 3 * steepness * (offset.x * offset.x + offset.y * offset.y);
-      sample.weight /= spread * spread * spread;
-      sample.z = (sample.z - mean_) * height_scale;
-      squares += sample.z * sample.z;
-      weighted_squares += sample.weight * sample.z * sample.z;
-    }
-    variance_ = squares / count;
-    weighted_squares_ = weighted_squares;
     sums_.compute(samples_);
+    for (int a = 0; a < size_; ++a) {
+      const auto [i, j] = exponents(a);
+      scales_[a] = 1 / std::sqrt(sums_.weight_sum(2 * i, 2 * j) + 1e-30 * sums_.weight_sum(0, 0));
+      blossoms_[a] = scales_[a] * monomials.x[i] * monomials.y[j];
+      for (int b = 0; b <= a; ++b)
+        normal_(a, b) = sums_.weight_sum(i + exponents(b).x, j + exponents(b).y) * scales_[a] * scales_[b];
+    }
+    factorize(0);
+    solution_ = factor_.matrixL().solve(blossoms_);
+    variance_ = solution_.squaredNorm();
+  }
 
-    const auto size = static_cast<Eigen::Index>(terms_.size());
-    scales_.resize(size);
-    load_.resize(size);
-    normal_.resize(size, size);
-    for (int a = 0; a < size; ++a) {
-      scales_[a] =
-          1 / std::sqrt(sums_.weight_sum(2 * terms_[a].x, 2 * terms_[a].y) + std::numeric_limits<double>::min());
-      load_[a] = scales_[a] * sums_.height_sum(terms_[a].x, terms_[a].y);
-      for (int b = 0; b <= a; ++b) {
-        normal_(a, b) =
-            sums_.weight_sum(terms_[a].x + terms_[b].x, terms_[a].y + terms_[b].y) * scales_[a] * scales_[b];
+  /// A term of total degree k is taken to be about 2^(-k/2) of the heights, against that misfit of a site of weight 1.
+  void factorize(double squared_misfit) {
+    for (double floor = rounding_penalty;; floor *= 100) {
+      for (int a = 0; a < size_; ++a) {
+        const int total = exponents(a).x + exponents(a).y;
+        normal_(a, a) = 1 + floor + (a == 0 ? 0 : std::ldexp(squared_misfit, total) * scales_[a] * scales_[a]);
       }
+      if (factor_.compute(normal_).info() == Eigen::Success || floor > 1) return;
     }
   }
 
-  /// Whether the samples determine the first `count` terms.
-  bool factorize(Eigen::Index count) {
-    factor_.compute(normal_.topLeftCorner(count, count));
-    const double pivot = factor_.matrixLLT().diagonal().minCoeff();
-    return static_cast<std::size_t>(count) <= samples_.size() && factor_.info() == Eigen::Success &&
-           pivot * pivot > smallest_pivot;
-  }
+  bool has_few_sites() const { return static_cast<int>(samples_.size()) <= size_; }
 
-  /// Solves, and returns the weighted sum of the squared residuals.
-  double misfit(Eigen::Index count) {
-    solution_ = factor_.solve(load_.head(count));
-    return weighted_squares_ - solution_.dot(load_.head(count));
-  }
-
-  bool fits_exactly(Eigen::Index count) {
-    return misfit(count) <= 1e-11 * weighted_squares_ && is_met_everywhere(count);
-  }
-
-  /// Higher terms are damped in proportion to the misfit, so data from a polynomial give that polynomial.
-  double solve(const Knots& knots, Eigen::Index count) {
-    const double spare = static_cast<double>(samples_.size()) - static_cast<double>(count);
-    const bool is_exact = fits_exactly(count);
-    if (!is_exact && spare > 0) {
-      const double noise = std::max(0.0, weighted_squares_ - solution_.dot(load_.head(count))) / spare / variance_;
-      for (Eigen::Index a = 1; a < count; ++a)
-        normal_(a, a) += noise * std::ldexp(scales_[a] * scales_[a], total_degree(a) - 3);
-      factorize(count);
-      misfit(count);
-    }
-    const PerAxis<PerOrder> monomials{monomial_coefficients(knots.x, origin_.x, unit_.x),
-                                      monomial_coefficients(knots.y, origin_.y, unit_.y)};
+  /// The polynomial with these scaled coefficients.
+  double value_at(const Eigen::VectorXd& scaled, const Sample& place) const {
     double value = 0;
-    for (Eigen::Index a = 0; a < count; ++a)
-      value += solution_[a] * scales_[a] * monomials.x[terms_[a].x] * monomials.y[terms_[a].y];
-    value = mean_ + height_unit_ * value;
-    if (is_exact && (spare >= 1 || count == 3)) return value;
-    // A coefficient may overshoot its data, as at a peak. One with no data under it may not.
-    const double slack = cloud_.holds_at_least(support_of(knots), 1) ? heights_.length() / 2 : 0;
-    return std::clamp(value, heights_.lo - slack, heights_.hi + slack);
+    for (int j = degree_.y, a = size_ - 1; j >= 0; --j) {
+      double row = 0;
+      for (int i = degree_.x; i >= 0; --i, --a) row = row * place.s + scaled[a] * scales_[a];
+      value = value * place.t + row;
+    }
+    return value;
   }
 
-  /// The weighted misfit alone would overlook the far samples.
-  bool is_met_everywhere(Eigen::Index count) const {
-    return std::all_of(samples_.begin(), samples_.end(), [&](const Sample& sample) {
-      PerAxis<PerOrder> powers{{1}, {1}};
-      for (int k = 1; k <= std::max(terms_.back().x, terms_.back().y); ++k) {
-        powers.x[k] = powers.x[k - 1] * sample.s;
-        powers.y[k] = powers.y[k - 1] * sample.t;
+  /// The sum of the squares of the heights' shares in the coefficient.
+  double amplification() {
+    correction_ = factor_.solve(blossoms_);
+    double sum = 0;
+    for (const Sample& sample : samples_) sum += std::pow(sample.weight * value_at(correction_, sample), 2);
+    return sum;
+  }
+
+  /// Sets the solution, and returns the weighted sum of its squared residuals.
+  double fit(double lightest_weight) {
+    for (int a = 0; a < size_; ++a) {
+      const auto [i, j] = exponents(a);
+      load_[a] = scales_[a] * sums_.height_sum(i, j);
+      // Too few sites show no misfit to go by, so the smoothest polynomial through them is taken.
+      if (has_few_sites() && i + j > 1)
+        normal_(a, a) += std::ldexp(1e-3 * lightest_weight, i + j) * scales_[a] * scales_[a];
+    }
+    if (has_few_sites()) factor_.compute(normal_);
+    solution_ = factor_.solve(load_);
+    largest_residual_ = 1;
+    const double misfit = squares_ - solution_.dot(load_);
+    // That difference has lost its digits if the fit is close.
+    return misfit < close_fit * squares_ ? refine() : misfit;
+  }
+
+  /// Sets the solution, and returns whether it goes through all sites.
+  bool solve(const Knots& knots) {
+    const Interval weights = rings_.weights();
+    double misfit = fit(weights.lo);
+    // If the sites lie on a polynomial, weights could only cost digits.
+    if (misfit < close_fit * squares_ || has_few_sites()) {
+      set_up(knots, 1 / weights.lo);
+      fit(weights.lo);
+      if (largest_residual_ < exact_residual) return true;
+      set_up(knots, 0);
+      fit(weights.lo);
+    }
+    if (has_few_sites()) return false;
+    for (double noise = 16 / weights.hi;; noise *= 16) {
+      factorize(misfit / static_cast<double>(std::min<std::size_t>(samples_.size() - size_, size_)));
+      if (rings_.is_support_alone() || noise > 1 / weights.lo || amplification() <= tolerable_amplification) break;
+      set_up(knots, noise);
+      misfit = fit(weights.lo);
+    }
+    solution_ = factor_.solve(load_);
+    return false;
+  }
+
+  /// Corrects the solution by its own residuals, and returns their weighted squares.
+  double refine() {
+    double misfit = 0;
+    residuals_.resize(samples_.size());
+    for (int round = 0;; ++round) {
+      misfit = largest_residual_ = 0;
+      for (std::size_t k = 0; k < samples_.size(); ++k) {
+        Sample& sample = residuals_[k] = samples_[k];
+        sample.z -= value_at(solution_, sample);
+        misfit += sample.weight * sample.z * sample.z;
+        largest_residual_ = std::max(largest_residual_, std::abs(sample.z));
       }
-      double value = 0;
-      for (Eigen::Index a = 0; a < count; ++a)
-        value += solution_[a] * scales_[a] * powers.x[terms_[a].x] * powers.y[terms_[a].y];
-      return std::abs(value - sample.z) < 1e-5;
-    });
+      if (round == 3 || largest_residual_ < 1e-13 || (round > 0 && largest_residual_ > 1e-6)) return misfit;
+      sums_.compute(residuals_);
+      for (int a = 0; a < size_; ++a) correction_(a) = scales_[a] * sums_.height_sum(exponents(a).x, exponents(a).y);
+      solution_ += factor_.solve(correction_);
+    }
   }
 
   const Cloud& cloud_;
-  std::vector<PerAxis<int>> terms_;  // exponents, by total degree
-  Point centre_;                     // the Greville point
-  Point reach_;                      // from there to the far end of the support
-  Point origin_;                     // of the polynomial's coordinates
-  Point unit_;
-  Buffer<Cloud::Run> runs_;
-  Buffer<Sample> samples_;
+  Degree degree_;
+  int size_;  // the number of terms
+  Rings rings_;
   PointSums sums_;
-  Interval heights_;
-  double mean_ = 0;
-  double height_unit_ = 1;
+  Buffer<Sample> samples_;
+  Buffer<Sample> residuals_;
+  double squares_ = 0;
   double variance_ = 0;
-  double weighted_squares_ = 0;
+  double largest_residual_ = 0;
   Eigen::MatrixXd normal_;
   Eigen::VectorXd scales_;
+  Eigen::VectorXd blossoms_;
   Eigen::VectorXd load_;
+  Eigen::VectorXd correction_ = Eigen::VectorXd(size_);
   Eigen::VectorXd solution_;
   Eigen::LLT<Eigen::MatrixXd> factor_;
 };
 
 }  // namespace
 
-Spline fit_locally(const Space& space, const Cloud& cloud, const std::optional<Spline>& earlier) {
+Spline fit_locally(const Space& space, const Cloud& cloud, const std::optional<Spline>& earlier, LeftOut left_out) {
   const SpaceData& data = data_of(space);
   Buffer<double> coefficients(space.function_count());
   Buffer<Id> fresh = parallel_collect<Id>(coefficients.size(), 4 * heavy_grain, [&](auto begin, auto end, auto& out) {
@@ -232,7 +232,7 @@ Spline fit_locally(const Space& space, const Cloud& cloud, const std::optional<S
   sort_along_curve(data.domain, data.functions, fresh);
   constexpr std::size_t grain = 8;
   parallel_runs(chunk_count(fresh.size(), grain), [&](std::size_t first, std::size_t last) {
-    LocalFit local(data.degree, cloud);
+    LocalFit local(data.degree, cloud, left_out);
     for (std::size_t i = first * grain; i < std::min(fresh.size(), last * grain); ++i) {
       coefficients[fresh[i]] = local.coefficient(data.knots_of(fresh[i]));
     }

@@ -1,3 +1,5 @@
+#include <cmath>
+
 #include <weft/files.hpp>
 
 #include "tests/support/files.hpp"
@@ -60,7 +62,7 @@ TEST_CASE("no row is dropped silently") {
   CHECK_REFUSES(points_in("1\t2\t3\n4\t\t6\n"), InputError, "p.csv:2:");
   CHECK_REFUSES(points_in("1 2 3\n4 5 NaN\n"), InputError, "p.csv:2: column 3");
   CHECK_REFUSES(points_in("1 2 3\n4 5 1e999\n"), InputError, "p.csv:2: column 3");
-  CHECK_REFUSES(points_in("1 2 3\nTotal 5 6\n"), InputError, "p.csv:2: column 1");
+  CHECK_REFUSES(points_in("1 2 3\nStation 5 6\n"), InputError, "p.csv:2: column 1");
   CHECK_REFUSES(points_in("3\n1 2 3\n4 5 6\n"), InputError, "p.csv:1: this row has one number");
   for (const std::string error : {"#N/A", "#DIV/0!", "####"}) {
     CHECK_REFUSES(points_in("1,2,3\n" + error + ",5,6\n"), InputError, "p.csv:2: column 1");
@@ -77,4 +79,25 @@ TEST_CASE("an ambiguous decimal mark is asked for") {
   CHECK(points_in("1,234\t2\t3\n", {.decimal_mark = ','})[0].x == 1.234);
   CHECK_REFUSES(points_in("1.5;2;3\n1,5;2;3\n"), InputError, "p.csv:2:");
   CHECK_REFUSES(points_in("1;2;3\n1.234,5;2;3\n"), InputError, "p.csv:2:");
+}
+
+TEST_CASE("rows without data are skipped on request, and rows of totals with a note") {
+  const Folder folder;
+  const std::string gaps = folder.write(
+      "gaps.csv", "x,y,z\n1,2,\n1,2,3\n\n4,5,-9999.0\n,5,6\n7,8,NaN\n7,8,#N/A\n0,0,-3.40282e38\n-9999,0,1\n");
+  CHECK_REFUSES(read_points(gaps, {.nodata = {-9999}}), InputError, "gaps.csv:2: column 3");
+  const PointFile kept = read_points(gaps, {.nodata = {-9999, NAN, -3.4028235e38}});
+  CHECK(kept.points == std::vector<DataPoint>{{1, 2, 3}, {-9999, 0, 1}});
+  CHECK(kept.lines == std::vector<std::size_t>{3, 10});
+  CHECK(kept.skipped == 6);
+  CHECK(points_in("400 1 0 0\n2\n1 2 3\n4 5 -1\n", {.nodata = {-1}}, "p.g2").size() == 1);
+
+  std::string rows = "id,x,y,z\n";
+  for (int i = 1; i <= 10; ++i) rows += "p," + std::to_string(i) + ",2,0.5\n";
+  for (const char* last : {"Total,55,20,5\n", "TOTAL:,,,5\n", ",55,20,5\n"}) {
+    const PointFile file = read_points(folder.write("sums.csv", rows + last));
+    CHECK(file.points.size() == 10);
+    CHECK(file.notes.back().find("sums.csv:12: left out, as a row of totals") != std::string::npos);
+  }
+  CHECK(points_in(rows + "p,55,20,0.5\n").size() == 11);
 }

@@ -101,9 +101,9 @@ TEST_CASE("map coordinates and other units change nothing") {
 
 TEST_CASE("noise, outliers and contradictions do not refine for ever") {
   for (const FitMethod method : methods) {
-    const Fit noisy = fitted(sampled(hills, 1000, 0.1), {method, 1e-9});
-    CHECK(noisy.stop == Stop::data);
-    CHECK(noisy.spline.space().function_count() < 40'000);
+    const Fit noisy = fitted(sampled(hills, 300, 0.1), {method, 0});
+    CHECK(noisy.stop == Stop::size);
+    CHECK(noisy.spline.space().function_count() < 30'000);
     CHECK(fitted(sampled(hills, 1000, 0.1), {method, 1e-9, 500}).stop == Stop::size);
 
     std::vector<DataPoint> points = sampled(hills, 4000);

@@ -162,3 +162,23 @@ TEST_CASE("whatever is not used gets a note") {
   json_of(folder, "refine --degree 3 --cells 3 --line x:0.1,0,1 --line y:0.7,0,1 --line x:0.45,0,1 -o @tensor.g2");
   CHECK(folder.read("tensor.g2").starts_with("200 "));
 }
+
+TEST_CASE("bad rows are named with their lines, and set no default") {
+  const Folder folder;
+  std::string rows;
+  for (int i = 0; i < 400; ++i)
+    rows += std::to_string(i % 20) + ' ' + std::to_string(i / 20) + ' ' + std::to_string(std::sin(i % 20 / 5.0)) + '\n';
+  folder.write("clean.xyz", rows);
+  folder.write("dirty.xyz", rows + "5.5 5.5 -9999\n9.5 9.5 7\n-1e6 0 0\n");
+  const Json clean = json_of(folder, "fit @clean.xyz");
+  const Json dirty = json_of(folder, "fit @dirty.xyz");
+  for (const char* words : {"NoData value: line 401", "outlier: line 402", "all other points: line 403", "left out"})
+    CHECK(has(notes_of(dirty), words));
+  CHECK(dirty["suspects_left_out"] == 3);
+  for (const char* key : {"tolerance", "left_out_rms", "points"}) CHECK(dirty[key] == clean[key]);
+
+  const Json told = json_of(folder, "fit @dirty.xyz --nodata -9999 --nodata nan --tolerance 0.1");
+  CHECK(told["skipped"] == 1);
+  CHECK(told["points"] == 402);
+  CHECK(has(notes_of(told), "fitted all the same"));
+}

@@ -2,7 +2,6 @@
 
 #include <weft/fitting.hpp>
 
-#include "engine/base/boxes.hpp"
 #include "engine/formats/text_file.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/point_options.hpp"
@@ -27,6 +26,12 @@ class FitCommand : public Command {
     options.choice<FitMethod, FitMethod>("--method", "Default local", fitting_.method,
                                          {{"local", FitMethod::local}, {"least-squares", FitMethod::least_squares}});
     options.value("--smoothing", "W", "Of least squares, without a unit (default 1e-4)", fitting_.smoothing, to_number);
+    options.add("--nodata", "V", Options::Arity::repeated,
+                "Skip rows with this height; nan also covers empty cells (repeatable)",
+                [this](const std::string& text) {
+                  reading_.nodata.push_back(lower_case(text) == "nan" ? std::nan("") : to_number(text));
+                });
+    options.flag("--keep-suspects", "Fit the rows that look like mistakes, also without --tolerance", keeps_suspects_);
     declare_point_options(options, reading_);
     space_.declare(options);
     steps_.declare(options);
@@ -38,6 +43,7 @@ class FitCommand : public Command {
     StepReport report(common);
     PointFile file = read_points(path_, reading_);
     report.notes.add_all(file.notes);
+    const std::size_t suspects_left_out = screen(file, report.notes);
     Space space = space_.start(extent(file.points), {}, report.notes);
     steps_.note_unused(report.notes);
     Outputs::note_unused(common, report.notes);
@@ -48,7 +54,8 @@ class FitCommand : public Command {
 
     const AdaptOptions limits = steps_.adaptivity();
     FitOptions options = fitting_;
-    options.tolerance = steps_.tolerance() ? limits.tolerance : default_tolerance(file.points);
+    options.tolerance = limits.tolerance;
+    options.stop_at_noise = !steps_.tolerance();
     options.max_functions = limits.max_functions;
     options.max_steps = limits.max_steps;
     options.refinement = limits.refinement;
@@ -64,13 +71,27 @@ class FitCommand : public Command {
       return true;
     };
     const Fit result = fit(space, file.points, options);
+    report.notes.add_all(result.notes);
     report.set_stop(result.stop);
     report.add_fact("points", file.points.size(),
                     join("The ", file.points.size(), " points are at most ", Rounded{result.quality.max},
                          " from the surface, and ", Rounded{result.quality.rms}, " in the root mean square."));
-    report.add_fact("tolerance", options.tolerance,
-                    join(Rounded{std::floor(1e4 * result.quality.within_tolerance) / 100, 5},
-                         " % are within the tolerance of ", Rounded{options.tolerance, 6}, '.'));
+    report.add_fact("left_out_max", result.left_out_max);
+    report.add_fact("left_out_rms", result.left_out_rms,
+                    join("Points left out of the fit are at most ", Rounded{result.left_out_max}, " from it, and ",
+                         Rounded{result.left_out_rms}, " in the root mean square."));
+    report.add_fact("noise", result.noise,
+                    result.noise > 0 ? join("The noise in the heights has a standard deviation of about ",
+                                            Rounded{result.noise, 2}, '.')
+                                     : "No noise was found in the heights.");
+    report.add_fact(
+        "tolerance", result.tolerance,
+        result.stop == Stop::noise
+            ? ""
+            : join(Rounded{std::floor(1e4 * result.quality.within_tolerance) / 100, 5},
+                   " % are within the tolerance of ", Rounded{result.tolerance, steps_.tolerance() ? 6 : 3}, '.'));
+    report.add_fact("skipped", file.skipped);
+    report.add_fact("suspects_left_out", suspects_left_out);
 
     outputs_.write(common,
                    {[&] { return std::vector{result.spline}; },
@@ -87,15 +108,39 @@ class FitCommand : public Command {
     fail<InputError>(path_, ": ", error.what());
   }
 
-  /// A hundredth of the range of the heights, and above their rounding.
-  static double default_tolerance(const std::vector<DataPoint>& points) {
-    Interval heights = empty_interval;
-    for (const DataPoint& point : points) heights = hull(heights, {point.z, point.z});
-    return std::max(heights.length() / 100, 1e-12 * std::abs(heights.hi));
+  /// Names the rows that look like mistakes. A tolerance is a promise about every row, so only without one are they
+  /// left out. Returns how many were.
+  std::size_t screen(PointFile& file, Notes& notes) const {
+    extent(file.points);  // refuses what cannot be fitted, with the file's name
+    const std::vector<Suspect> suspects = find_suspects(file.points);
+    const bool keeps = keeps_suspects_ || steps_.tolerance();
+    for (const auto& [kind, what] : {std::pair(Suspect::Kind::no_data, "a usual NoData value"),
+                                     {Suspect::Kind::outlier, "a gross outlier"},
+                                     {Suspect::Kind::far_off, "far from all other points"}}) {
+      constexpr std::size_t most_named = 10;
+      std::string rows;
+      std::size_t count = 0;
+      for (const Suspect& suspect : suspects) {
+        if (suspect.kind != kind || ++count > most_named) continue;
+        const auto [x, y, z] = file.points[suspect.point];
+        append_all(rows, count > 1 ? ", line " : "line ", file.lines[suspect.point], " (", x, ", ", y, ", ", z, ')');
+      }
+      if (count == 0) continue;
+      if (count > most_named) append_all(rows, " and ", count - most_named, " more");
+      notes.add(join(path_, ": ", what, ": ", rows,
+                     !keeps                           ? "; left out (--keep-suspects would fit such rows)"
+                     : kind == Suspect::Kind::no_data ? "; fitted all the same (--nodata would skip such rows)"
+                                                      : "; fitted all the same"));
+    }
+    if (keeps) return 0;
+    for (const Suspect& suspect : suspects) file.points[suspect.point].z = std::nan("");
+    file.lines = {};
+    return std::erase_if(file.points, [](const DataPoint& point) { return std::isnan(point.z); });
   }
 
   std::string path_;
   PointReadOptions reading_;
+  bool keeps_suspects_ = false;
   FitOptions fitting_;
   SpaceOptions space_;
   StepOptions steps_{StepOptions::Marks::error};

@@ -48,7 +48,10 @@ void StepOptions::declare(Options& options) {
                                  {{"support", Touch::support}, {"core", Touch::core}});
   }
   if (allowed_ == Marks::geometric) return;
-  options.value("--tolerance", "T", "Marking by error: stop at this estimate or distance", tolerance_, to_number);
+  options.value("--tolerance", "T",
+                allowed_ == Marks::error ? "Stop when every point is this close (default: stop at the noise)"
+                                         : "Marking by error: stop at this estimate",
+                tolerance_, to_number);
   options.value("--max-functions", "N", "Marking by error: stop after the first step that reaches N", max_functions_,
                 to_count);
   if (allowed_ == Marks::error) return;

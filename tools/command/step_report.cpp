@@ -28,12 +28,14 @@ void StepReport::show_steps() {
 }
 
 void StepReport::set_stop(Stop stop, const std::string& reason) {
-  constexpr std::array<std::pair<const char*, const char*>, 6> reasons{{{"tolerance", "the tolerance is met"},
-                                                                        {"size", "the size limit is reached"},
-                                                                        {"steps", "all steps are taken"},
-                                                                        {"cancelled", "the run was cancelled"},
-                                                                        {"data", "the data allow no more"},
-                                                                        {"precision", "doubles allow no finer mesh"}}};
+  constexpr std::array<std::pair<const char*, const char*>, 7> reasons{
+      {{"tolerance", "the tolerance is met"},
+       {"size", "the size limit is reached"},
+       {"steps", "all steps are taken"},
+       {"cancelled", "the run was cancelled"},
+       {"data", "the data allow no more"},
+       {"precision", "doubles allow no more"},
+       {"noise", "more functions would only fit noise"}}};
   const auto [word, sentence] = reasons.at(static_cast<std::size_t>(stop));
   add_fact("stop", word, detail::join("Stopped because ", reason.empty() ? sentence : reason, '.'));
 }

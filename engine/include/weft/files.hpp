@@ -37,12 +37,19 @@ struct PointReadOptions {
   std::optional<char> decimal_mark = std::nullopt;
   /// If false, only x and y are read, and z is 0.
   bool heights = true;
+  /// Rows with one of these heights are skipped. NaN stands for an empty cell, or NaN, NA or null, in any chosen
+  /// column.
+  std::vector<double> nodata = {};
 };
 
 struct PointFile {
   std::vector<DataPoint> points;
-  /// Which rows were taken for titles.
+  /// Which rows were taken for titles or totals, or were skipped.
   std::vector<std::string> notes;
+  /// For each point its line in the file, from 1.
+  std::vector<std::size_t> lines = {};
+  /// The number of rows that were skipped by PointReadOptions::nodata.
+  std::size_t skipped = 0;
 };
 
 /// Text in columns, separated by blanks, tabs, commas or semicolons, or a .g2 file of class 400.

@@ -63,7 +63,9 @@ enum class Stop : std::uint8_t {
   /// loop first meets the tolerance in a weaker norm, which its note describes.
   data,
   /// A marked knot span cannot be halved again, or rounding errors exceed the tolerance.
-  precision
+  precision,
+  /// Of a fit with FitOptions::stop_at_noise: more functions would only follow the noise.
+  noise
 };
 
 struct Adapted {
