@@ -29,16 +29,6 @@
 #include <fstream>
 #include <tuple>
 
-// Users may declare the released classes ahead.
-namespace weft {
-class Space;
-class Spline;
-class Field;
-class Region;
-struct PoissonProblem;
-struct Meshline;
-}  // namespace weft
-
 using namespace weft;
 
 namespace {
