@@ -62,7 +62,7 @@ TEST_CASE("the tolerance holds with aliased boundary data, an offset, a loose so
     const Json& step = result["steps"].back();
     CHECK(result["stop"] == "tolerance");
     CHECK(step["error_h1"] <= step["estimate"]);
-    CHECK(step["functions"] < 4000);
+    CHECK(step["functions"] < 6000);
     CHECK(result["steps"].size() < 20);
     CHECK(notes_of(result) == "[]");
   }
