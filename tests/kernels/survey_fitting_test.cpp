@@ -94,7 +94,8 @@ TEST_CASE("between survey lines the fit keeps up with linear interpolation, also
     for (const FitMethod method : both_methods) {
       for (const auto& [noise, tolerance] : {std::pair(0.0, 0.0), {0.1, 0.0}, {0.1, 0.35}}) {
         CAPTURE(wobble);
-        CAPTURE(tolerance);
+        const double asked = tolerance;
+        CAPTURE(asked);
         const Fit result = fit_of(measured(sites, terrain, noise), method, tolerance);
         CHECK(deviation(result, terrain).max < 2 * linear_error);
         CHECK(says(result, "far from any point"));

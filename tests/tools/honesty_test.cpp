@@ -151,7 +151,8 @@ TEST_CASE("whatever is not used gets a note") {
            {"poisson --source 1 --geometry @two.g2", "only patch 0"},
            {"poisson --source 1 --geometry @ring.g2 --mark point:1,1 --steps 1", "in the parameters"},
            {"check @mixed.xml", "not used: 1 <PlanarDomain>"}}) {
-    CAPTURE(line);
+    const std::string command = line;
+    CAPTURE(command);
     CHECK(has(notes_of(json_of(folder, line)), words));
   }
   CHECK(notes_of(json_of(folder, "refine --steps 1 --mark point:0,0 --touch core --title text -o @a.svg")) == "[]");
