@@ -166,7 +166,8 @@ class RoughKernel {
 
   void add_supply(std::span<const Cell> parts, Sums& sums) {
     std::array<double, lanes> felt{};
-    for (std::size_t lane = 0; lane < parts.size(); ++lane) felt[lane] = freedom(candidate_.problem.boundary, parts[lane].box, space_.domain, cell_.box);
+    for (std::size_t lane = 0; lane < parts.size(); ++lane)
+      felt[lane] = freedom(candidate_.problem.boundary, parts[lane].box, space_.domain, cell_.box);
     if (unless_zero(candidate_.problem.reaction) != nullptr) {
       interpolation_.apply(values_, solution_);
       for (std::size_t i = 0; i < frame_.size(); ++i) source_[i] -= reaction_[i] * solution_[i];
@@ -237,11 +238,13 @@ void add_rough_data(const Candidate& candidate, const Survey& survey, const Surv
       const double supplied = &used == &survey ? sums.supply
                               : known.empty()  ? kernel.supply_by(quadrature)
                                                : kernel.sum_over(known, {}).supply;
-      const double doubt = finding.doubt[PoissonSurvey::source] + finding.doubt[PoissonSurvey::reaction] * kernel.largest_value();
+      const double doubt =
+          finding.doubt[PoissonSurvey::source] + finding.doubt[PoissonSurvey::reaction] * kernel.largest_value();
       const SpaceData& space = candidate.space();
       errors.stray_load[element] += (std::abs(sums.supply - supplied) + doubt) *
-          (sums.supply_left > 0 ? sums.felt_supply_left / sums.supply_left : 1) *
-          freedom(candidate.problem.boundary, space.elements.box(element), space.domain, part_of(space.domain, {4, 4}, 0));
+                                    (sums.supply_left > 0 ? sums.felt_supply_left / sums.supply_left : 1) *
+                                    freedom(candidate.problem.boundary, space.elements.box(element), space.domain,
+                                            part_of(space.domain, {4, 4}, 0));
       if (finding.is_rough[PoissonSurvey::diffusion] != PerAxis<bool>{}) {
         // The element residual need not fear the soft part any more: the flux term answers for it.
         errors.upper[element] *= errors.softest[element] / kernel.mean_diffusion();

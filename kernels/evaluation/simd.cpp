@@ -27,6 +27,9 @@ namespace hn = hwy::HWY_NAMESPACE;
 using Tag = hn::CappedTag<double, lanes>;
 using Vector = hn::Vec<Tag>;
 constexpr Tag tag;
+/// The constructor of a std::array is compiled for the plain instruction set, and on Arm cannot call a vector's.
+template <std::size_t Count>
+using Vectors = Vector[Count];  // NOLINT(modernize-avoid-c-arrays)
 
 HWY_INLINE Vector load(const double* data, std::size_t pack) { return hn::Load(tag, data + pack * lanes); }
 HWY_INLINE void store(Vector value, double* data, std::size_t pack) { hn::Store(value, tag, data + pack * lanes); }
@@ -39,7 +42,7 @@ HWY_INLINE void piece_of(int any_degree, const double* knots, Vector lo, Vector 
   constexpr int room = (Fixed > 0 ? Fixed : limits::degree) + 1;
   const int degree = Fixed > 0 ? Fixed : any_degree;
   const Vector one = hn::Set(tag, 1);
-  std::array<std::array<Vector, room>, room> n;
+  Vectors<room> n[room];  // NOLINT(modernize-avoid-c-arrays)
   WEFT_UNROLL(6)
   for (int j = 0; j <= degree; ++j) {
     n[j][0] = hn::IfThenElseZero(hn::And(hn::Le(load(knots, j), lo), hn::Lt(lo, load(knots, j + 1))), scale);
@@ -139,21 +142,21 @@ template <std::size_t Rows, std::size_t Columns>
 HWY_INLINE void contract_block(std::size_t terms, const Factor& a, std::size_t i, const Factor& b, std::size_t j,
                                bool adds, double* out) {
   for (std::size_t lane = 0; lane < lanes; lane += hn::Lanes(tag)) {
-    std::array<Vector, Rows * Columns> sums;
+    Vectors<Rows * Columns> sums;
     double* const corner = out + (i * b.count + j) * lanes + lane;
     WEFT_UNROLL(9)
-    for (std::size_t s = 0; s < sums.size(); ++s) {
+    for (std::size_t s = 0; s < Rows * Columns; ++s) {
       sums[s] = adds ? load(corner, s / Columns * b.count + s % Columns) : hn::Zero(tag);
     }
     for (std::size_t k = 0; k < terms; ++k) {
       WEFT_UNROLL(9)
-      for (std::size_t s = 0; s < sums.size(); ++s) {
+      for (std::size_t s = 0; s < Rows * Columns; ++s) {
         sums[s] = hn::MulAdd(load(a.data + lane, k * a.term_stride + (i + s / Columns) * a.index_stride),
                              load(b.data + lane, k * b.term_stride + (j + s % Columns) * b.index_stride), sums[s]);
       }
     }
     WEFT_UNROLL(9)
-    for (std::size_t s = 0; s < sums.size(); ++s) store(sums[s], corner, s / Columns * b.count + s % Columns);
+    for (std::size_t s = 0; s < Rows * Columns; ++s) store(sums[s], corner, s / Columns * b.count + s % Columns);
   }
 }
 
