@@ -27,7 +27,9 @@ class Cloud {
     double squared_distance;
     Id site;
 
-    auto operator<=>(const Neighbour&) const = default;
+    bool operator<(const Neighbour& other) const {
+      return std::pair(squared_distance, site) < std::pair(other.squared_distance, other.site);
+    }
   };
 
   Cloud(std::span<const DataPoint> points, const Box& bounds);

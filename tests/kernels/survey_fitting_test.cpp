@@ -105,8 +105,8 @@ TEST_CASE("between survey lines the fit keeps up with linear interpolation, also
 }
 
 TEST_CASE("beside a single track, around a cluster and at a cliff the surface stays near the data") {
-  std::vector<Point> track;
-  for (int i = 0; i < 300; ++i) track.push_back({i / 0.299, 0.7 * i / 0.299 + 2 * std::sin(i / 9.0)});
+  std::vector<Point> track(300);
+  for (int i = 0; i < 300; ++i) track[i] = {i / 0.299, 0.7 * i / 0.299 + 2 * std::sin(i / 9.0)};
   std::vector<Point> cluster = Random(3).points({{490, 510}, {490, 510}}, 6000);
   for (const Point site : grid_points(field, {9, 9})) cluster.push_back(site);
   for (const FitMethod method : both_methods) {
