@@ -30,6 +30,7 @@ class Cloud {
     bool operator<(const Neighbour& other) const {
       return std::pair(squared_distance, site) < std::pair(other.squared_distance, other.site);
     }
+    bool operator>(const Neighbour& other) const { return other < *this; }
   };
 
   Cloud(std::span<const DataPoint> points, const Box& bounds);
