@@ -57,13 +57,19 @@ target_include_directories(weft PUBLIC
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(weft
   PUBLIC Eigen3::Eigen
-  PRIVATE TBB::tbb hwy::hwy pugixml::pugixml weft::cholmod Threads::Threads ${CMAKE_DL_LIBS})
+  PRIVATE TBB::tbb hwy::hwy pugixml::pugixml ZLIB::ZLIB weft::cholmod Threads::Threads ${CMAKE_DL_LIBS})
 
 if(TARGET weft::petsc_libraries)
   weft_add_library(weft_petsc petsc kernels/petsc/petsc_solver.cpp)
   target_include_directories(weft_petsc PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/kernels/petsc/include>)
   target_link_libraries(weft_petsc PUBLIC weft PRIVATE weft::petsc_libraries TBB::tbb)
 endif()
+
+# The command, the tests and the benchmarks share the paper's problems.
+add_library(weft_paper STATIC EXCLUDE_FROM_ALL tools/paper/problems.cpp)
+weft_configure(weft_paper)
+target_compile_options(weft_paper PRIVATE -fno-math-errno)
+target_link_libraries(weft_paper PUBLIC weft)
 
 if(WEFT_BUILD_TOOLS)
   add_subdirectory(tools)

@@ -8,7 +8,7 @@
 
 #include "bench/workloads.hpp"
 #include "kernels/equations/discretisation.hpp"
-#include "kernels/paper/problems.hpp"
+#include "tools/paper/problems.hpp"
 
 namespace weft::bench {
 namespace {

@@ -3,7 +3,7 @@
 #include <weft/marking.hpp>
 
 #include "bench/workloads.hpp"
-#include "kernels/paper/problems.hpp"
+#include "tools/paper/problems.hpp"
 
 namespace weft::bench {
 namespace {

@@ -12,8 +12,8 @@
 #include "bench/workloads.hpp"
 #include "engine/base/message.hpp"
 #include "engine/formats/output_file.hpp"
-#include "kernels/paper/problems.hpp"
 #include "kernels/pictures/chart.hpp"
+#include "tools/paper/problems.hpp"
 
 using namespace weft;
 using namespace weft::bench;
@@ -133,6 +133,8 @@ int main(int argc, char** argv) try {
   study.compare("other", std::regex("(nestedness|independence|fit|write).*"));
   study.compare("analysis", std::regex("analyze.*"));
   study.compare("solvers", std::regex("solve.*"));
+  study.compare("volume_refine", std::regex("volume_refine.*"));
+  study.compare("volume_kernels", std::regex("volume_(evaluate|assembly|solve).*"));
   write_file(study.folder / "scaling.csv", study.csv);
   if (std::regex_search("strategies", study.filter)) {
     compare_strategies(study, "layer", paper::layer_problem(), paper::layer_solution());

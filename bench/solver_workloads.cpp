@@ -8,9 +8,9 @@
 #include "bench/workloads.hpp"
 #include "engine/mesh/space_data.hpp"
 #include "kernels/equations/discretisation.hpp"
-#include "kernels/paper/problems.hpp"
 #include "kernels/solvers/cholesky.hpp"
 #include "kernels/solvers/dissection.hpp"
+#include "tools/paper/problems.hpp"
 
 namespace weft::bench {
 namespace {

@@ -4,6 +4,7 @@
 
 #include <weft/error.hpp>
 
+#include "engine/mesh/line_edit.hpp"
 #include "engine/mesh/queries.hpp"
 #include "engine/mesh/tensor.hpp"
 
@@ -11,55 +12,99 @@ namespace weft {
 
 using namespace detail;
 
-Space::Space(std::shared_ptr<SpaceData> data) : data_(std::move(data)) {}
+namespace {
 
-Space Space::uniform(Degree degree, PerAxis<std::size_t> cells, const Box& domain) {
+template <int D>
+BasicSpace<D> on_breaks(DegreeIn<D> degree, const PerAxis<std::vector<double>, D>& breaks) {
+  require_valid(degree);
+  return Access::make_space(
+      make_tensor(degree, per_axis<D>([&](Axis axis) { return open_knots(breaks[axis], degree[axis], axis); })));
+}
+
+}  // namespace
+
+template <int D>
+BasicSpace<D>::BasicSpace(std::shared_ptr<SpaceData<D>> data) : data_(std::move(data)) {}
+
+template <int D>
+BasicSpace<D> BasicSpace<D>::uniform(DegreeIn<D> degree, PerAxis<std::size_t, D> cells, const BoxIn<D>& domain) {
   require_valid(degree);
   require_valid(domain);
-  if (cells.x == 0 || cells.y == 0) throw InputError("a mesh needs at least one cell in each direction");
-  require_room_for((static_cast<double>(cells.x) + degree.x) * (static_cast<double>(cells.y) + degree.y), degree);
-  PerAxis<std::vector<double>> breaks;
-  for (const Axis axis : axes) {
+  if (!on_all_axes<D>([&](Axis axis) { return cells[axis] > 0; }))
+    throw InputError("a mesh needs at least one cell in each direction");
+  require_room_for(product_over<D>([&](Axis axis) { return static_cast<double>(cells[axis]) + degree[axis]; }), degree);
+  PerAxis<std::vector<double>, D> breaks;
+  for (const Axis axis : axes<D>) {
     breaks[axis] = {domain[axis].lo};
     append_equal_cells(domain[axis], cells[axis], breaks[axis]);
   }
-  return from_breaks(degree, breaks.x, breaks.y);
+  return on_breaks(degree, breaks);
 }
 
-Space Space::from_breaks(Degree degree, const std::vector<double>& x, const std::vector<double>& y) {
-  require_valid(degree);
-  return from_knots(degree, open_knots(x, degree.x, Axis::x), open_knots(y, degree.y, Axis::y));
+Space TensorMeshes<2>::from_breaks(Degree degree, const std::vector<double>& x, const std::vector<double>& y) {
+  return on_breaks(degree, {x, y});
 }
 
-Space Space::from_knots(Degree degree, const std::vector<double>& x, const std::vector<double>& y) {
+Space TensorMeshes<2>::from_knots(Degree degree, const std::vector<double>& x, const std::vector<double>& y) {
   return Access::make_space(make_tensor(degree, {x, y}));
 }
 
-Degree Space::degree() const { return data_->degree; }
-Box Space::domain() const { return data_->domain; }
-bool Space::is_open() const { return data_->open; }
-std::size_t Space::function_count() const { return data_->functions.size(); }
-std::size_t Space::element_count() const { return data_->elements.size(); }
-std::size_t Space::meshline_count() const { return data_->lines.x.size() + data_->lines.y.size(); }
+volume::Space TensorMeshes<3>::from_breaks(volume::Degree degree, const List& x, const List& y, const List& z) {
+  return on_breaks(degree, {x, y, z});
+}
 
-std::span<const double> Space::knots(Id function, Axis axis) const {
+volume::Space TensorMeshes<3>::from_knots(volume::Degree degree, const List& x, const List& y, const List& z) {
+  return Access::make_space(make_tensor(degree, {x, y, z}));
+}
+
+template <int D>
+DegreeIn<D> BasicSpace<D>::degree() const {
+  return data_->degree;
+}
+template <int D>
+BoxIn<D> BasicSpace<D>::domain() const {
+  return data_->domain;
+}
+template <int D>
+bool BasicSpace<D>::is_open() const {
+  return data_->open;
+}
+template <int D>
+std::size_t BasicSpace<D>::function_count() const {
+  return data_->functions.size();
+}
+template <int D>
+std::size_t BasicSpace<D>::element_count() const {
+  return data_->elements.size();
+}
+template <int D>
+std::size_t BasicSpace<D>::meshline_count() const {
+  return data_->line_count();
+}
+
+template <int D>
+std::span<const double> BasicSpace<D>::knots(Id function, Axis axis) const {
   require_id(function, function_count(), "function");
+  require_axis<D>(axis);
   return data_->functions.coordinates[axis][function];
 }
 
-double Space::weight(Id function) const {
+template <int D>
+double BasicSpace<D>::weight(Id function) const {
   require_id(function, function_count(), "function");
   return data_->weight(function);
 }
 
-Box Space::support(Id function) const {
+template <int D>
+BoxIn<D> BasicSpace<D>::support(Id function) const {
   require_id(function, function_count(), "function");
   return data_->functions.box(function);
 }
 
-Point Space::greville(Id function) const {
-  Point point;
-  for (const Axis axis : axes) {
+template <int D>
+PointIn<D> BasicSpace<D>::greville(Id function) const {
+  PointIn<D> point;
+  for (const Axis axis : axes<D>) {
     const auto interior = knots(function, axis).subspan(1, degree()[axis]);
     double offsets = 0;  // from the first, so that equal knots give exactly their value
     for (const double knot : interior) offsets += knot - interior[0];
@@ -68,25 +113,30 @@ Point Space::greville(Id function) const {
   return point;
 }
 
-Box Space::element(Id element) const {
+template <int D>
+BoxIn<D> BasicSpace<D>::element(Id element) const {
   require_id(element, element_count(), "element");
   return data_->elements.box(element);
 }
 
-Id Space::element_at(Point point) const {
+template <int D>
+Id BasicSpace<D>::element_at(PointIn<D> point) const {
   Cursor cursor;
   return locate(*data_, clamp_to_domain(point, domain()), cursor);
 }
 
-std::vector<Id> Space::functions_on(Id element) const {
+template <int D>
+std::vector<Id> BasicSpace<D>::functions_on(Id element) const {
   Cursor cursor;
   Buffer<Id> functions;
   append_functions_on(*data_, this->element(element), cursor, functions);
   return {functions.begin(), functions.end()};
 }
 
-std::vector<Id> Space::functions_on(Side side) const {
+template <int D>
+std::vector<Id> BasicSpace<D>::functions_on(Side side) const {
   const Axis axis = axis_of(side);
+  require_axis<D>(axis);
   const double at = position_of(side, domain());
   std::vector<Id> functions;
   Cursor cursor;
@@ -97,16 +147,21 @@ std::vector<Id> Space::functions_on(Side side) const {
   return functions;
 }
 
-std::vector<Meshline> Space::meshlines() const {
-  std::vector<Meshline> lines;
+template <int D>
+std::vector<BasicMeshline<D>> BasicSpace<D>::meshlines() const {
+  std::vector<BasicMeshline<D>> lines;
   lines.reserve(meshline_count());
-  for (const Axis axis : axes) {
+  for (const Axis axis : axes<D>) {
     for (Id id = 0; id < data_->lines[axis].size(); ++id) lines.push_back(data_->line(axis, id));
   }
-  std::sort(lines.begin(), lines.end(), [](const Meshline& a, const Meshline& b) {
-    return std::tie(a.axis, a.at, a.along.lo, a.multiplicity) < std::tie(b.axis, b.at, b.along.lo, b.multiplicity);
+  std::sort(lines.begin(), lines.end(), [](const BasicMeshline<D>& a, const BasicMeshline<D>& b) {
+    return std::tuple(a.axis, a.at, start_of(a.along), a.multiplicity) <
+           std::tuple(b.axis, b.at, start_of(b.along), b.multiplicity);
   });
   return lines;
 }
+
+template class BasicSpace<2>;
+template class BasicSpace<3>;
 
 }  // namespace weft

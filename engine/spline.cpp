@@ -12,7 +12,9 @@ namespace weft {
 
 using namespace detail;
 
-Spline::Spline(Space space, std::span<const double> coefficients, int dimension) : space_(std::move(space)) {
+template <int D>
+BasicSpline<D>::BasicSpline(BasicSpace<D> space, std::span<const double> coefficients, int dimension)
+    : space_(std::move(space)) {
   if (dimension < 1) fail<InputError>("a coefficient needs at least one component, not ", dimension);
   if (dimension > limits::dimension) {
     fail<LimitError>("a coefficient has ", dimension, " components, and the limit is ", limits::dimension);
@@ -33,9 +35,10 @@ Spline::Spline(Space space, std::span<const double> coefficients, int dimension)
   });
 }
 
-Spline Spline::rational(Space space, std::span<const double> homogeneous, int dimension) {
+template <int D>
+BasicSpline<D> BasicSpline<D>::rational(BasicSpace<D> space, std::span<const double> homogeneous, int dimension) {
   if (dimension < 1) throw InputError("a rational coefficient needs at least one component besides its weight");
-  Spline spline(std::move(space), homogeneous, std::min(dimension, limits::dimension) + 1);
+  BasicSpline<D> spline(std::move(space), homogeneous, std::min(dimension, limits::dimension) + 1);
   for (std::size_t id = 0; id < spline.space().function_count(); ++id) {
     const double weight = (*spline.coefficients_)[id].back();
     if (weight <= 0) fail<InputError>("the NURBS weight of function ", id, " is not positive: ", weight);
@@ -44,32 +47,53 @@ Spline Spline::rational(Space space, std::span<const double> homogeneous, int di
   return spline;
 }
 
-Spline Spline::identity(Space space) {
-  const SpaceData& data = data_of(space);
+template <int D>
+BasicSpline<D> BasicSpline<D>::identity(BasicSpace<D> space) {
+  const SpaceData<D>& data = data_of(space);
   if (data.open && !data.n2s && element_table(data).ids.size() != space.element_count() * data.local_dimension()) {
     throw InputError("Greville points give the identity map only on an N2S mesh: make it first, then refine it");
   }
-  Buffer<double> points(2 * space.function_count());
+  Buffer<double> points(D * space.function_count());
   parallel_each(space.function_count(), light_grain, [&](std::size_t id) {
-    const Point point = space.greville(static_cast<Id>(id));
-    points[2 * id] = point.x / data.weight(static_cast<Id>(id));
-    points[2 * id + 1] = point.y / data.weight(static_cast<Id>(id));
+    const PointIn<D> point = space.greville(static_cast<Id>(id));
+    for (const Axis axis : axes<D>)
+      points[D * id + static_cast<int>(axis)] = point[axis] / data.weight(static_cast<Id>(id));
   });
-  return {std::move(space), points, 2};
+  return {std::move(space), points, D};
 }
 
-int Spline::dimension() const { return static_cast<int>(coefficients_->width()) - (rational_ ? 1 : 0); }
+template <int D>
+int BasicSpline<D>::dimension() const {
+  return static_cast<int>(coefficients_->width()) - (rational_ ? 1 : 0);
+}
 
-std::span<const double> Spline::coefficients() const { return coefficients_->all(); }
+template <int D>
+std::span<const double> BasicSpline<D>::coefficients() const {
+  return coefficients_->all();
+}
 
-Refinable::Refinable(Spline& spline) : space_(&Access::space(spline)), spline_(&spline) {}
+template <int D>
+BasicRefinable<D>::BasicRefinable(BasicSpline<D>& spline) : space_(&Access::space(spline)), spline_(&spline) {}
 
-void insert_lines(Refinable target, const std::vector<Meshline>& lines) {
-  const SnappedLines snapped = snap_lines(data_of(target.space()), lines);
-  Edit edit(target);
-  for (const Axis axis : axes) edit.lines(axis).add_knots(snapped.new_knots[axis]);
+namespace {
+
+template <int D>
+void insert_snapped(BasicRefinable<D> target, const std::vector<BasicMeshline<D>>& lines) {
+  const SnappedLines<D> snapped = snap_lines(data_of(target.space()), lines);
+  Edit<D> edit(target);
+  for (const Axis axis : axes<D>) edit.lines(axis).add_knots(snapped.new_knots[axis]);
   edit.insert(snapped.lines);
   edit.commit(false);
 }
+
+}  // namespace
+
+void insert_lines(Refinable target, const std::vector<Meshline>& lines) { insert_snapped(target, lines); }
+void volume::insert_lines(Refinable target, const std::vector<Meshline>& lines) { insert_snapped(target, lines); }
+
+template class BasicSpline<2>;
+template class BasicSpline<3>;
+template class BasicRefinable<2>;
+template class BasicRefinable<3>;
 
 }  // namespace weft

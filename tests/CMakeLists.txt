@@ -7,11 +7,11 @@ weft_configure(weft_tests)
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_compile_definitions(weft_tests PRIVATE WEFT_TEST_DATA="${WEFT_TEST_DATA}" DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 target_compile_options(weft_tests PRIVATE $<$<CONFIG:Release>:-O1>)
-target_link_libraries(weft_tests PRIVATE weft doctest::doctest TBB::tbb hwy::hwy pugixml::pugixml)
+target_link_libraries(weft_tests PRIVATE weft_paper doctest::doctest TBB::tbb hwy::hwy pugixml::pugixml ZLIB::ZLIB)
 add_test(NAME unit COMMAND weft_tests)
 
 if(TARGET weft_subcommands)
-  target_sources(weft_tests PRIVATE tools/command_test.cpp tools/honesty_test.cpp)
+  target_sources(weft_tests PRIVATE tools/command_test.cpp tools/honesty_test.cpp tools/volume_command_test.cpp)
   target_link_libraries(weft_tests PRIVATE weft_subcommands)
 endif()
 

@@ -11,7 +11,7 @@ target_compile_definitions(weft_subcommands PRIVATE WEFT_VERSION="${PROJECT_VERS
 target_include_directories(weft_subcommands SYSTEM PRIVATE ${WEFT_MUPARSER_INCLUDE_DIR})
 target_link_libraries(weft_subcommands
   PUBLIC weft nlohmann_json::nlohmann_json
-  PRIVATE CLI11::CLI11 TBB::tbb ${WEFT_MUPARSER_LIBRARY})
+  PRIVATE weft_paper CLI11::CLI11 TBB::tbb ${WEFT_MUPARSER_LIBRARY})
 # Parsing and printing gain nothing from the highest level, which makes them slow to compile.
 target_compile_options(weft_subcommands PRIVATE $<$<CONFIG:Release>:-O1>)
 

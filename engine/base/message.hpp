@@ -34,10 +34,12 @@ inline void append(std::string& text, Rounded number) {
   text.append(digits.data(), std::to_chars(digits.data(), end, number.value, number.format, number.digits).ptr);
 }
 
-inline void append(std::string& text, Axis axis) { text += axis == Axis::x ? 'x' : 'y'; }
+inline void append(std::string& text, Axis axis) { text += "xyz"[static_cast<int>(axis)]; }
 void append(std::string& text, const Point& point);
 void append(std::string& text, const Interval& interval);
 void append(std::string& text, const Box& box);
+void append(std::string& text, const volume::Point& point);
+void append(std::string& text, const volume::Box& box);
 
 template <class... Parts>
 void append_all(std::string& text, const Parts&... parts) {
@@ -56,6 +58,18 @@ inline void append(std::string& text, const Interval& interval) {
   append_all(text, '[', interval.lo, ", ", interval.hi, ']');
 }
 inline void append(std::string& text, const Box& box) { append_all(text, box.x, " x ", box.y); }
+inline void append(std::string& text, const volume::Point& point) {
+  append_all(text, '(', point.x, ", ", point.y, ", ", point.z, ')');
+}
+inline void append(std::string& text, const volume::Box& box) { append_all(text, box.x, " x ", box.y, " x ", box.z); }
+
+/// To six digits.
+template <int D>
+std::string rounded_text(const PointIn<D>& point) {
+  std::string text;
+  for (int d = 0; d < D; ++d) append_all(text, d == 0 ? "(" : ", ", Rounded{point[static_cast<Axis>(d)], 6});
+  return text + ')';
+}
 
 template <class Exception, class... Parts>
 [[noreturn, gnu::cold, gnu::noinline]] void fail(const Parts&... parts) {

@@ -107,7 +107,7 @@ std::uint64_t ordered_bits(double value) {
   return (bits & sign) != 0 ? ~bits : bits | sign;
 }
 
-std::uint64_t hilbert_key(Point point, const Box& domain) {
+std::uint64_t curve_key(Point point, const Box& domain) {
   static constexpr auto table = hilbert_table();
   const auto fixed_point = [&](Axis axis) {
     const double fraction = (point[axis] - domain[axis].lo) / domain[axis].length();
@@ -121,6 +121,22 @@ std::uint64_t hilbert_key(Point point, const Box& domain) {
     const unsigned entry = table[orientation | ((x >> shift) & 15U) << 4U | ((y >> shift) & 15U)];
     key = key << 8U | (entry & 255U);
     orientation = entry & ~255U;
+  }
+  return key;
+}
+
+std::uint64_t curve_key(volume::Point point, const volume::Box& domain) {
+  std::uint64_t key = 0;
+  for (const Axis axis : {Axis::z, Axis::y, Axis::x}) {
+    const double fraction = (point[axis] - domain[axis].lo) / domain[axis].length();
+    auto bits = static_cast<std::uint64_t>(std::clamp(fraction * 0x1p21, 0.0, 0x1p21 - 1));
+    // Each step doubles the number of groups, until every bit has two zeros beside it.
+    bits = (bits | bits << 32U) & 0x001F00000000FFFFU;
+    bits = (bits | bits << 16U) & 0x001F0000FF0000FFU;
+    bits = (bits | bits << 8U) & 0x100F00F00F00F00FU;
+    bits = (bits | bits << 4U) & 0x10C30C30C30C30C3U;
+    bits = (bits | bits << 2U) & 0x1249249249249249U;
+    key = key << 1U | bits;
   }
   return key;
 }

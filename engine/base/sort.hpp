@@ -27,7 +27,8 @@ void sort_unique(Buffer<double>& values);
 /// An integer that orders as the double does.
 std::uint64_t ordered_bits(double value);
 
-/// The position of a point of `domain` along a Hilbert curve.
-std::uint64_t hilbert_key(Point point, const Box& domain);
+/// The position of a point of `domain` along a space-filling curve: Hilbert's in the plane, and Morton's in space.
+std::uint64_t curve_key(Point point, const Box& domain);
+std::uint64_t curve_key(volume::Point point, const volume::Box& domain);
 
 }  // namespace weft::detail

@@ -6,7 +6,9 @@ namespace weft {
 
 using namespace detail;
 
-SplineFile detail::read_any_splines(const TextFile& file, const SplineReadOptions& options) {
+namespace {
+
+AnySplines read_by_contents(const TextFile& file, const SplineReadOptions& options) {
   Scanner in(file);
   const std::string_view comments(file.text().data(), in.place());
   const std::string extension = extension_of(file.name());
@@ -20,24 +22,54 @@ SplineFile detail::read_any_splines(const TextFile& file, const SplineReadOption
   return read_geopdes(file);
 }
 
-SplineFile read_splines(const std::filesystem::path& path, const SplineReadOptions& options) {
-  return read_any_splines(TextFile(path), options);
+template <int D>
+BasicSplineFile<D> read_patches(const std::filesystem::path& path, const SplineReadOptions& options) {
+  AnySplines all = read_any_splines(TextFile(path), options);
+  if (all.patches<D>().empty()) {
+    fail<InputError>(path.string(), D == 2 ? ": this is a volume; read it with weft::volume::read_splines"
+                                           : ": this is a surface; read it with weft::read_splines");
+  }
+  return {std::move(all.patches<D>()), std::move(all.notes)};
 }
 
-void write_splines(const std::filesystem::path& path, const std::vector<Spline>& patches) {
+template <int D>
+void write_patches(const std::filesystem::path& path, const std::vector<BasicSpline<D>>& patches) {
   const std::string extension = extension_of(path);
   if (extension != ".lr" && extension != ".g2") {
     fail<InputError>("cannot write splines to ", path.string(), ": the extension must be .lr or .g2");
   }
   if (patches.empty()) fail<InputError>("there are no patches to write to ", path.string());
   OutputFile file(path);
-  for (const Spline& patch : patches) (extension == ".lr" ? write_lr : write_g2)(file, patch);
+  for (const BasicSpline<D>& patch : patches) (extension == ".lr" ? write_lr<D> : write_g2<D>)(file, patch);
   file.commit();
+}
+
+}  // namespace
+
+AnySplines detail::read_any_splines(const TextFile& file, const SplineReadOptions& options) {
+  AnySplines all = read_by_contents(file, options);
+  if (all.has_volumes() && !all.patches<2>().empty())
+    fail<InputError>(file.name(), ": the file holds both surfaces and volumes; keep them in separate files");
+  return all;
 }
 
 PointFile read_points(const std::filesystem::path& path, const PointReadOptions& options) {
   const TextFile file(path);
   return extension_of(path) == ".g2" ? read_g2_points(file, options) : read_point_table(file, options);
+}
+
+SplineFile read_splines(const std::filesystem::path& path, const SplineReadOptions& options) {
+  return read_patches<2>(path, options);
+}
+void write_splines(const std::filesystem::path& path, const std::vector<Spline>& patches) {
+  write_patches(path, patches);
+}
+
+volume::SplineFile volume::read_splines(const std::filesystem::path& path, const SplineReadOptions& options) {
+  return read_patches<3>(path, options);
+}
+void volume::write_splines(const std::filesystem::path& path, const std::vector<Spline>& patches) {
+  write_patches(path, patches);
 }
 
 }  // namespace weft

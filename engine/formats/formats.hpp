@@ -1,5 +1,7 @@
 #pragma once
 
+#include <tuple>
+
 #include <weft/files.hpp>
 
 #include "engine/formats/output_file.hpp"
@@ -7,18 +9,37 @@
 
 namespace weft::detail {
 
-SplineFile read_lr(const TextFile& file, const SplineReadOptions& options);
-SplineFile read_g2(const TextFile& file);
-SplineFile read_gismo(const TextFile& file);
-SplineFile read_geopdes(const TextFile& file);
+/// A file holds surfaces or volumes, and not both.
+struct AnySplines {
+  std::tuple<std::vector<Spline>, std::vector<volume::Spline>> lists;
+  std::vector<std::string> notes;
+
+  template <int D>
+  std::vector<BasicSpline<D>>& patches() {
+    return std::get<D - 2>(lists);
+  }
+  template <int D>
+  const std::vector<BasicSpline<D>>& patches() const {
+    return std::get<D - 2>(lists);
+  }
+  bool has_volumes() const { return !patches<3>().empty(); }
+  std::size_t size() const { return patches<2>().size() + patches<3>().size(); }
+};
+
+AnySplines read_lr(const TextFile& file, const SplineReadOptions& options);
+AnySplines read_g2(const TextFile& file);
+AnySplines read_gismo(const TextFile& file);
+AnySplines read_geopdes(const TextFile& file);
 /// Whichever of those the contents show.
-SplineFile read_any_splines(const TextFile& file, const SplineReadOptions& options);
+AnySplines read_any_splines(const TextFile& file, const SplineReadOptions& options);
 
 PointFile read_g2_points(const TextFile& file, const PointReadOptions& options);
 PointFile read_point_table(const TextFile& file, const PointReadOptions& options);
 
-void write_lr(OutputFile& file, const Spline& spline);
-void write_g2(OutputFile& file, const Spline& spline);
+template <int D>
+void write_lr(OutputFile& file, const BasicSpline<D>& spline);
+template <int D>
+void write_g2(OutputFile& file, const BasicSpline<D>& spline);
 
 /// Of the comment lines in which a .lr file keeps what that format has no field for.
 inline constexpr int lr_comment_version = 1;

@@ -6,32 +6,41 @@
 namespace weft::detail {
 namespace {
 
-/// Class 200 holds an open tensor mesh. Returns false, having written nothing, for any other.
-bool write_tensor(OutputFile& file, const Spline& spline, const std::vector<Meshline>& lines) {
-  const SpaceData& space = data_of(spline.space());
-  PerAxis<std::vector<double>> knots;
-  for (const Meshline& line : lines) {
-    if (!space.complete || line.along != space.domain[other(line.axis)]) return false;
-    knots[line.axis].insert(knots[line.axis].end(), line.multiplicity, line.at);
+/// Classes 200 and 700 hold an open tensor mesh. Returns false, having written nothing, for any other.
+template <int D>
+bool write_tensor(OutputFile& file, const BasicSpline<D>& spline, const std::vector<BasicMeshline<D>>& lines) {
+  const SpaceData<D>& space = data_of(spline.space());
+  PerAxis<std::vector<double>, D> knots;
+  if (!space.complete) return false;
+  Cursor line_cursor;
+  for (std::size_t i = 0, last = 0; i < lines.size(); i = last) {
+    const BasicMeshline<D> whole{lines[i].axis, lines[i].at, across(space.domain, lines[i].axis)};
+    const int multiplicity = multiplicity_along(space, whole, line_cursor);
+    for (last = i; last < lines.size() && lines[last].axis == whole.axis && lines[last].at == whole.at; ++last) {
+      if (lines[last].multiplicity > multiplicity) return false;
+    }
+    knots[whole.axis].insert(knots[whole.axis].end(), multiplicity, whole.at);
   }
   // Knot insertion can leave the weights a rounding error from 1, and they are then taken into the coefficients.
   const std::span<const double> weights = space.functions.value.all();
   if (std::any_of(weights.begin(), weights.end(), [](double weight) { return std::abs(weight - 1) > 1e-12; }))
     return false;
-  std::string head = join("200 1 0 0\n", spline.dimension(), spline.is_rational() ? " 1\n" : " 0\n");
-  PerAxis<std::size_t> counts;
-  for (const Axis axis : axes) {
+  std::string head = join(D == 2 ? 200 : 700, " 1 0 0\n", spline.dimension(), spline.is_rational() ? " 1\n" : " 0\n");
+  PerAxis<std::size_t, D> counts;
+  for (const Axis axis : axes<D>) {
     counts[axis] = knots[axis].size() - space.degree[axis] - 1;
     append_all(head, counts[axis], ' ', space.degree[axis] + 1, '\n');
     for (const double knot : knots[axis]) append_all(head, knot, ' ');
     head.back() = '\n';
   }
-  if (counts.x * counts.y != space.functions.size()) return false;
+  if (product_of(counts) != space.functions.size()) return false;
   file.write(head);
-  file.write_each(counts.x * counts.y, [&](std::size_t i, std::string& text) {
+  file.write_each(product_of(counts), [&](std::size_t i, std::string& text) {
     Cursor cursor;
-    const Knots own{{&knots.x[i % counts.x], space.functions.coordinates.x.width()},
-                    {&knots.y[i / counts.x], space.functions.coordinates.y.width()}};
+    const Knots<D> own = per_axis<D>([&](Axis axis) {
+      return std::span<const double>(&knots[axis][place_in(counts, i)[axis]],
+                                     space.functions.coordinates[axis].width());
+    });
     const Id id = find_function(space, own, cursor);
     for (const double value : Access::coefficients(spline)[id]) append_all(text, value * weights[id], ' ');
     text.back() = '\n';
@@ -43,14 +52,20 @@ std::size_t index_in(const Buffer<double>& values, double value) {
   return std::lower_bound(values.begin(), values.end(), value) - values.begin();
 }
 
+template <class Line>
+std::vector<Line> rising(std::span<const Line> lines) {
+  std::vector<Line> sorted(lines.begin(), lines.end());
+  std::stable_sort(sorted.begin(), sorted.end(),
+                   [](const Line& a, const Line& b) { return a.multiplicity < b.multiplicity; });
+  return sorted;
+}
+
 /// The pairs (first knot index, multiplicity from there on) for the runs at one position.
-void append_segments(std::span<const Meshline> runs, const Buffer<double>& ends, std::string& text) {
+void append_plane(Axis axis, std::span<const Meshline> runs, const PerAxis<Buffer<double>>& values, std::string& text) {
+  const Buffer<double>& ends = values[other(axis)];
   // Runs at one position nest, so going up in multiplicity paints the right one last.
-  std::vector<Meshline> rising(runs.begin(), runs.end());
-  std::stable_sort(rising.begin(), rising.end(),
-                   [](const Meshline& a, const Meshline& b) { return a.multiplicity < b.multiplicity; });
   std::map<std::size_t, int> changes{{0, 0}};
-  for (const Meshline& run : rising) {
+  for (const Meshline& run : rising(runs)) {
     const std::size_t last = index_in(ends, run.along.hi);
     const int after = std::prev(changes.upper_bound(last))->second;
     changes[last] = after;
@@ -62,31 +77,46 @@ void append_segments(std::span<const Meshline> runs, const Buffer<double>& ends,
   text += '\n';
 }
 
-void write_lr_surface(OutputFile& file, const Spline& spline, const std::vector<Meshline>& lines) {
-  const SpaceData& space = data_of(spline.space());
-  const PerAxis<Buffer<double>> values{space.knots.x.values(), space.knots.y.values()};
+/// Where rectangles overlap, GoTools takes the multiplicity of the last.
+void append_plane(Axis axis, std::span<const volume::Meshline> rectangles, const PerAxis<Buffer<double>, 3>& values,
+                  std::string& text) {
+  append(text, rectangles.size());
+  for (const volume::Meshline& rectangle : rising(rectangles)) {
+    for (const auto end : {&Interval::lo, &Interval::hi}) {
+      for (const Axis along : {next_axis<3>(axis), previous_axis<3>(axis)})
+        append_all(text, ' ', index_in(values[along], box_of(rectangle)[along].*end));
+    }
+    append_all(text, ' ', rectangle.multiplicity);
+  }
+  text += '\n';
+}
+
+template <int D>
+void write_lr_object(OutputFile& file, const BasicSpline<D>& spline, const std::vector<BasicMeshline<D>>& lines) {
+  const SpaceData<D>& space = data_of(spline.space());
+  const PerAxis<Buffer<double>, D> values = per_axis<D>([&](Axis axis) { return space.knots[axis].values(); });
   double smallest_gap = std::numeric_limits<double>::infinity();
-  for (const Axis axis : axes) {
+  for (const Axis axis : axes<D>) {
     for (std::size_t i = 1; i < values[axis].size(); ++i)
       smallest_gap = std::min(smallest_gap, values[axis][i] - values[axis][i - 1]);
   }
   const int flag = spline.is_rational() ? 1 : 0;
-  file.write(join("293 1 0 0\n", flag, ' ', Rounded{std::min(1e-8, smallest_gap / 16)}, '\n'));
-  for (const Axis axis : axes) {
+  file.write(join(D == 2 ? 293 : 793, " 1 0 0\n", flag, ' ', Rounded{std::min(1e-8, smallest_gap / 16)}, '\n'));
+  for (const Axis axis : axes<D>) {
     file.write(join(values[axis].size()));
     file.write_each(values[axis].size(),
                     [&](std::size_t i, std::string& text) { append_all(text, ' ', values[axis][i]); });
     file.write("\n");
   }
-  for (const Axis axis : axes) {
+  for (const Axis axis : axes<D>) {
     file.write(join(values[axis].size(), '\n'));
     file.write_each(values[axis].size(), [&](std::size_t i, std::string& text) {
-      const auto by_position = [](const Meshline& a, const Meshline& b) {
+      const auto by_position = [](const BasicMeshline<D>& a, const BasicMeshline<D>& b) {
         return std::pair(a.axis, a.at) < std::pair(b.axis, b.at);
       };
       const auto [first, last] =
-          std::equal_range(lines.begin(), lines.end(), Meshline{axis, values[axis][i], {}}, by_position);
-      append_segments({first, last}, values[other(axis)], text);
+          std::equal_range(lines.begin(), lines.end(), BasicMeshline<D>{axis, values[axis][i], {}}, by_position);
+      append_plane(axis, {first, last}, values, text);
     });
   }
 
@@ -106,7 +136,7 @@ void write_lr_surface(OutputFile& file, const Spline& spline, const std::vector<
       text += ' ';
     }
     append_all(text, scaling, ' ', flag == 1 ? static_cast<long double>(coefficient.back()) * scaling : 1.0L);
-    for (const Axis axis : axes) {
+    for (const Axis axis : axes<D>) {
       append_all(text, "  ", space.degree[axis] + 2);
       for (const double knot : space.functions.coordinates[axis][id])
         append_all(text, ' ', index_in(values[axis], knot));
@@ -117,9 +147,12 @@ void write_lr_surface(OutputFile& file, const Spline& spline, const std::vector<
 
 }  // namespace
 
-void write_g2(OutputFile& file, const Spline& spline) {
-  const std::vector<Meshline> lines = spline.space().meshlines();
-  if (!write_tensor(file, spline, lines)) write_lr_surface(file, spline, lines);
+template <int D>
+void write_g2(OutputFile& file, const BasicSpline<D>& spline) {
+  const std::vector<BasicMeshline<D>> lines = spline.space().meshlines();
+  if (!write_tensor(file, spline, lines)) write_lr_object(file, spline, lines);
 }
+
+WEFT_IN_BOTH_DIMENSIONS(write_g2);
 
 }  // namespace weft::detail

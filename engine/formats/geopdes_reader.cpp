@@ -17,18 +17,19 @@ std::vector<double> read_record(Scanner& in, std::size_t count, std::string_view
   return values;
 }
 
-TensorPatch read_patch(Scanner& in, std::size_t dimension) {
-  TensorPatch patch;
+template <int D>
+TensorPatch<D> read_patch(Scanner& in, std::size_t dimension) {
+  TensorPatch<D> patch;
   patch.place = in.place();
   if (!in.at_end() && (*patch.place < '0' || *patch.place > '9') && *patch.place != '+') in.line();  // its name
-  for (const Axis axis : axes) patch.degree[axis] = static_cast<int>(in.integer("the degree", 1, limits::degree));
-  const PerAxis<std::size_t> counts{in.count("the number of control points"), in.count("the number of control points")};
-  for (const Axis axis : axes) patch.knots[axis] = read_record(in, counts[axis] + patch.degree[axis] + 1, "a knot");
-  in.require_room("the number of control points", static_cast<double>(counts.x) * static_cast<double>(counts.y),
-                  dimension + 1);
+  for (const Axis axis : axes<D>) patch.degree[axis] = static_cast<int>(in.integer("the degree", 1, limits::degree));
+  const PerAxis<std::size_t, D> counts = per_axis<D>([&](Axis) { return in.count("the number of control points"); });
+  for (const Axis axis : axes<D>) patch.knots[axis] = read_record(in, counts[axis] + patch.degree[axis] + 1, "a knot");
+  in.require_room("the number of control points",
+                  product_over<D>([&](Axis axis) { return static_cast<double>(counts[axis]); }), dimension + 1);
   std::vector<std::vector<double>> rows;
   for (std::size_t c = 0; c <= dimension; ++c)
-    rows.push_back(read_record(in, counts.x * counts.y, c < dimension ? "a coordinate" : "a weight"));
+    rows.push_back(read_record(in, product_of(counts), c < dimension ? "a coordinate" : "a weight"));
 
   patch.rational = std::any_of(rows.back().begin(), rows.back().end(), [](double weight) { return weight != 1; });
   patch.components = static_cast<int>(dimension) + (patch.rational ? 1 : 0);
@@ -40,27 +41,30 @@ TensorPatch read_patch(Scanner& in, std::size_t dimension) {
 
 }  // namespace
 
-SplineFile read_geopdes(const TextFile& file) {
+AnySplines read_geopdes(const TextFile& file) {
   Scanner in(file);
   const std::string_view comments(file.text().data(), in.place());
   if (in.at_end()) in.unexpected("a GeoPDEs header");
   Scanner header(file, in.line());
   const char* const place = header.place();
   const std::size_t parameters = header.integer("the parametric dimension of a GeoPDEs file", 1, 3);
-  if (parameters != 2)
-    file.refuse(place, "this is a ", parameters == 3 ? "volume" : "curve", "; only surfaces are supported");
+  if (parameters == 1) file.refuse(place, "this is a curve; only surfaces and volumes are supported");
   // Before version 2 the second number counted the patches.
   std::size_t dimension = header.count("the physical dimension", 0);
   std::size_t patches = 1;
   if (comments.find("v.0.") != std::string_view::npos || dimension == 1) {
-    patches = std::exchange(dimension, 2);
+    patches = std::exchange(dimension, parameters);
   } else if (!header.at_end()) {
     patches = header.count("the number of patches", 0);
   }
-  if (dimension < 2 || dimension > 3 || patches == 0)
-    file.refuse(place, "the header must give 2 or 3 coordinates and at least one patch");
-  SplineFile result;
-  for (std::size_t i = 0; i < patches; ++i) import_tensor(file, read_patch(in, dimension), result);
+  if (dimension < parameters || dimension > 3 || patches == 0)
+    file.refuse(place, "the header must give ", parameters == 2 ? "2 or 3" : "3",
+                " coordinates and at least one patch");
+  AnySplines result;
+  for (std::size_t i = 0; i < patches; ++i) {
+    if (parameters == 2) import_tensor(file, read_patch<2>(in, dimension), result);
+    if (parameters == 3) import_tensor(file, read_patch<3>(in, dimension), result);
+  }
   if (!in.at_end() && lower_case(in.rest().substr(0, 5)) == "patch")
     in.unexpected(join("no more than the header's ", patches, " patches"));
   // A single patch with nothing but its subdomain loses nothing.

@@ -1,4 +1,4 @@
-// G+Smo's XML: tensor B-spline and NURBS surfaces, in the order of the file.
+// G+Smo's XML: tensor B-spline and NURBS surfaces and volumes, in the order of the file.
 #include <map>
 #include <pugixml.hpp>
 
@@ -21,29 +21,32 @@ class GeometryReader {
     return trimmed(node.attribute(name).value());
   }
 
-  TensorPatch read(pugi::xml_node geometry) const {
+  template <int D>
+  TensorPatch<D> read(pugi::xml_node geometry) const {
     const std::string_view type = attribute(geometry, "type");
-    if (type != "TensorBSpline2" && type != "TensorNurbs2") {
+    if (type != join("TensorBSpline", D) && type != join("TensorNurbs", D)) {
       file_.refuse(place_of(geometry), "the geometry ", in_quotes(type),
-                   type.ends_with('3') ? " is a volume" : " is not supported",
-                   "; only the surfaces TensorBSpline2 and TensorNurbs2 can be read");
+                   " is not supported; only TensorBSpline and TensorNurbs of dimension 2 or 3 can be read");
     }
     if (const pugi::xml_node transform = geometry.child("transform"))
       file_.refuse(place_of(transform), "<transform> is not supported");
-    TensorPatch patch;
+    TensorPatch<D> patch;
     patch.place = place_of(geometry);
-    patch.rational = type == "TensorNurbs2";
+    patch.rational = type.starts_with("TensorNurbs");
     const pugi::xml_node outer = child(geometry, "Basis");
     const pugi::xml_node tensor = patch.rational ? child(outer, "Basis") : outer;
     pugi::xml_node basis = child(tensor, "Basis");
     std::size_t count = 1;
-    for (const Axis axis : axes) {
-      if (!basis) file_.refuse(place_of(tensor), "a surface needs two univariate bases");
+    for (const Axis axis : axes<D>) {
+      if (!basis)
+        file_.refuse(place_of(tensor), D == 2 ? "a surface needs two" : "a volume needs three", " univariate bases");
       const pugi::xml_node knots = child(basis, "KnotVector");
       if (!attribute(knots, "mode").empty())
         file_.refuse(place_of(knots), "a knot vector with a mode is not supported; list its knots");
       patch.degree[axis] = integer(knots, "degree", limits::degree);
       patch.knots[axis] = numbers(knots);
+      if (patch.knots[axis].size() > limits::functions / std::max<std::size_t>(count, 1))
+        file_.refuse(place_of(knots), "the knots call for too many functions");
       count *= std::max<std::size_t>(patch.knots[axis].size(), patch.degree[axis] + 1) - patch.degree[axis] - 1;
       basis = basis.next_sibling("Basis");
     }
@@ -109,7 +112,7 @@ class GeometryReader {
 
 }  // namespace
 
-SplineFile read_gismo(const TextFile& file) {
+AnySplines read_gismo(const TextFile& file) {
   const std::string_view text = file.text();
   pugi::xml_document document;
   const pugi::xml_parse_result parsed =
@@ -118,26 +121,28 @@ SplineFile read_gismo(const TextFile& file) {
     file.refuse(text.data() + std::min<std::size_t>(parsed.offset, text.size()),
                 "the XML is not well formed: ", parsed.description());
   const GeometryReader reader(file);
-  SplineFile result;
+  AnySplines result;
   std::map<std::string, std::size_t> unused;
   for (const pugi::xml_node node : document.document_element().children()) {
     const std::string_view name = node.name();
     if (name == "TrimSurface" || name == "Solid") {
       file.refuse(reader.place_of(node), '<', name, "> holds trimmed surfaces, which are not supported");
     }
-    if (name == "Geometry") {
-      import_tensor(file, reader.read(node), result);
+    const std::string_view type = GeometryReader::attribute(node, "type");
+    if (name == "Geometry" && type.ends_with('3')) {
+      import_tensor(file, reader.read<3>(node), result);
+    } else if (name == "Geometry") {
+      import_tensor(file, reader.read<2>(node), result);
     } else if (node.type() == pugi::node_element) {
-      const std::string_view type = GeometryReader::attribute(node, "type");
       ++unused[join('<', name, type.empty() ? "" : " type=" + in_quotes(type), '>')];
     }
   }
   std::string list;
   for (const auto& [tag, count] : unused) append_all(list, list.empty() ? "" : ", ", count, ' ', tag);
-  if (result.patches.empty()) {
+  if (result.size() == 0) {
     file.refuse(
         reader.place_of(document.document_element()), "the file has no <Geometry>",
-        list.empty() ? "" : join(" of its own, but ", list, "; only tensor surfaces with coefficients are read"));
+        list.empty() ? "" : join(" of its own, but ", list, "; only tensor splines with coefficients are read"));
   }
   if (!list.empty()) result.notes.push_back(join(file.name(), ": not used: ", list));
   return result;

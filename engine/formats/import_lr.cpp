@@ -11,9 +11,10 @@ namespace weft::detail {
 namespace {
 
 /// The line positions, less those that differ from the one before by rounding and are far from all others.
-KnotSet distinct_positions(const LrPatch& patch, Axis axis) {
+template <int D>
+KnotSet distinct_positions(const LrPatch<D>& patch, Axis axis) {
   Buffer<double> all;
-  for (const Meshline& line : patch.lines) {
+  for (const BasicMeshline<D>& line : patch.lines) {
     if (line.axis == axis) all.push_back(line.at + 0.0);
   }
   sort_unique(all);
@@ -28,17 +29,24 @@ KnotSet distinct_positions(const LrPatch& patch, Axis axis) {
   return KnotSet(std::move(kept));
 }
 
-void build_mesh(const TextFile& file, LrPatch& patch, SpaceData& space) {
-  PerAxis<Buffer<double>> loose_ends;
+template <int D>
+void build_mesh(const TextFile& file, LrPatch<D>& patch, SpaceData<D>& space) {
+  PerAxis<Buffer<double>, D> loose_ends;
   for (std::size_t i = 0; i < patch.lines.size(); ++i) {
-    Meshline& line = patch.lines[i];
-    const KnotSet& ends = space.knots[other(line.axis)];
+    BasicMeshline<D>& line = patch.lines[i];
     line.at = space.knots[line.axis].nearest(line.at);
-    for (double* end : {&line.along.lo, &line.along.hi}) {
-      *end = ends.snap_rounding(*end);
-      if (!ends.contains(*end)) loose_ends[other(line.axis)].push_back(*end);
+    BoxIn<D> box = box_of(line);
+    bool is_empty = false;
+    for (const Axis axis : axes<D>) {
+      if (axis == line.axis) continue;
+      for (double* end : {&box[axis].lo, &box[axis].hi}) {
+        *end = space.knots[axis].snap_rounding(*end);
+        if (!space.knots[axis].contains(*end)) loose_ends[axis].push_back(*end);
+      }
+      is_empty = is_empty || box[axis].lo >= box[axis].hi;
     }
-    if (line.along.lo >= line.along.hi || !covers(space.domain, box_of(line))) {
+    line.along = across(box, line.axis);
+    if (is_empty || !covers(space.domain, box)) {
       file.refuse(patch.line_places[i], "the meshline on ", line.along, " is empty or leaves the domain ",
                   space.domain);
     }
@@ -46,33 +54,34 @@ void build_mesh(const TextFile& file, LrPatch& patch, SpaceData& space) {
       file.refuse(patch.line_places[i], "a meshline has multiplicity ", line.multiplicity, ", more than degree + 1");
     }
   }
-  for (const Axis axis : axes) {
-    LineEdit edit(space, axis);
+  for (const Axis axis : axes<D>) {
+    LineEdit<D> edit(space, axis);
     edit.add(patch.lines);
     edit.add_knots(loose_ends[axis]);
     edit.prepare();
     edit.commit();
   }
   space.open = true;
-  for (const Side side : sides) {
+  for (const Side side : sides<D>) {
     const Axis axis = axis_of(side);
     Cursor cursor;
-    const Meshline edge{axis, position_of(side, space.domain), space.domain[other(axis)]};
+    const BasicMeshline<D> edge{axis, position_of(side, space.domain), across(space.domain, axis)};
     space.open = space.open && multiplicity_along(space, edge, cursor) > space.degree[axis];
   }
-  TableEdit elements(space.elements);
-  add_elements(space.lines, Buffer<Box>(std::span(&space.domain, 1)), elements);
+  TableEdit<D> elements(space.elements);
+  add_elements(space.lines, Buffer<BoxIn<D>>(std::span(&space.domain, 1)), elements);
   elements.commit();
 }
 
-void add_functions(const TextFile& file, const LrPatch& patch, SpaceData& space) {
-  TableEdit edit(space.functions);
+template <int D>
+void add_functions(const TextFile& file, const LrPatch<D>& patch, SpaceData<D>& space) {
+  TableEdit<D> edit(space.functions);
   edit.append(patch.weights.size());
-  const auto fault_of = [&](Id id, PerAxis<Cursor>& cursors) -> std::string {
+  const auto fault_of = [&](Id id, PerAxis<Cursor, D>& cursors) -> std::string {
     space.functions.value[id][0] = patch.weights[id];
     if (!(patch.weights[id] >= 1e-100 && patch.weights[id] <= 1e100))
       return join("the scaling weight must be positive and of moderate size, not ", patch.weights[id]);
-    for (const Axis axis : axes) {
+    for (const Axis axis : axes<D>) {
       const std::span<double> knots = space.functions.coordinates[axis][id];
       for (std::size_t k = 0; k < knots.size(); ++k)
         knots[k] = space.knots[axis].snap(patch.knots[axis][id * knots.size() + k] + 0.0);
@@ -80,13 +89,13 @@ void add_functions(const TextFile& file, const LrPatch& patch, SpaceData& space)
         return join("the function's ", axis, " knots decrease, or are all equal");
       }
     }
-    const Box support = space.functions.box(id);
+    const BoxIn<D> support = space.functions.box(id);
     if (!covers(space.domain, support))
       return join("the function's support ", support, " leaves the domain ", space.domain);
-    for (const Axis axis : axes) {
+    for (const Axis axis : axes<D>) {
       const std::span<const double> knots = space.functions.coordinates[axis][id];
       for (const double at : knots) {
-        if (multiplicity_along(space, {axis, at, support[other(axis)]}, cursors[axis]) >= multiplicity_of(at, knots))
+        if (multiplicity_along(space, {axis, at, across(support, axis)}, cursors[axis]) >= multiplicity_of(at, knots))
           continue;
         return join("the function has the knot ", axis, " = ", at, ", but no meshline there crosses its support ",
                     support, " with that multiplicity");
@@ -96,38 +105,39 @@ void add_functions(const TextFile& file, const LrPatch& patch, SpaceData& space)
   };
   const Buffer<Id> faulty =
       parallel_collect<Id>(patch.weights.size(), heavy_grain, [&](auto begin, auto end, auto& out) {
-        PerAxis<Cursor> cursors;
+        PerAxis<Cursor, D> cursors;
         for (auto id = static_cast<Id>(begin); id < end && out.empty(); ++id) {
           if (!fault_of(id, cursors).empty()) out.push_back(id);
         }
       });
-  if (PerAxis<Cursor> cursors; !faulty.empty())
+  if (PerAxis<Cursor, D> cursors; !faulty.empty())
     file.refuse(patch.function_places[faulty[0]], fault_of(faulty[0], cursors));
   edit.index(0);
   edit.commit();
 }
 
 /// Returns how many functions were split.
-std::size_t restore_minimal_support(const TextFile& file, const LrPatch& patch, SpaceData& space,
+template <int D>
+std::size_t restore_minimal_support(const TextFile& file, const LrPatch<D>& patch, SpaceData<D>& space,
                                     Column& coefficients) {
   const auto find = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
     Cursor cursor;
-    PerAxis<Cursor> line_cursors;
+    PerAxis<Cursor, D> line_cursors;
     Buffer<Crossing> missing;
     for (auto id = static_cast<Id>(begin); id < end; ++id) {
-      const Knots knots = space.knots_of(id);
+      const Knots<D> knots = space.knots_of(id);
       if (find_function(space, knots, cursor) != id)
         file.refuse(patch.function_places[id], "this function is listed twice");
       bool is_crossed = false;
-      for (const Axis axis : axes) {
-        find_crossings(space.lines, axis, knots[axis], support_of(knots)[other(axis)], line_cursors[axis], missing);
+      for (const Axis axis : axes<D>) {
+        find_crossings(space.lines, axis, knots[axis], across(support_of(knots), axis), line_cursors[axis], missing);
         is_crossed = is_crossed || !missing.empty();
       }
       if (is_crossed) out.push_back(id);
     }
   };
   const Buffer<Id> crossed = parallel_collect<Id>(space.functions.size(), heavy_grain, find);
-  Edit edit(space, &coefficients);
+  Edit<D> edit(space, &coefficients);
   edit.functions().split(crossed);
   edit.commit(false);
   return crossed.size();
@@ -153,17 +163,18 @@ struct Coverage {
   double unity_error = 0;
 };
 
-Coverage measure_coverage(const SpaceData& space) {
+template <int D>
+Coverage measure_coverage(const SpaceData<D>& space) {
   const auto on_elements = [&](std::size_t begin, std::size_t end) {
     Coverage coverage;
     Cursor cursor;
     for (auto element = static_cast<Id>(begin); element < end; ++element) {
-      const Box box = space.elements.box(element);
+      const BoxIn<D> box = space.elements.box(element);
       Id count = 0;
       double sum = 0;
       space.functions.overlapping(box, cursor, [&](Id id) {
         double value = space.weight(id);
-        for (const Axis axis : axes) {
+        for (const Axis axis : axes<D>) {
           const std::span<const double> knots = space.functions.coordinates[axis][id];
           if (std::any_of(knots.begin(), knots.end(), [&](double knot) { return strictly_inside(knot, box[axis]); })) {
             fail<InputError>("this is not an LR mesh: no sequence of splits makes the lines inside ", box);
@@ -183,11 +194,12 @@ Coverage measure_coverage(const SpaceData& space) {
   });
 }
 
-Spline build(const TextFile& file, LrPatch& patch, std::vector<std::string>& notes) {
+template <int D>
+BasicSpline<D> build(const TextFile& file, LrPatch<D>& patch, std::vector<std::string>& notes) {
   const auto note = [&](const auto&... parts) { notes.push_back(join(file.where(patch.place), ": ", parts...)); };
   if (patch.weights.empty()) throw InputError("the patch has no functions");
-  PerAxis<KnotSet> knots{distinct_positions(patch, Axis::x), distinct_positions(patch, Axis::y)};
-  SpaceData space(patch.degree, {knots.x.range(), knots.y.range()});
+  PerAxis<KnotSet, D> knots = per_axis<D>([&](Axis axis) { return distinct_positions(patch, axis); });
+  SpaceData<D> space(patch.degree, per_axis<D>([&](Axis axis) { return knots[axis].range(); }));
   space.knots = std::move(knots);
   // A few lines can cross in very many elements. Real meshes have only a few for each function.
   const std::size_t most_rows = 16 * (patch.weights.size() + patch.lines.size()) * space.local_dimension();
@@ -200,8 +212,8 @@ Spline build(const TextFile& file, LrPatch& patch, std::vector<std::string>& not
   std::copy(patch.coefficients.begin(), patch.coefficients.end(), coefficients.all().begin());
   if (const std::size_t split = restore_minimal_support(file, patch, space, coefficients); split > 0) {
     note("repaired: ", split, " of the ", patch.weights.size(),
-         " functions lacked minimal support and were split, which gives ", space.functions.size(),
-         " and the same surface");
+         " functions lacked minimal support and were split, which gives ", space.functions.size(), " and the same ",
+         D == 2 ? "surface" : "volume");
   }
   space.functions.most_rows = space.elements.most_rows = limits::functions;
 
@@ -227,8 +239,11 @@ Spline build(const TextFile& file, LrPatch& patch, std::vector<std::string>& not
 
 }  // namespace
 
-void import_lr(const TextFile& file, LrPatch patch, SplineFile& into) {
-  into.patches.push_back(file.blaming(patch.place, [&] { return build(file, patch, into.notes); }));
+template <int D>
+void import_lr(const TextFile& file, LrPatch<D> patch, AnySplines& into) {
+  into.patches<D>().push_back(file.blaming(patch.place, [&] { return build(file, patch, into.notes); }));
 }
+
+WEFT_IN_BOTH_DIMENSIONS(import_lr);
 
 }  // namespace weft::detail

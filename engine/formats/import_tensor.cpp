@@ -1,16 +1,18 @@
 #include "engine/formats/import.hpp"
 #include "engine/mesh/edit.hpp"
 #include "engine/mesh/queries.hpp"
+#include "engine/mesh/tensor.hpp"
 
 namespace weft::detail {
 namespace {
 
-/// Cuts the surface along the edges of its true domain, and keeps the functions inside.
-Spline clamped(Space space, const TensorPatch& patch) {
-  Spline whole(std::move(space), patch.coefficients, patch.components);
-  PerAxis<std::vector<double>> breaks;
-  Buffer<Meshline> cuts;
-  for (const Axis axis : axes) {
+/// Cuts the spline along the edges of its true domain, and keeps the functions inside.
+template <int D>
+BasicSpline<D> clamped(BasicSpace<D> space, const TensorPatch<D>& patch) {
+  BasicSpline<D> whole(std::move(space), patch.coefficients, patch.components);
+  PerAxis<std::vector<double>, D> breaks;
+  Buffer<BasicMeshline<D>> cuts;
+  for (const Axis axis : axes<D>) {
     const int degree = patch.degree[axis];
     const std::vector<double>& knots = patch.knots[axis];
     if (knots.size() < 2 * static_cast<std::size_t>(degree + 1)) {
@@ -18,12 +20,12 @@ Spline clamped(Space space, const TensorPatch& patch) {
     }
     breaks[axis].assign(knots.begin() + degree, knots.end() - degree);
     for (const double at : {breaks[axis].front(), breaks[axis].back()}) {
-      const Box domain = whole.space().domain();
-      if (strictly_inside(at, domain[axis])) cuts.push_back({axis, at + 0.0, domain[other(axis)], degree + 1});
+      const BoxIn<D> domain = whole.space().domain();
+      if (strictly_inside(at, domain[axis])) cuts.push_back({axis, at + 0.0, across(domain, axis), degree + 1});
     }
   }
-  Space open = Space::from_breaks(patch.degree, breaks.x, breaks.y);
-  Edit edit(whole);
+  BasicSpace<D> open = open_tensor_space(patch.degree, breaks);
+  Edit<D> edit(whole);
   edit.insert(cuts);
 
   std::vector<double> coefficients;
@@ -39,20 +41,25 @@ Spline clamped(Space space, const TensorPatch& patch) {
 
 }  // namespace
 
-Spline make_spline(Space space, const ParsedPatch& patch, std::span<const double> coefficients) {
-  return patch.rational ? Spline::rational(std::move(space), coefficients, patch.components - 1)
-                        : Spline(std::move(space), coefficients, patch.components);
+template <int D>
+BasicSpline<D> make_spline(BasicSpace<D> space, const ParsedPatch<D>& patch, std::span<const double> coefficients) {
+  return patch.rational ? BasicSpline<D>::rational(std::move(space), coefficients, patch.components - 1)
+                        : BasicSpline<D>(std::move(space), coefficients, patch.components);
 }
 
-void import_tensor(const TextFile& file, const TensorPatch& patch, SplineFile& into) {
-  into.patches.push_back(file.blaming(patch.place, [&] {
-    Space space = Space::from_knots(patch.degree, patch.knots.x, patch.knots.y);
+template <int D>
+void import_tensor(const TextFile& file, const TensorPatch<D>& patch, AnySplines& into) {
+  into.patches<D>().push_back(file.blaming(patch.place, [&] {
+    BasicSpace<D> space = Access::make_space(make_tensor(patch.degree, patch.knots));
     if (space.is_open()) return make_spline(std::move(space), patch, patch.coefficients);
-    Spline spline = clamped(std::move(space), patch);
-    into.notes.push_back(join(file.where(patch.place), ": the knots were not open; the same surface on ",
+    BasicSpline<D> spline = clamped(std::move(space), patch);
+    into.notes.push_back(join(file.where(patch.place), ": the knots were not open; the same spline on ",
                               spline.space().domain(), " now has open ones"));
     return spline;
   }));
 }
+
+WEFT_IN_BOTH_DIMENSIONS(make_spline);
+WEFT_IN_BOTH_DIMENSIONS(import_tensor);
 
 }  // namespace weft::detail

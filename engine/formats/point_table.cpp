@@ -228,7 +228,7 @@ class PointTableReader {
     if (!std::isfinite(number)) {
       if (list_.skips(field)) return std::nan("");
       file_.refuse(field.data(), "column ", column + 1, " is not a finite number: ", in_quotes(field),
-                   options_.heights && looks_missing(field) ? "; --nodata nan skips such rows" : "");
+                   options_.heights && looks_missing(field) ? "; in a fit, --nodata nan skips such rows" : "");
     }
     const auto* const mark = std::find_if(field.begin(), field.end(), [](char c) { return c == '.' || c == ','; });
     if (mark == field.end()) return number;

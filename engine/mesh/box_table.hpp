@@ -11,22 +11,23 @@ namespace weft::detail {
 
 /// A struct of arrays of things that occupy a box, with a spatial hash of them. The first and last coordinate of a
 /// row span its box: they are a function's knots, an element's ends, or a meshline's position and ends.
+template <int D>
 struct BoxTable {
-  PerAxis<Column> coordinates;
+  PerAxis<Column, D> coordinates;
   Column value;                  // a function's scaling weight, a meshline's multiplicity; nothing for elements
   Buffer<std::uint8_t> removed;  // set only while an edit is under way
-  Grid grid;
-  SpatialHash hash;
+  Grid<D> grid;
+  SpatialHash<D> hash;
   bool has_area = true;
   std::size_t most_rows = limits::functions;
 
   BoxTable() = default;
-  BoxTable(const Box& domain, PerAxis<int> widths, int values, Id cell_capacity)
-      : coordinates{Column(widths.x), Column(widths.y)},
+  BoxTable(const BoxIn<D>& domain, PerAxis<int, D> widths, int values, Id cell_capacity)
+      : coordinates(per_axis<D>([&](Axis axis) { return Column(widths[axis]); })),
         value(values),
         grid(domain),
         hash(grid, cell_capacity),
-        has_area(widths.x > 1 && widths.y > 1) {}
+        has_area(on_all_axes<D>([&](Axis axis) { return widths[axis] > 1; })) {}
 
   Id size() const { return static_cast<Id>(removed.size()); }
   bool is_live(Id id) const { return removed[id] == 0; }
@@ -35,14 +36,24 @@ struct BoxTable {
     const auto row = coordinates[axis][id];
     return {row.front(), row.back()};
   }
-  Box box(Id id) const { return {extent(id, Axis::x), extent(id, Axis::y)}; }
+  BoxIn<D> box(Id id) const {
+    return per_axis<D>([&](Axis axis) { return extent(id, axis); });
+  }
+  Across<D> extent_across(Id id, Axis axis) const {
+    if constexpr (D == 2)
+      return extent(id, other(axis));
+    else
+      return across(box(id), axis);
+  }
   GridInterval grid_extent(Id id, Axis axis) const {
     return has_area ? grid.half_open(axis, extent(id, axis)) : grid.closed(axis, extent(id, axis));
   }
-  GridBox grid_box(Id id) const { return {grid_extent(id, Axis::x), grid_extent(id, Axis::y)}; }
+  GridBox<D> grid_box(Id id) const {
+    return per_axis<D>([&](Axis axis) { return grid_extent(id, axis); });
+  }
 
-  void set_box(Id id, const Box& box) {
-    for (const Axis axis : axes) {
+  void set_box(Id id, const BoxIn<D>& box) {
+    for (const Axis axis : axes<D>) {
       coordinates[axis][id].front() = box[axis].lo;
       coordinates[axis][id].back() = box[axis].hi;
     }
@@ -51,30 +62,30 @@ struct BoxTable {
   // Exact queries. Each calls visit(id) for live rows, in no fixed order.
 
   template <class Visit>
-  void covering(const Box& query, Cursor& cursor, const Visit& visit) const {
-    hash.search<Match::covers, Match::covers>(grid.half_open(query), cursor, [&](Id id) {
+  void covering(const BoxIn<D>& query, Cursor& cursor, const Visit& visit) const {
+    hash.template search<Match::covers, Match::covers>(grid.half_open(query), cursor, [&](Id id) {
       if (is_live(id) && covers(box(id), query)) visit(id);
     });
   }
 
   template <class Visit>
-  void within(const Box& query, Cursor& cursor, const Visit& visit) const {
-    hash.search<Match::within, Match::within>(grid.half_open(query), cursor, [&](Id id) {
+  void within(const BoxIn<D>& query, Cursor& cursor, const Visit& visit) const {
+    hash.template search<Match::within, Match::within>(grid.half_open(query), cursor, [&](Id id) {
       if (is_live(id) && covers(query, box(id))) visit(id);
     });
   }
 
   template <class Visit>
-  void overlapping(const Box& query, Cursor& cursor, const Visit& visit) const {
-    hash.search<Match::meets, Match::meets>(grid.half_open(query), cursor, [&](Id id) {
+  void overlapping(const BoxIn<D>& query, Cursor& cursor, const Visit& visit) const {
+    hash.template search<Match::meets, Match::meets>(grid.half_open(query), cursor, [&](Id id) {
       if (is_live(id) && overlap(box(id), query)) visit(id);
     });
   }
 
   /// `query` lies in the domain and may be a line or a point.
   template <class Visit>
-  void touching(const Box& query, Cursor& cursor, const Visit& visit) const {
-    hash.search<Match::meets, Match::meets>(grid.touching(query), cursor, [&](Id id) {
+  void touching(const BoxIn<D>& query, Cursor& cursor, const Visit& visit) const {
+    hash.template search<Match::meets, Match::meets>(grid.touching(query), cursor, [&](Id id) {
       if (is_live(id) && touch(box(id), query)) visit(id);
     });
   }

@@ -2,8 +2,9 @@
 
 namespace weft::detail {
 
-void SlabPool::take(std::span<Slab*> slabs) {
-  constexpr std::size_t most_slabs = huge_page / sizeof(Slab);
+template <int D>
+void SlabPool<D>::take(std::span<Slab<D>*> slabs) {
+  constexpr std::size_t most_slabs = huge_page / sizeof(Slab<D>);
   const tbb::spin_mutex::scoped_lock lock(mutex_);
   while (free_.size() < slabs.size()) {
     if (blocks_.empty() || used_ == blocks_.back().size()) {
@@ -20,13 +21,15 @@ void SlabPool::take(std::span<Slab*> slabs) {
   free_.truncate(free_.size() - slabs.size());
 }
 
-void SlabPool::give_back(std::span<Slab* const> slabs) noexcept {
+template <int D>
+void SlabPool<D>::give_back(std::span<Slab<D>* const> slabs) noexcept {
   const tbb::spin_mutex::scoped_lock lock(mutex_);
   free_.append(slabs);
 }
 
-void SlabPool::give_back(Slab* first, Slab* last) noexcept {
-  std::array<Slab*, 16> slabs;
+template <int D>
+void SlabPool<D>::give_back(Slab<D>* first, Slab<D>* last) noexcept {
+  std::array<Slab<D>*, 16> slabs;
   for (bool is_done = false; !is_done;) {
     std::size_t count = 0;
     for (; count < slabs.size() && !is_done; ++count) {
@@ -37,5 +40,8 @@ void SlabPool::give_back(Slab* first, Slab* last) noexcept {
     give_back(std::span(slabs).first(count));
   }
 }
+
+template class SlabPool<2>;
+template class SlabPool<3>;
 
 }  // namespace weft::detail

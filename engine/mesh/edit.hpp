@@ -8,19 +8,21 @@ namespace weft::detail {
 ///
 /// While it lasts, lines and functions are current and keep their ids, but the tables also hold removed rows.
 /// Elements are brought up to date by the commit.
+template <int D>
 class Edit {
  public:
-  Edit(SpaceData& space, Column* coefficients);
-  explicit Edit(Refinable target) : Edit(Access::writable_data(target), Access::writable_coefficients(target)) {}
+  Edit(SpaceData<D>& space, Column* coefficients);
+  explicit Edit(BasicRefinable<D> target)
+      : Edit(Access::writable_data(target), Access::writable_coefficients(target)) {}
 
-  const SpaceData& space() const { return space_; }
-  FunctionEdit& functions() { return functions_; }
-  LineEdit& lines(Axis axis) { return axis == Axis::x ? vertical_ : horizontal_; }
+  const SpaceData<D>& space() const { return space_; }
+  FunctionEdit<D>& functions() { return functions_; }
+  LineEdit<D>& lines(Axis axis) { return lines_[axis]; }
 
   /// Inserts lines that lie in the domain and have passed the KnotSet, in parallel.
-  void insert(std::span<const Meshline> requests);
+  void insert(std::span<const BasicMeshline<D>> requests);
   /// Inserts a handful of lines at positions that the mesh has, on one thread. Returns the new functions.
-  std::span<const Id> extend(std::span<const Meshline> requests);
+  std::span<const Id> extend(std::span<const BasicMeshline<D>> requests);
   /// Runs serial work on this edit. If the edit is large, other threads meanwhile split the elements so far.
   void while_updating_elements(FunctionRef<void()> work);
 
@@ -30,13 +32,12 @@ class Edit {
  private:
   void note_fresh_lines();
 
-  SpaceData& space_;
-  LineEdit vertical_;
-  LineEdit horizontal_;
-  FunctionEdit functions_;
-  TableEdit elements_;
-  Buffer<NewRun> runs_;
-  Buffer<Box> fresh_;  // new stretches of line that have not split the elements yet
+  SpaceData<D>& space_;
+  PerAxis<LineEdit<D>, D> lines_;
+  FunctionEdit<D> functions_;
+  TableEdit<D> elements_;
+  Buffer<NewRun<D>> runs_;
+  Buffer<BoxIn<D>> fresh_;  // new stretches of line that have not split the elements yet
   bool has_new_lines_ = false;
 };
 

@@ -15,9 +15,10 @@ constexpr std::size_t groups_per_wave = 128;
 }  // namespace
 
 /// The pieces of a run of parent groups, numbered group after group.
-struct FunctionEdit::Wave {
+template <int D>
+struct FunctionEdit<D>::Wave {
   struct Group {
-    Pieces pieces;
+    Pieces<D> pieces;
     Buffer<Id> targets;  // an existing function, or no_id
     Buffer<Id> slots;
     Buffer<Id> joining;  // pieces that add to a function instead of becoming one
@@ -29,14 +30,16 @@ struct FunctionEdit::Wave {
   Buffer<std::uint64_t> first_holders;  // a hash table of (group, piece)
 };
 
-FunctionEdit::FunctionEdit(SpaceData& space, Column* coefficients)
+template <int D>
+FunctionEdit<D>::FunctionEdit(SpaceData<D>& space, Column* coefficients)
     : space_(space),
       coefficients_(coefficients),
       table_(space.functions, coefficients),
       serial_splitter_(space, payload_size()),
       saved_values_(payload_size()) {}
 
-FunctionEdit::~FunctionEdit() {
+template <int D>
+FunctionEdit<D>::~FunctionEdit() {
   for (std::size_t entry = saved_ids_.size(); entry-- > 0;) {
     const double* const values = saved_values_[entry].data();
     space_.functions.value.set(saved_ids_[entry], values);
@@ -44,30 +47,46 @@ FunctionEdit::~FunctionEdit() {
   }
 }
 
+template <int D>
 template <class Visit>
-void FunctionEdit::traversed_by(const NewRun& run, Cursor& cursor, const Visit& visit) const {
-  const BoxTable& functions = space_.functions;
-  const Meshline& line = run.line;
-  const auto test = [&](Id id) {
-    if (strictly_inside(line.at, functions.extent(id, line.axis)) &&
-        multiplicity_of(line.at, functions.coordinates[line.axis][id]) < line.multiplicity &&
-        covers(line.along, functions.extent(id, other(line.axis)))) {
-      visit(id);
-    }
+void FunctionEdit<D>::traversed_by(const NewRun<D>& run, Cursor& cursor, const Visit& visit) const {
+  const BoxTable<D>& functions = space_.functions;
+  const BasicMeshline<D>& line = run.line;
+  const auto lacks_it = [&](Id id) {
+    return strictly_inside(line.at, functions.extent(id, line.axis)) &&
+           multiplicity_of(line.at, functions.coordinates[line.axis][id]) < line.multiplicity;
   };
-  const GridBox whole = functions.grid.closed(box_of(line));
-  const GridBox fresh = functions.grid.closed(box_of({line.axis, line.at, run.fresh}));
-  if (line.axis == Axis::x) {
-    functions.hash.search<Match::meets, Match::within>(whole, fresh, cursor, test);
+  const GridBox<D> fresh = functions.grid.closed(box_of(BasicMeshline<D>{line.axis, line.at, run.fresh}));
+  if constexpr (D == 2) {
+    const auto test = [&](Id id) {
+      if (lacks_it(id) && covers(line.along, functions.extent_across(id, line.axis))) visit(id);
+    };
+    const GridBox<D> whole = functions.grid.closed(box_of(line));
+    if (line.axis == Axis::x) {
+      functions.hash.template search<Match::meets, Match::within>(whole, fresh, cursor, test);
+    } else {
+      functions.hash.template search<Match::within, Match::meets>(whole, fresh, cursor, test);
+    }
   } else {
-    functions.hash.search<Match::within, Match::meets>(whole, fresh, cursor, test);
+    // A rectangle may traverse a support together with others, also with some of a lower multiplicity.
+    Cursor line_cursor;
+    functions.hash.template search<Match::meets, Match::meets>(fresh, cursor, [&](Id id) {
+      if (!lacks_it(id) || table_.is_claimed(id)) return;
+      const Across<D> section = functions.extent_across(id, line.axis);
+      if (covers(line.along, section) ||
+          (overlap(line.along, section) && multiplicity_along(space_, {line.axis, line.at, section}, line_cursor) >
+                                               multiplicity_of(line.at, functions.coordinates[line.axis][id]))) {
+        visit(id);
+      }
+    });
   }
 }
 
-void FunctionEdit::split_by(std::span<const NewRun> runs) {
+template <int D>
+void FunctionEdit<D>::split_by(std::span<const NewRun<D>> runs) {
   const auto claim = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
     Cursor cursor;
-    for (const NewRun& run : runs.subspan(begin, end - begin)) {
+    for (const NewRun<D>& run : runs.subspan(begin, end - begin)) {
       traversed_by(run, cursor, [&](Id id) {
         if (table_.claim(id)) out.push_back(id);
       });
@@ -79,18 +98,20 @@ void FunctionEdit::split_by(std::span<const NewRun> runs) {
   split_claimed(std::move(parents));
 }
 
-void FunctionEdit::split(Buffer<Id> functions) {
+template <int D>
+void FunctionEdit<D>::split(Buffer<Id> functions) {
   sort_along_curve(space_.domain, space_.functions, functions);
   table_.remove(functions);
   split_claimed(std::move(functions));
 }
 
-std::span<const Id> FunctionEdit::split_by_few(std::span<const NewRun> runs) {
+template <int D>
+std::span<const Id> FunctionEdit<D>::split_by_few(std::span<const NewRun<D>> runs) {
   const std::size_t first = removed().size();
   Buffer<Id>& parents = serial_parents_;
   parents.clear();
   serial_children_.clear();
-  for (const NewRun& run : runs) {
+  for (const NewRun<D>& run : runs) {
     traversed_by(run, serial_cursor_, [&](Id id) {
       if (space_.functions.is_live(id)) parents.push_back(id);
     });
@@ -101,7 +122,7 @@ std::span<const Id> FunctionEdit::split_by_few(std::span<const NewRun> runs) {
   }
   serial_splitter_.clear();
   for (const Id id : removed().subspan(first)) load(id, serial_splitter_);
-  const Pieces& pieces = serial_splitter_.pieces();
+  const Pieces<D>& pieces = serial_splitter_.pieces();
   for (const Id piece : serial_splitter_.run()) {
     Id id = find_function(space_, pieces.knots(piece), serial_cursor_);
     if (id == no_id) {
@@ -121,21 +142,24 @@ std::span<const Id> FunctionEdit::split_by_few(std::span<const NewRun> runs) {
   return serial_children_;
 }
 
-void FunctionEdit::load(Id function, Splitter& splitter) const {
+template <int D>
+void FunctionEdit<D>::load(Id function, Splitter<D>& splitter) const {
   double* const payload = splitter.add(space_.knots_of(function));
   payload[0] = space_.weight(function);
   for (std::size_t k = 1; k < payload_size(); ++k) payload[k] = payload[0] * (*coefficients_)[function][k - 1];
 }
 
-void FunctionEdit::store(Id function, const Pieces& pieces, Id piece) {
-  const Knots knots = pieces.knots(piece);
+template <int D>
+void FunctionEdit<D>::store(Id function, const Pieces<D>& pieces, Id piece) {
+  const Knots<D> knots = pieces.knots(piece);
   const std::span<const double> payload = pieces.payload(piece);
-  for (const Axis axis : axes) space_.functions.coordinates[axis].set(function, knots[axis].data());
+  for (const Axis axis : axes<D>) space_.functions.coordinates[axis].set(function, knots[axis].data());
   space_.functions.value[function][0] = payload[0];
   for (std::size_t k = 1; k < payload.size(); ++k) (*coefficients_)[function][k - 1] = payload[k] / payload[0];
 }
 
-void FunctionEdit::accumulate(Id function, std::span<const double> payload) {
+template <int D>
+void FunctionEdit<D>::accumulate(Id function, std::span<const double> payload) {
   double& weight = space_.functions.value[function][0];
   const double sum = weight + payload[0];
   for (std::size_t k = 1; k < payload.size(); ++k) {
@@ -145,15 +169,17 @@ void FunctionEdit::accumulate(Id function, std::span<const double> payload) {
   weight = sum;
 }
 
-void FunctionEdit::save(Id function, std::size_t entry) {
+template <int D>
+void FunctionEdit<D>::save(Id function, std::size_t entry) {
   saved_ids_[entry] = function;
   double* const values = saved_values_[entry].data();
   values[0] = space_.weight(function);
   if (coefficients_ != nullptr) copy_row((*coefficients_)[function].data(), coefficients_->width(), values + 1);
 }
 
-void FunctionEdit::split_claimed(Buffer<Id> parents) {
-  const std::size_t row_bytes = (space_.degree.x + space_.degree.y + 4 + payload_size()) * sizeof(double);
+template <int D>
+void FunctionEdit<D>::split_claimed(Buffer<Id> parents) {
+  const std::size_t row_bytes = serial_splitter_.pieces().stride() * sizeof(double);
   require_memory(2.0 * static_cast<double>(parents.size() * row_bytes), "this refinement");
   constexpr std::size_t wave_size = group_size * groups_per_wave;
   Wave wave;
@@ -164,10 +190,11 @@ void FunctionEdit::split_claimed(Buffer<Id> parents) {
 }
 
 /// Splits each group by itself, and looks up the pieces that are functions already.
-void FunctionEdit::split_wave(std::span<const Id> parents, Wave& wave) const {
-  wave.groups.resize(chunk_count(parents.size(), group_size), {Pieces(space_.degree, payload_size()), {}, {}, {}});
+template <int D>
+void FunctionEdit<D>::split_wave(std::span<const Id> parents, Wave& wave) const {
+  wave.groups.resize(chunk_count(parents.size(), group_size), {Pieces<D>(space_.degree, payload_size()), {}, {}, {}});
   parallel_runs(wave.groups.size(), [&](std::size_t first, std::size_t last) {
-    Splitter splitter(space_, payload_size());
+    Splitter<D> splitter(space_, payload_size());
     Cursor cursor;
     for (std::size_t g = first; g < last; ++g) {
       splitter.clear();
@@ -175,7 +202,7 @@ void FunctionEdit::split_wave(std::span<const Id> parents, Wave& wave) const {
         load(parents[i], splitter);
       }
       const std::span<const Id> minimal = splitter.run();
-      Wave::Group& group = wave.groups[g];
+      typename Wave::Group& group = wave.groups[g];
       group.pieces.truncate(0);
       group.pieces.reserve(minimal.size());
       group.targets.resize(minimal.size());
@@ -187,12 +214,13 @@ void FunctionEdit::split_wave(std::span<const Id> parents, Wave& wave) const {
   });
 }
 
-void FunctionEdit::store_wave(Wave& wave) {
+template <int D>
+void FunctionEdit<D>::store_wave(Wave& wave) {
   auto& groups = wave.groups;
   const std::size_t count = groups.size();
   const auto holder_of = [](std::size_t group, Id piece) { return group << 32U | piece; };
   std::size_t piece_count = 0;
-  for (const Wave::Group& group : groups) piece_count += group.pieces.size();
+  for (const typename Wave::Group& group : groups) piece_count += group.pieces.size();
 
   // Of the groups that made the same new piece, the first holds it, whichever thread gets there first.
   constexpr std::uint64_t vacant = ~std::uint64_t{0};
@@ -202,7 +230,7 @@ void FunctionEdit::store_wave(Wave& wave) {
     std::fill_n(&wave.first_holders[begin], end - begin, vacant);
   });
   parallel_chunks(count, [&](std::size_t g) {
-    Wave::Group& group = groups[g];
+    typename Wave::Group& group = groups[g];
     group.slots.resize(group.pieces.size());
     for (Id piece = 0; piece < group.pieces.size(); ++piece) {
       group.slots[piece] = static_cast<Id>(group.pieces.hash(piece) & mask);
@@ -225,7 +253,7 @@ void FunctionEdit::store_wave(Wave& wave) {
 
   // Count, prefix-sum, fill.
   parallel_chunks(count, [&](std::size_t g) {
-    Wave::Group& group = groups[g];
+    typename Wave::Group& group = groups[g];
     group.joining.clear();
     group.saved_count = 0;
     for (Id piece = 0; piece < group.pieces.size(); ++piece) {
@@ -238,7 +266,7 @@ void FunctionEdit::store_wave(Wave& wave) {
   });
   std::size_t new_count = 0;
   std::size_t saved_count = saved_ids_.size();
-  for (Wave::Group& group : groups) {
+  for (typename Wave::Group& group : groups) {
     group.first_new = static_cast<Id>(new_count);
     new_count += group.pieces.size() - group.joining.size();
     group.first_saved = saved_count;
@@ -248,7 +276,7 @@ void FunctionEdit::store_wave(Wave& wave) {
   saved_values_.resize(saved_count);
   saved_ids_.resize(saved_count);
   parallel_chunks_nofail(count, [&](std::size_t g) {
-    Wave::Group& group = groups[g];
+    typename Wave::Group& group = groups[g];
     Id next = first + group.first_new;
     std::size_t entry = group.first_saved;
     const Id* joining = group.joining.begin();
@@ -273,7 +301,7 @@ void FunctionEdit::store_wave(Wave& wave) {
   // Each function takes its pieces in group order, so the sums do not depend on the number of shards.
   const std::size_t shards = std::min<std::size_t>(thread_count(), count);
   parallel_chunks(shards, [&](std::size_t shard) {
-    for (const Wave::Group& group : groups) {
+    for (const typename Wave::Group& group : groups) {
       for (const Id piece : group.joining) {
         const Id target = group.targets[piece];
         if (target / 1024 % shards == shard) accumulate(target, group.pieces.payload(piece));
@@ -283,7 +311,8 @@ void FunctionEdit::store_wave(Wave& wave) {
   table_.index(first);
 }
 
-bool FunctionEdit::has_unit_weights() const {
+template <int D>
+bool FunctionEdit<D>::has_unit_weights() const {
   const auto is_off = [&](Id id) {
     return static_cast<std::size_t>(space_.functions.is_live(id) && std::abs(space_.weight(id) - 1) > 1e-10);
   };
@@ -293,7 +322,8 @@ bool FunctionEdit::has_unit_weights() const {
          parallel_sum<std::size_t>(saved_ids_.size(), light_grain, saved_is_off) == 0;
 }
 
-void FunctionEdit::commit() noexcept {
+template <int D>
+void FunctionEdit<D>::commit() noexcept {
   const auto normalize = [&](std::size_t id) {
     double& weight = space_.functions.value[id][0];
     if (weight == 1) return;
@@ -308,5 +338,8 @@ void FunctionEdit::commit() noexcept {
   saved_ids_.clear();
   table_.commit();
 }
+
+template class FunctionEdit<2>;
+template class FunctionEdit<3>;
 
 }  // namespace weft::detail

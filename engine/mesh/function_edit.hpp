@@ -6,9 +6,10 @@
 namespace weft::detail {
 
 /// A transaction on the B-splines of a space and, if there are any, their coefficients.
+template <int D>
 class FunctionEdit {
  public:
-  FunctionEdit(SpaceData& space, Column* coefficients);
+  FunctionEdit(SpaceData<D>& space, Column* coefficients);
   FunctionEdit(const FunctionEdit&) = delete;
   FunctionEdit& operator=(const FunctionEdit&) = delete;
   ~FunctionEdit();
@@ -18,9 +19,9 @@ class FunctionEdit {
   std::span<const Id> removed() const { return table_.removed(); }
 
   /// Splits what new runs traverse, in parallel.
-  void split_by(std::span<const NewRun> runs);
+  void split_by(std::span<const NewRun<D>> runs);
   /// The same on one thread, without the set-up costs, for a handful of runs. Returns the new functions.
-  std::span<const Id> split_by_few(std::span<const NewRun> runs);
+  std::span<const Id> split_by_few(std::span<const NewRun<D>> runs);
   /// See TableEdit::recycle().
   void recycle() { table_.recycle(serial_cursor_); }
   /// Replaces distinct live functions by their pieces of minimal support, which join any equal function.
@@ -38,20 +39,20 @@ class FunctionEdit {
   struct Wave;
 
   template <class Visit>
-  void traversed_by(const NewRun& run, Cursor& cursor, const Visit& visit) const;
+  void traversed_by(const NewRun<D>& run, Cursor& cursor, const Visit& visit) const;
   std::size_t payload_size() const { return 1 + (coefficients_ == nullptr ? 0 : coefficients_->width()); }
-  void load(Id function, Splitter& splitter) const;
-  void store(Id function, const Pieces& pieces, Id piece);
+  void load(Id function, Splitter<D>& splitter) const;
+  void store(Id function, const Pieces<D>& pieces, Id piece);
   void accumulate(Id function, std::span<const double> payload);
   void save(Id function, std::size_t entry);
   void split_claimed(Buffer<Id> parents);
   void split_wave(std::span<const Id> parents, Wave& wave) const;
   void store_wave(Wave& wave);
 
-  SpaceData& space_;
+  SpaceData<D>& space_;
   Column* coefficients_;
-  TableEdit table_;
-  Splitter serial_splitter_;
+  TableEdit<D> table_;
+  Splitter<D> serial_splitter_;
   Cursor serial_cursor_;
   Buffer<Id> serial_parents_;
   Buffer<Id> serial_children_;

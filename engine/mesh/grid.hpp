@@ -13,15 +13,17 @@ struct GridInterval {
   std::int64_t lo;
   std::int64_t hi;
 };
-using GridBox = PerAxis<GridInterval>;
+template <int D>
+using GridBox = PerAxis<GridInterval, D>;
 
 /// Integer coordinates for the spatial hash. Scaling by a power of two and rounding outward are exact, so
 /// whatever meets or nests in doubles also does on the grid.
+template <int D>
 class Grid {
  public:
   Grid() = default;
-  explicit Grid(const Box& domain) {
-    for (const Axis axis : axes) {
+  explicit Grid(const BoxIn<D>& domain) {
+    for (const Axis axis : axes<D>) {
       const Interval range = domain[axis];
       Scale& scale = scales_[axis];
       scale.factor = std::ldexp(1.0, 60 - std::ilogb(std::max(std::abs(range.lo), std::abs(range.hi))));
@@ -43,13 +45,17 @@ class Grid {
     const Scale& scale = scales_[axis];
     return {floor(range.lo * scale.factor) - scale.offset, below(range.hi * scale.factor) - scale.offset};
   }
-  GridBox closed(const Box& box) const { return {closed(Axis::x, box.x), closed(Axis::y, box.y)}; }
-  GridBox half_open(const Box& box) const { return {half_open(Axis::x, box.x), half_open(Axis::y, box.y)}; }
+  GridBox<D> closed(const BoxIn<D>& box) const {
+    return per_axis<D>([&](Axis axis) { return closed(axis, box[axis]); });
+  }
+  GridBox<D> half_open(const BoxIn<D>& box) const {
+    return per_axis<D>([&](Axis axis) { return half_open(axis, box[axis]); });
+  }
 
   /// Meets every half-open box whose closure meets `box`.
-  GridBox touching(const Box& box) const {
-    GridBox wider = closed(box);
-    for (const Axis axis : axes) wider[axis].lo = std::max<std::int64_t>(wider[axis].lo - 1, 0);
+  GridBox<D> touching(const BoxIn<D>& box) const {
+    GridBox<D> wider = closed(box);
+    for (const Axis axis : axes<D>) wider[axis].lo = std::max<std::int64_t>(wider[axis].lo - 1, 0);
     return wider;
   }
 
@@ -70,7 +76,7 @@ class Grid {
     return whole - static_cast<std::int64_t>(static_cast<double>(whole) >= value);
   }
 
-  PerAxis<Scale> scales_;
+  PerAxis<Scale, D> scales_;
 };
 
 }  // namespace weft::detail

@@ -7,17 +7,18 @@
 
 namespace weft::detail {
 
-void coalesce(Buffer<Meshline>& lines, std::size_t first) {
-  std::sort(lines.begin() + first, lines.end(), [](const Meshline& a, const Meshline& b) {
-    return std::tie(a.axis, a.at, a.along.lo) < std::tie(b.axis, b.at, b.along.lo);
+template <int D>
+void coalesce(Buffer<BasicMeshline<D>>& lines, std::size_t first) {
+  std::sort(lines.begin() + first, lines.end(), [](const BasicMeshline<D>& a, const BasicMeshline<D>& b) {
+    return std::tuple(a.axis, a.at, start_of(a.along)) < std::tuple(b.axis, b.at, start_of(b.along));
   });
   std::size_t size = first;
   for (std::size_t i = first; i < lines.size(); ++i) {
-    const Meshline line = lines[i];
+    const BasicMeshline<D> line = lines[i];
     if (size > first) {
-      Meshline& last = lines[size - 1];
+      BasicMeshline<D>& last = lines[size - 1];
       if (last.axis == line.axis && last.at == line.at && last.multiplicity == line.multiplicity &&
-          touch(last.along, line.along)) {
+          can_join(last.along, line.along)) {
         last.along = hull(last.along, line.along);
         continue;
       }
@@ -27,66 +28,8 @@ void coalesce(Buffer<Meshline>& lines, std::size_t first) {
   lines.truncate(size);
 }
 
-/// Finds the runs that appear, and those that go, when lines at one position are added.
-void LineEdit::merge(std::span<const Meshline> requests, Merger& merger) const {
-  const BoxTable& table = space_.lines[axis_];
-  Buffer<Piece>& pieces = merger.pieces;
-  pieces.clear();
-  for (const Meshline& request : requests) {
-    pieces.push_back({request.along, request.multiplicity, no_id});
-    const Box box = box_of(request);
-    table.hash.search<Match::meets, Match::meets>(table.grid.closed(box), merger.cursor, [&](Id id) {
-      if (!table.is_live(id) || !touch(table.box(id), box)) return;
-      const Meshline run = space_.line(axis_, id);
-      pieces.push_back({run.along, run.multiplicity, id});
-    });
-  }
-  std::sort(pieces.begin(), pieces.end(),
-            [](const Piece& a, const Piece& b) { return std::tie(a.along.lo, a.id) < std::tie(b.along.lo, b.id); });
-  const auto same_run = [](const Piece& a, const Piece& b) { return a.id == b.id && a.id != no_id; };
-  pieces.truncate(std::unique(pieces.begin(), pieces.end(), same_run) - pieces.begin());
-
-  int highest = 0;
-  for (const Piece& piece : pieces) highest = std::max(highest, piece.multiplicity);
-  merger.higher.clear();
-  for (int multiplicity = highest; multiplicity >= 1; --multiplicity) {
-    merge_level(requests[0].at, multiplicity, merger);
-    std::swap(merger.higher, merger.current);
-  }
-}
-
-void LineEdit::merge_level(double at, int multiplicity, Merger& merger) const {
-  const Buffer<Piece>& pieces = merger.pieces;
-  const Interval* higher = merger.higher.begin();
-  merger.current.clear();
-  for (std::size_t first = 0, last = 0; first < pieces.size(); first = std::max(last, first + 1)) {
-    if (pieces[first].multiplicity < multiplicity) continue;
-    Interval run = pieces[first].along;
-    Interval fresh = empty_interval;
-    for (last = first; last < pieces.size() && pieces[last].along.lo <= run.hi; ++last) {
-      if (pieces[last].multiplicity < multiplicity) continue;
-      run = hull(run, pieces[last].along);
-      if (pieces[last].id == no_id) fresh = hull(fresh, pieces[last].along);
-    }
-    merger.current.push_back(run);
-
-    // A run that is whole at a higher multiplicity is stored only there.
-    while (higher != merger.higher.end() && higher->lo < run.lo) ++higher;
-    const bool is_stored = higher == merger.higher.end() || *higher != run;
-    bool exists = false;
-    for (std::size_t i = first; i < last; ++i) {
-      if (pieces[i].id == no_id || pieces[i].multiplicity != multiplicity) continue;
-      if (is_stored && pieces[i].along == run) {
-        exists = true;
-      } else {
-        merger.replaced.push_back(pieces[i].id);
-      }
-    }
-    if (is_stored && !exists) merger.added.push_back({{axis_, at, run, multiplicity}, fresh});
-  }
-}
-
-Buffer<Meshline> LineEdit::sorted_requests(std::span<const Meshline> lines) const {
+template <int D>
+Buffer<BasicMeshline<D>> LineEdit<D>::sorted_requests(Lines<D> lines) const {
   Buffer<Id> order = parallel_select<Id>(lines.size(), light_grain, [&](Id i) { return lines[i].axis == axis_; });
   sort_by_key(order, [&](Id i) { return ordered_bits(lines[i].at); });
   // One midpoint, computed from two different spans, can differ in its last bits.
@@ -94,7 +37,7 @@ Buffer<Meshline> LineEdit::sorted_requests(std::span<const Meshline> lines) cons
     const double before = lines[order[i - 1]].at;
     return before == lines[order[i]].at || space_.knots[axis_].are_twins(before, lines[order[i]].at);
   };
-  Buffer<Meshline> requests(order.size());
+  Buffer<BasicMeshline<D>> requests(order.size());
   parallel_ranges(order.size(), light_grain, [&](std::size_t begin, std::size_t end) {
     std::size_t leader = begin;
     while (leader > 0 && are_twins(leader)) --leader;
@@ -107,8 +50,9 @@ Buffer<Meshline> LineEdit::sorted_requests(std::span<const Meshline> lines) cons
   return requests;
 }
 
-Buffer<NewRun> LineEdit::add(std::span<const Meshline> lines) {
-  const Buffer<Meshline> requests = sorted_requests(lines);
+template <int D>
+Buffer<NewRun<D>> LineEdit<D>::add(Lines<D> lines) {
+  const Buffer<BasicMeshline<D>> requests = sorted_requests(lines);
   Buffer<Id> starts = parallel_select<Id>(requests.size(), light_grain,
                                           [&](Id i) { return i == 0 || requests[i].at != requests[i - 1].at; });
   const std::size_t positions = starts.size();
@@ -116,51 +60,58 @@ Buffer<NewRun> LineEdit::add(std::span<const Meshline> lines) {
 
   const std::size_t grain = 1 + positions * heavy_grain / (requests.size() + 1);
   std::vector<Buffer<Id>> replaced(chunk_count(positions, grain));
+  std::vector<Buffer<BasicMeshline<D>>> added_parts(replaced.size());
   std::vector<Buffer<double>> knots(replaced.size());
-  const auto merge_positions = [&](std::size_t begin, std::size_t end, Buffer<NewRun>& out) {
-    Merger merger;
-    Buffer<Meshline> group;
+  const auto merge_positions = [&](std::size_t begin, std::size_t end, Buffer<NewRun<D>>& out) {
+    LineMerger<D> merger;
+    Buffer<BasicMeshline<D>> group;
     for (std::size_t i = begin; i < end; ++i) {
       group.clear();
       group.append({&requests[starts[i]], starts[i + 1] - starts[i]});
       coalesce(group);
-      merge(group, merger);
+      merger.merge(space_, group);
       if (!space_.knots[axis_].contains(group[0].at)) knots[begin / grain].push_back(group[0].at);
     }
-    out = std::move(merger.added);
+    out = std::move(merger.runs);
+    added_parts[begin / grain] = std::move(merger.added);
     replaced[begin / grain] = std::move(merger.replaced);
   };
-  Buffer<NewRun> added = parallel_collect<NewRun>(positions, grain, merge_positions);
+  Buffer<NewRun<D>> runs = parallel_collect<NewRun<D>>(positions, grain, merge_positions);
+  const Buffer<BasicMeshline<D>> added = concatenate(added_parts);
 
   add_knots(concatenate(knots));
   table_.remove(concatenate(replaced));
   const Id first = table_.append(added.size());
-  parallel_each(added.size(), light_grain, [&](std::size_t i) { store(static_cast<Id>(first + i), added[i].line); });
+  parallel_each(added.size(), light_grain, [&](std::size_t i) { store(static_cast<Id>(first + i), added[i]); });
   table_.index(first);
-  return added;
+  return runs;
 }
 
-std::span<const NewRun> LineEdit::extend(const Meshline& line) {
+template <int D>
+std::span<const NewRun<D>> LineEdit<D>::extend(const BasicMeshline<D>& line) {
   serial_.added.clear();
   serial_.replaced.clear();
-  merge({&line, 1}, serial_);
+  serial_.runs.clear();
+  serial_.merge(space_, {&line, 1});
   for (const Id id : serial_.replaced) table_.remove(id);
   table_.recycle(serial_.cursor);
-  for (const NewRun& run : serial_.added) {
+  for (const BasicMeshline<D>& added : serial_.added) {
     const Id id = table_.add_one();
-    store(id, run.line);
+    store(id, added);
     table_.index(id, serial_.cursor);
   }
-  return serial_.added;
+  return serial_.runs;
 }
 
-void LineEdit::store(Id id, const Meshline& line) {
-  BoxTable& table = space_.lines[axis_];
+template <int D>
+void LineEdit<D>::store(Id id, const BasicMeshline<D>& line) {
+  BoxTable<D>& table = space_.lines[axis_];
   table.set_box(id, box_of(line));
   table.value[id][0] = line.multiplicity;
 }
 
-void LineEdit::prepare() {
+template <int D>
+void LineEdit<D>::prepare() {
   table_.prepare();
   const auto out_of_order = [](double a, double b) { return a >= b; };
   if (std::adjacent_find(new_knots_.begin(), new_knots_.end(), out_of_order) != new_knots_.end()) {
@@ -169,9 +120,14 @@ void LineEdit::prepare() {
   addition_ = space_.knots[axis_].prepare(new_knots_);
 }
 
-void LineEdit::commit() noexcept {
+template <int D>
+void LineEdit<D>::commit() noexcept {
   table_.commit();
   space_.knots[axis_].commit(std::move(addition_));
 }
+
+WEFT_IN_BOTH_DIMENSIONS(coalesce);
+template class LineEdit<2>;
+template class LineEdit<3>;
 
 }  // namespace weft::detail

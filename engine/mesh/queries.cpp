@@ -7,20 +7,10 @@
 
 namespace weft::detail {
 
-int multiplicity_along(const SpaceData& space, const Meshline& line, Cursor& cursor) {
-  const BoxTable& lines = space.lines[line.axis];
-  const Box box = box_of(line);
-  int multiplicity = 0;
-  lines.hash.search<Match::covers, Match::covers>(lines.grid.closed(box), cursor, [&](Id id) {
-    if (!lines.is_live(id) || !covers(lines.box(id), box)) return;
-    multiplicity = std::max(multiplicity, space.line(line.axis, id).multiplicity);
-  });
-  return multiplicity;
-}
-
-Point clamp_outside(Point point, const Box& domain) {
-  Point clamped;
-  for (const Axis axis : axes) {
+template <int D>
+PointIn<D> clamp_outside(PointIn<D> point, const BoxIn<D>& domain) {
+  PointIn<D> clamped;
+  for (const Axis axis : axes<D>) {
     const Interval range = domain[axis];
     const double rounding = 16 * std::numeric_limits<double>::epsilon() * std::max(-range.lo, range.hi);
     clamped[axis] = std::clamp(point[axis], range.lo, range.hi);
@@ -31,11 +21,12 @@ Point clamp_outside(Point point, const Box& domain) {
   return clamped;
 }
 
-void append_functions_on(const SpaceData& space, const Box& box, Cursor& cursor, Buffer<Id>& functions) {
+template <int D>
+void append_functions_on(const SpaceData<D>& space, const BoxIn<D>& box, Cursor& cursor, Buffer<Id>& functions) {
   const std::size_t first = functions.size();
-  const BoxTable& table = space.functions;
-  table.hash.search<Match::covers, Match::covers>(table.grid.half_open(box), cursor,
-                                                  [&](Id id) { functions.push_back(id); });
+  const BoxTable<D>& table = space.functions;
+  table.hash.template search<Match::covers, Match::covers>(table.grid.half_open(box), cursor,
+                                                           [&](Id id) { functions.push_back(id); });
   // The hash reports a superset. If that has only as many as every element has, it needs no test.
   if (!space.complete || functions.size() - first != space.local_dimension()) {
     const auto misses = [&](Id id) { return !covers(table.box(id), box); };
@@ -56,7 +47,8 @@ void append_functions_on(const SpaceData& space, const Box& box, Cursor& cursor,
   }
 }
 
-Adjacency element_table(const SpaceData& space) {
+template <int D>
+Adjacency element_table(const SpaceData<D>& space) {
   const Id count = space.elements.size();
   Adjacency table{Buffer<std::size_t>(count + 1), {}};
   table.offsets[count] = 0;
@@ -81,7 +73,8 @@ Adjacency element_table(const SpaceData& space) {
   return table;
 }
 
-Buffer<Id> elements_on(const SpaceData& space, Side side) {
+template <int D>
+Buffer<Id> elements_on(const SpaceData<D>& space, Side side) {
   Buffer<Id> elements;
   Cursor cursor;
   space.elements.touching(edge_of(side, space.domain), cursor, [&](Id id) { elements.push_back(id); });
@@ -89,8 +82,9 @@ Buffer<Id> elements_on(const SpaceData& space, Side side) {
   return elements;
 }
 
-void sort_along_curve(const Box& domain, const BoxTable& table, std::span<Id> ids) {
-  sort_by_key(ids, [&](Id id) { return hilbert_key(centre(table.box(id)), domain); });
+template <int D>
+void sort_along_curve(const BoxIn<D>& domain, const BoxTable<D>& table, std::span<Id> ids) {
+  sort_by_key(ids, [&](Id id) { return curve_key(centre(table.box(id)), domain); });
 }
 
 Buffer<Id> all_ids(std::size_t count) {
@@ -98,5 +92,11 @@ Buffer<Id> all_ids(std::size_t count) {
   parallel_each(count, 4 * light_grain, [&](std::size_t i) { ids[i] = static_cast<Id>(i); });
   return ids;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(clamp_outside);
+WEFT_IN_BOTH_DIMENSIONS(append_functions_on);
+WEFT_IN_BOTH_DIMENSIONS(element_table);
+WEFT_IN_BOTH_DIMENSIONS(elements_on);
+WEFT_IN_BOTH_DIMENSIONS(sort_along_curve);
 
 }  // namespace weft::detail

@@ -9,16 +9,22 @@
 namespace weft::detail {
 namespace {
 
-template <class... Parts>
-[[noreturn]] void refuse(const Meshline& line, const Parts&... cause) {
-  fail<InputError>("the line ", line.axis, " = ", line.at, " on ", line.along, ' ', cause...);
+template <int D, class... Parts>
+[[noreturn]] void refuse(const BasicMeshline<D>& line, const Parts&... cause) {
+  fail<InputError>(D == 2 ? "the line " : "the rectangle ", line.axis, " = ", line.at, " on ", line.along, ' ',
+                   cause...);
 }
 
-template <class Visit>
-void for_each_coordinate(Meshline& line, const Visit& visit) {
+template <int D, class Visit>
+void for_each_coordinate(BasicMeshline<D>& line, const Visit& visit) {
   visit(line.axis, line.at);
-  visit(other(line.axis), line.along.lo);
-  visit(other(line.axis), line.along.hi);
+  BoxIn<D> box = box_of(line);
+  for (const Axis axis : axes<D>) {
+    if (axis == line.axis) continue;
+    visit(axis, box[axis].lo);
+    visit(axis, box[axis].hi);
+  }
+  line.along = across(box, line.axis);
 }
 
 /// Maps each of the sorted `values` to the first of its twins.
@@ -32,10 +38,12 @@ Buffer<double> leaders_of(const KnotSet& knots, const Buffer<double>& values) {
 
 }  // namespace
 
-SnappedLines snap_lines(const SpaceData& space, std::span<const Meshline> lines) {
-  Buffer<Meshline> snapped(lines);
-  PerAxis<Buffer<double>> values;
+template <int D>
+SnappedLines<D> snap_lines(const SpaceData<D>& space, Lines<D> lines) {
+  Buffer<BasicMeshline<D>> snapped(lines);
+  PerAxis<Buffer<double>, D> values;
   for (std::size_t i = 0; i < lines.size(); ++i) {
+    require_axis<D>(lines[i].axis);
     const int order = space.degree[lines[i].axis] + 1;
     if (lines[i].multiplicity < 1 || lines[i].multiplicity > order) {
       refuse(lines[i], "has multiplicity ", lines[i].multiplicity, ", which must be from 1 to degree + 1 = ", order);
@@ -48,18 +56,18 @@ SnappedLines snap_lines(const SpaceData& space, std::span<const Meshline> lines)
     });
   }
 
-  SnappedLines result;
-  for (const Axis axis : axes) {
+  SnappedLines<D> result;
+  for (const Axis axis : axes<D>) {
     sort_unique(values[axis]);
     result.new_knots[axis] = leaders_of(space.knots[axis], values[axis]);
   }
   for (std::size_t i = 0; i < lines.size(); ++i) {
-    Meshline& line = snapped[i];
+    BasicMeshline<D>& line = snapped[i];
     for_each_coordinate(line, [&](Axis axis, double& value) {
       const double* const found = std::lower_bound(values[axis].begin(), values[axis].end(), value);
       if (found != values[axis].end() && *found == value) value = result.new_knots[axis][found - values[axis].begin()];
     });
-    if (line.along.lo >= line.along.hi) refuse(lines[i], "is empty: it must end after it starts");
+    if (!overlap(line.along, line.along)) refuse(lines[i], "is empty: it must end after it starts");
     if (strictly_inside(line.at, space.domain[line.axis])) {
       result.lines.push_back(line);
     } else if (Cursor cursor; multiplicity_along(space, line, cursor) < line.multiplicity) {
@@ -68,5 +76,7 @@ SnappedLines snap_lines(const SpaceData& space, std::span<const Meshline> lines)
   }
   return result;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(snap_lines);
 
 }  // namespace weft::detail

@@ -4,13 +4,15 @@
 
 namespace weft::detail {
 
+template <int D>
 struct SnappedLines {
-  Buffer<Meshline> lines;
-  PerAxis<Buffer<double>> new_knots;
+  Buffer<BasicMeshline<D>> lines;
+  PerAxis<Buffer<double>, D> new_knots;
 };
 
 /// Checks a user's lines and moves their coordinates onto the knots they stand for. Boundary lines that change
 /// nothing are dropped.
-SnappedLines snap_lines(const SpaceData& space, std::span<const Meshline> lines);
+template <int D>
+SnappedLines<D> snap_lines(const SpaceData<D>& space, Lines<D> lines);
 
 }  // namespace weft::detail

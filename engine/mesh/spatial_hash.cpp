@@ -35,14 +35,16 @@ class CellLock {
 
 }  // namespace
 
-struct SpatialHash::Halving {
+template <int D>
+struct SpatialHash<D>::Halving {
   std::optional<Axis> axis;
-  std::array<Bucket, 2> halves;
+  std::array<Bucket<D>, 2> halves;
 };
 
-SpatialHash::SpatialHash(const Grid& grid, Id capacity) {
-  Cell root{{0, 0}, 0, 0, capacity, {}, Axis::x, false};
-  for (const Axis axis : axes) {
+template <int D>
+SpatialHash<D>::SpatialHash(const Grid<D>& grid, Id capacity) {
+  Cell root{{}, 0, 0, capacity, {}, Axis::x, false};
+  for (const Axis axis : axes<D>) {
     const auto bits = static_cast<int>(std::bit_width(static_cast<std::uint64_t>(grid.last(axis))));
     root.shift[axis] = static_cast<std::uint8_t>(std::max(bits, sketch_bits));
   }
@@ -51,31 +53,31 @@ SpatialHash::SpatialHash(const Grid& grid, Id capacity) {
   enter(0);
 }
 
-SpatialHash::SpatialHash(const SpatialHash& other) : cells_(other.cells_), directory_(other.directory_) {
+template <int D>
+SpatialHash<D>::SpatialHash(const SpatialHash<D>& other) : cells_(other.cells_), directory_(other.directory_) {
   parallel_each(cells_.size(), heavy_grain, [&](std::size_t number) {
-    Bucket& bucket = cells_[number].bucket;
-    SlabStock stock(*pool_, chunk_count(bucket.size(), Slab::width));
-    std::exchange(bucket, {}).for_each_slab([&](const Slab& slab, Id count) {
+    Bucket<D>& bucket = cells_[number].bucket;
+    SlabStock<D> stock(*pool_, chunk_count(bucket.size(), Slab<D>::width));
+    std::exchange(bucket, {}).for_each_slab([&](const Slab<D>& slab, Id count) {
       for (Id i = 0; i < count; ++i) bucket.push(slab.ids[i], slab.sketch(i), stock);
     });
   });
 }
 
-void SpatialHash::insert(Id first, Id last, ExtentsOf extents_of) {
+template <int D>
+void SpatialHash<D>::insert(Id first, Id last, ExtentsOf extents_of) {
   constexpr std::size_t grain = 2 * heavy_grain;
   const auto add = [&](std::size_t begin, std::size_t end, Buffer<Id>& crowded) {
     const std::size_t count = end - begin;
     std::array<Id, grain> ids;
     std::iota(ids.begin(), ids.begin() + count, static_cast<Id>(first + begin));
-    std::array<GridInterval, grain> widths;
-    std::array<GridInterval, grain> heights;
-    extents_of({ids.data(), count}, Axis::x, widths.data());
-    extents_of({ids.data(), count}, Axis::y, heights.data());
+    PerAxis<std::array<GridInterval, grain>, D> extents;
+    for (const Axis axis : axes<D>) extents_of({ids.data(), count}, axis, extents[axis].data());
     Cursor cursor;
-    SlabStock stock(*pool_, chunk_count(count, Slab::width));
+    SlabStock<D> stock(*pool_, chunk_count(count, Slab<D>::width));
     CellLock lock;
     for (std::size_t i = 0; i < count; ++i) {
-      const GridBox box{widths[i], heights[i]};
+      const GridBox<D> box = per_axis<D>([&](Axis axis) { return extents[axis][i]; });
       for_each_cell(box, cursor, [&](Id cell) {
         lock.hold(cells_[cell].locked);
         cells_[cell].bucket.push(ids[i], sketch(cells_[cell], box), stock);
@@ -86,8 +88,9 @@ void SpatialHash::insert(Id first, Id last, ExtentsOf extents_of) {
   halve_crowded(parallel_collect<Id>(last - first, grain, add), extents_of);
 }
 
-void SpatialHash::insert(Id id, const GridBox& box, ExtentsOf extents_of, Cursor& cursor) {
-  SlabStock stock(*pool_, 1);
+template <int D>
+void SpatialHash<D>::insert(Id id, const GridBox<D>& box, ExtentsOf extents_of, Cursor& cursor) {
+  SlabStock<D> stock(*pool_, 1);
   Buffer<Id> crowded;
   for_each_cell(box, cursor, [&](Id cell) {
     cells_[cell].bucket.push(id, sketch(cells_[cell], box), stock);
@@ -96,7 +99,8 @@ void SpatialHash::insert(Id id, const GridBox& box, ExtentsOf extents_of, Cursor
   if (!crowded.empty()) halve_crowded(std::move(crowded), extents_of);
 }
 
-SpatialHash::Cell SpatialHash::half_of(Id parent, Axis axis, int which) const {
+template <int D>
+typename SpatialHash<D>::Cell SpatialHash<D>::half_of(Id parent, Axis axis, int which) const {
   const Cell& whole = cells_[parent];
   Cell half{whole.origin, parent, 0, whole.capacity, whole.shift, Axis::x, false};
   if (which == 1) half.origin[axis] = whole.middle(axis);
@@ -104,26 +108,32 @@ SpatialHash::Cell SpatialHash::half_of(Id parent, Axis axis, int which) const {
   return half;
 }
 
-SpatialHash::Halving SpatialHash::plan_halving(Id number, ExtentsOf extents_of) const {
+template <int D>
+typename SpatialHash<D>::Halving SpatialHash<D>::plan_halving(Id number, ExtentsOf extents_of) const {
   constexpr int last_of_lower_half = sketch_after / 2;
   const Cell& cell = cells_[number];
-  const Bucket& bucket = cell.bucket;
-  PerAxis<std::array<Id, 2>> counts;
-  bucket.for_each_slab([&](const Slab& slab, Id count) {
+  const Bucket<D>& bucket = cell.bucket;
+  PerAxis<std::array<Id, 2>, D> counts;
+  bucket.for_each_slab([&](const Slab<D>& slab, Id count) {
     const auto in_lower_half = [&](int k) {
       const auto is_lower = [](std::uint8_t value) { return value <= last_of_lower_half; };
       return static_cast<Id>(std::count_if(slab.bytes[k].begin(), slab.bytes[k].begin() + count, is_lower));
     };
-    counts.x = {counts.x[0] + in_lower_half(0), counts.x[1] + count - in_lower_half(1)};
-    counts.y = {counts.y[0] + in_lower_half(2), counts.y[1] + count - in_lower_half(3)};
+    for (const Axis axis : axes<D>) {
+      counts[axis][0] += in_lower_half(lo_of(axis));
+      counts[axis][1] += count - in_lower_half(lo_of(axis) + 1);
+    }
   });
 
   // A bucket is read about as often as it has entries, so its cost is their number squared.
   const auto squared = [](Id count) { return static_cast<double>(count) * count; };
   Halving plan;
   double best = 1.6 * squared(bucket.size());
-  const Axis wider = cell.shift.x >= cell.shift.y ? Axis::x : Axis::y;
-  for (const Axis axis : {wider, other(wider)}) {
+  // Of two equal choices the wider direction is taken.
+  std::array<Axis, D> widest_first = axes<D>;
+  std::sort(widest_first.begin(), widest_first.end(),
+            [&](Axis a, Axis b) { return std::pair(cell.shift[b], a) < std::pair(cell.shift[a], b); });
+  for (const Axis axis : widest_first) {
     const double cost = squared(counts[axis][0]) + squared(counts[axis][1]);
     if (cell.shift[axis] > sketch_bits && cost < best) {
       best = cost;
@@ -134,10 +144,11 @@ SpatialHash::Halving SpatialHash::plan_halving(Id number, ExtentsOf extents_of) 
 
   const Axis axis = *plan.axis;
   const std::array<Cell, 2> halves{half_of(number, axis, 0), half_of(number, axis, 1)};
-  const int lo = axis == Axis::x ? 0 : 2;
-  SlabStock stock(*pool_, chunk_count(counts[axis][0], Slab::width) + chunk_count(counts[axis][1], Slab::width));
-  bucket.for_each_slab([&](const Slab& slab, Id count) {
-    std::array<GridInterval, Slab::width> extents;
+  const int lo = lo_of(axis);
+  SlabStock<D> stock(*pool_,
+                     chunk_count(counts[axis][0], Slab<D>::width) + chunk_count(counts[axis][1], Slab<D>::width));
+  bucket.for_each_slab([&](const Slab<D>& slab, Id count) {
+    std::array<GridInterval, Slab<D>::width> extents;
     extents_of({slab.ids.data(), count}, axis, extents.data());
     for (int which = 0; which < 2; ++which) {
       std::uint64_t members = 0;
@@ -147,18 +158,18 @@ SpatialHash::Halving SpatialHash::plan_halving(Id number, ExtentsOf extents_of) 
       }
       for (; members != 0; members &= members - 1) {
         const auto i = static_cast<Id>(std::countr_zero(members));
-        const std::uint8_t start = byte(halves[which], axis, extents[i].lo);
-        const std::uint8_t end = byte(halves[which], axis, extents[i].hi);
-        const Sketch old = slab.sketch(i);
-        plan.halves[which].push(
-            slab.ids[i], lo == 0 ? Sketch{start, end, old[2], old[3]} : Sketch{old[0], old[1], start, end}, stock);
+        Sketch<D> moved = slab.sketch(i);
+        moved[lo] = byte(halves[which], axis, extents[i].lo);
+        moved[lo + 1] = byte(halves[which], axis, extents[i].hi);
+        plan.halves[which].push(slab.ids[i], moved, stock);
       }
     }
   });
   return plan;
 }
 
-void SpatialHash::halve_crowded(Buffer<Id> crowded, ExtentsOf extents_of) {
+template <int D>
+void SpatialHash<D>::halve_crowded(Buffer<Id> crowded, ExtentsOf extents_of) {
   while (!crowded.empty()) {
     // All that can fail comes first, so that an exception leaves every cell whole.
     const auto first = static_cast<Id>(cells_.size());
@@ -191,15 +202,20 @@ void SpatialHash::halve_crowded(Buffer<Id> crowded, ExtentsOf extents_of) {
   }
 }
 
-void SpatialHash::reserve_cells(std::size_t count) {
+template <int D>
+void SpatialHash<D>::reserve_cells(std::size_t count) {
   cells_.reserve(count);
   if (4 * count <= directory_.size()) return;
   directory_ = filled(std::bit_ceil(8 * count), no_id);
   for (Id cell = 0; cell < cells_.size(); ++cell) enter(cell);
 }
 
-void SpatialHash::enter(Id cell) {
-  directory_[slot_of(cells_[cell].shift, cells_[cell].origin.x, cells_[cell].origin.y)] = cell;
+template <int D>
+void SpatialHash<D>::enter(Id cell) {
+  directory_[slot_of(cells_[cell].shift, cells_[cell].origin)] = cell;
 }
+
+template class SpatialHash<2>;
+template class SpatialHash<3>;
 
 }  // namespace weft::detail

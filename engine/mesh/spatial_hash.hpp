@@ -27,6 +27,7 @@ struct Cursor {
 /// the mesh has, and touches memory only near its own place.
 ///
 /// Queries return a superset, each id once, in no fixed order; the caller makes the exact test.
+template <int D>
 class SpatialHash {
  public:
   /// Writes the extent of each id on an axis. Many at a time, so that their cache misses overlap.
@@ -34,47 +35,52 @@ class SpatialHash {
 
   SpatialHash() = default;
   /// A cell is halved when it holds more than `capacity` boxes.
-  SpatialHash(const Grid& grid, Id capacity);
+  SpatialHash(const Grid<D>& grid, Id capacity);
   SpatialHash(const SpatialHash& other);
-  SpatialHash(SpatialHash&&) = default;
-  SpatialHash& operator=(SpatialHash&&) = default;
+  SpatialHash(SpatialHash&&) noexcept = default;
+  SpatialHash& operator=(SpatialHash&&) noexcept = default;
   ~SpatialHash() = default;
 
   /// Adds the ids in [first, last), in parallel. After an exception some of them are in, and queries still work.
   void insert(Id first, Id last, ExtentsOf extents_of);
-  void insert(Id id, const GridBox& box, ExtentsOf extents_of, Cursor& cursor);
+  void insert(Id id, const GridBox<D>& box, ExtentsOf extents_of, Cursor& cursor);
 
   /// `box` is the one that the id was inserted with.
-  void erase(Id id, const GridBox& box, Cursor& cursor) noexcept {
+  void erase(Id id, const GridBox<D>& box, Cursor& cursor) noexcept {
     for_each_cell(box, cursor, [&](Id cell) { cells_[cell].bucket.erase(id, *pool_); });
   }
 
-  /// Only boxes that meet `region` are reported.
+  /// Only boxes that meet `region` are reported. The match on y holds for z too.
   template <Match X, Match Y, class Visit>
-  void search(const GridBox& query, const GridBox& region, Cursor& cursor, const Visit& visit) const {
+  void search(const GridBox<D>& query, const GridBox<D>& region, Cursor& cursor, const Visit& visit) const {
     for_each_cell(region, cursor, [&](Id number) {
       const Cell& cell = cells_[number];
-      const Sketch wanted = sketch(cell, query);
-      Sketch lowest{};
-      Sketch highest{sketch_after, sketch_after, sketch_after, sketch_after};
+      const Sketch<D> wanted = sketch(cell, query);
+      Sketch<D> lowest{};
+      Sketch<D> highest;
+      highest.fill(sketch_after);
       bound<X>(wanted, 0, lowest, highest);
-      bound<Y>(wanted, 2, lowest, highest);
+      for (int lo = 2; lo < 2 * D; lo += 2) bound<Y>(wanted, lo, lowest, highest);
       // A box in several cells is reported by the first one that the region shares with it.
-      if (region.x.lo < cell.origin.x) lowest[0] = std::max<std::uint8_t>(lowest[0], 1);
-      if (region.y.lo < cell.origin.y) lowest[2] = std::max<std::uint8_t>(lowest[2], 1);
+      for (const Axis axis : axes<D>) {
+        if (region[axis].lo < cell.origin[axis]) lowest[lo_of(axis)] = std::max<std::uint8_t>(lowest[lo_of(axis)], 1);
+      }
       cell.bucket.scan(lowest, highest, visit);
     });
   }
 
   template <Match X, Match Y, class Visit>
-  void search(const GridBox& query, Cursor& cursor, const Visit& visit) const {
-    search<X, Y>(query, {region_for<X>(query.x), region_for<Y>(query.y)}, cursor, visit);
+  void search(const GridBox<D>& query, Cursor& cursor, const Visit& visit) const {
+    const auto region = [&](Axis axis) {
+      return axis == Axis::x ? region_for<X>(query.x) : region_for<Y>(query[axis]);
+    };
+    search<X, Y>(query, per_axis<D>(region), cursor, visit);
   }
 
   /// Calls visit(cell) for the undivided cells that meet `region`.
   template <class Visit>
-  void for_each_cell(const GridBox& region, Cursor& cursor, const Visit& visit) const {
-    std::array<Id, 128> pending;
+  void for_each_cell(const GridBox<D>& region, Cursor& cursor, const Visit& visit) const {
+    std::array<Id, 64 * D> pending;
     std::size_t depth = 0;
     for (Id number = enclosing(region, cursor.cell);; number = pending[--depth]) {
       for (const Cell* cell = &cells_[number]; cell->children != 0; cell = &cells_[number]) {
@@ -98,33 +104,43 @@ class SpatialHash {
   }
 
  private:
+  using Place = PerAxis<std::int64_t, D>;
+
   struct Cell {
-    PerAxis<std::int64_t> origin;
+    Place origin;
     Id parent;
-    Id children;                  // the first of two, or 0
-    Id capacity;                  // raised where halving does not help
-    PerAxis<std::uint8_t> shift;  // the size class: log2 of the width
+    Id children;                     // the first of two, or 0
+    Id capacity;                     // raised where halving does not help
+    PerAxis<std::uint8_t, D> shift;  // the size class: log2 of the width
     Axis halved;
     bool locked;
-    Bucket bucket = {};
+    Bucket<D> bucket = {};
 
     std::int64_t middle(Axis axis) const { return origin[axis] + (std::int64_t{1} << (shift[axis] - 1)); }
-    bool contains(std::int64_t x, std::int64_t y) const {
-      return ((x ^ origin.x) >> shift.x | (y ^ origin.y) >> shift.y) == 0;
-    }
+    bool contains(const Place& place) const { return shares_cell(shift, place, origin); }
   };
 
+  static constexpr int lo_of(Axis axis) { return 2 * static_cast<int>(axis); }
+  static bool shares_cell(PerAxis<std::uint8_t, D> shift, const Place& a, const Place& b) {
+    std::int64_t differences = 0;
+    for (const Axis axis : axes<D>) differences |= (a[axis] ^ b[axis]) >> shift[axis];
+    return differences == 0;
+  }
   static std::uint8_t byte(const Cell& cell, Axis axis, std::int64_t value) {
     const std::int64_t steps = (value - cell.origin[axis]) >> (cell.shift[axis] - sketch_bits);
     return static_cast<std::uint8_t>(std::clamp<std::int64_t>(steps + 1, 0, sketch_after));
   }
-  static Sketch sketch(const Cell& cell, const GridBox& box) {
-    return {byte(cell, Axis::x, box.x.lo), byte(cell, Axis::x, box.x.hi), byte(cell, Axis::y, box.y.lo),
-            byte(cell, Axis::y, box.y.hi)};
+  [[gnu::always_inline]] static Sketch<D> sketch(const Cell& cell, const GridBox<D>& box) {
+    Sketch<D> bytes;
+    for (const Axis axis : axes<D>) {
+      bytes[lo_of(axis)] = byte(cell, axis, box[axis].lo);
+      bytes[lo_of(axis) + 1] = byte(cell, axis, box[axis].hi);
+    }
+    return bytes;
   }
 
   template <Match R>
-  static void bound(Sketch query, int lo, Sketch& lowest, Sketch& highest) {
+  static void bound(Sketch<D> query, int lo, Sketch<D>& lowest, Sketch<D>& highest) {
     const int hi = lo + 1;
     if constexpr (R == Match::meets) {
       highest[lo] = query[hi];
@@ -146,24 +162,28 @@ class SpatialHash {
   }
 
   /// A cell that contains the region: looked up in the size class of `start`, then in ever coarser ones.
-  Id enclosing(const GridBox& region, Id start) const {
+  [[gnu::always_inline]] Id enclosing(const GridBox<D>& region, Id start) const {
+    const Place lowest = per_axis<D>([&](Axis axis) { return region[axis].lo; });
+    const Place highest = per_axis<D>([&](Axis axis) { return region[axis].hi; });
     for (Id number = start;; number = cells_[number].parent) {
       const Cell& cell = cells_[number];
-      if (((region.x.lo ^ region.x.hi) >> cell.shift.x | (region.y.lo ^ region.y.hi) >> cell.shift.y) != 0) continue;
-      if (cell.contains(region.x.lo, region.y.lo)) return number;
-      const Id found = directory_[slot_of(cell.shift, region.x.lo, region.y.lo)];
+      if (!shares_cell(cell.shift, lowest, highest)) continue;
+      if (cell.contains(lowest)) return number;
+      const Id found = directory_[slot_of(cell.shift, lowest)];
       if (found != no_id) return found;
     }
   }
 
   /// The slot of the cell of that size class at that place, or the free slot where it would go.
-  std::size_t slot_of(PerAxis<std::uint8_t> shift, std::int64_t x, std::int64_t y) const {
-    const std::uint64_t key = (static_cast<std::uint64_t>(x >> shift.x) * 64 + shift.x) * 0x9E3779B97F4A7C15U +
-                              (static_cast<std::uint64_t>(y >> shift.y) * 64 + shift.y) * 0xC2B2AE3D27D4EB4FU;
+  std::size_t slot_of(PerAxis<std::uint8_t, D> shift, const Place& place) const {
+    constexpr PerAxis<std::uint64_t, 3> factors{0x9E3779B97F4A7C15U, 0xC2B2AE3D27D4EB4FU, 0x165667B19E3779F9U};
+    const std::uint64_t key = sum_over<D>([&](Axis axis) {
+      return (static_cast<std::uint64_t>(place[axis] >> shift[axis]) * 64 + shift[axis]) * factors[axis];
+    });
     const std::size_t mask = directory_.size() - 1;
     for (std::size_t slot = ((key ^ key >> 29U) * 0xBF58476D1CE4E5B9U >> 32U) & mask;; slot = (slot + 1) & mask) {
       const Id number = directory_[slot];
-      if (number == no_id || (cells_[number].shift == shift && cells_[number].contains(x, y))) return slot;
+      if (number == no_id || (cells_[number].shift == shift && cells_[number].contains(place))) return slot;
     }
   }
 
@@ -176,7 +196,7 @@ class SpatialHash {
   void enter(Id cell);
 
   Buffer<Cell> cells_;
-  std::unique_ptr<SlabPool> pool_ = std::make_unique<SlabPool>();
+  std::unique_ptr<SlabPool<D>> pool_ = std::make_unique<SlabPool<D>>();
   Buffer<Id> directory_;
 };
 

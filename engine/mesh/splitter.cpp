@@ -4,22 +4,26 @@
 
 namespace weft::detail {
 
-std::uint64_t Pieces::hash(Id i) const {
+template <int D>
+std::uint64_t Pieces<D>::hash(Id i) const {
   // Pieces that share their ends and the knots next to them are rare, so the rest is left out. Dyadic knots differ only
   // in their high bits, which the byte swap brings down.
   const auto bits = [&](std::size_t k) { return std::bit_cast<std::uint64_t>(row(i)[k]); };
   const auto ends = [&](std::size_t first, std::size_t last) {
     return __builtin_bswap64(bits(first) + 3 * bits(first + 1) + 7 * bits(last - 1) + 19 * bits(last));
   };
+  constexpr PerAxis<std::uint64_t, 3> factors{0x9E3779B97F4A7C15U, 0xC2B2AE3D27D4EB4FU, 0x165667B19E3779F9U};
   const std::uint64_t hash =
-      ends(0, knot_counts_.x - 1) * 0x9E3779B97F4A7C15U + ends(knot_counts_.x, knot_count() - 1) * 0xC2B2AE3D27D4EB4FU;
+      sum_over<D>([&](Axis axis) { return ends(offset(axis), offset(axis) + knot_counts_[axis] - 1) * factors[axis]; });
   return (hash ^ hash >> 32U) * 0xBF58476D1CE4E5B9U >> 32U;
 }
 
-Splitter::Splitter(const SpaceData& space, std::size_t payload_size)
+template <int D>
+Splitter<D>::Splitter(const SpaceData<D>& space, std::size_t payload_size)
     : space_(space), pieces_(space.degree, payload_size), slots_(256, no_id) {}
 
-void Splitter::clear() {
+template <int D>
+void Splitter<D>::clear() {
   for (const Id slot : used_slots_) slots_[slot] = no_id;
   used_slots_.clear();
   pieces_.truncate(0);
@@ -27,20 +31,19 @@ void Splitter::clear() {
   minimal_.clear();
 }
 
-double* Splitter::add(const Knots& knots) {
+template <int D>
+double* Splitter<D>::add(const Knots<D>& knots) {
   double* const row = pieces_.push();
-  copy_row(knots.x.data(), knots.x.size(), row);
-  copy_row(knots.y.data(), knots.y.size(), row + knots.x.size());
+  for (const Axis axis : axes<D>) copy_row(knots[axis].data(), knots[axis].size(), row + pieces_.offset(axis));
   states_.push_back(State::unchecked);
   return row + pieces_.knot_count();
 }
 
-std::span<const Id> Splitter::run() {
+template <int D>
+std::span<const Id> Splitter<D>::run() {
   for (Id piece = 0; piece < pieces_.size(); ++piece) {
     const State state = states_[piece];
-    const bool was_split =
-        (state != State::check_y && split(piece, Axis::x)) || (state != State::check_x && split(piece, Axis::y));
-    if (was_split) continue;
+    if (!on_all_axes<D>([&](Axis axis) { return state == static_cast<State>(axis) || !split(piece, axis); })) continue;
     states_[piece] = State::minimal;
     minimal_.push_back(piece);
   }
@@ -48,9 +51,10 @@ std::span<const Id> Splitter::run() {
 }
 
 /// Leaves in missing_ the sorted positions, each with the number of knots that the piece lacks there.
-void Splitter::find_missing_knots(Id piece, Axis axis) {
-  const Knots knots = pieces_.knots(piece);
-  find_crossings(space_.lines, axis, knots[axis], support_of(knots)[other(axis)], cursors_[axis], missing_);
+template <int D>
+void Splitter<D>::find_missing_knots(Id piece, Axis axis) {
+  const Knots<D> knots = pieces_.knots(piece);
+  find_crossings(space_.lines, axis, knots[axis], across(support_of(knots), axis), cursors_[axis], missing_);
   if (missing_.size() < 2) return;
   std::sort(missing_.begin(), missing_.end(), [](const Crossing& a, const Crossing& b) {
     return a.at != b.at ? a.at < b.at : a.multiplicity > b.multiplicity;
@@ -59,7 +63,8 @@ void Splitter::find_missing_knots(Id piece, Axis axis) {
   missing_.truncate(std::unique(missing_.begin(), missing_.end(), same_place) - missing_.begin());
 }
 
-bool Splitter::split(Id piece, Axis axis) {
+template <int D>
+bool Splitter<D>::split(Id piece, Axis axis) {
   find_missing_knots(piece, axis);
   if (missing_.empty()) return false;
   states_[piece] = State::split;
@@ -84,7 +89,7 @@ bool Splitter::split(Id piece, Axis axis) {
     }
   }
 
-  const std::size_t offset = axis == Axis::x ? 0 : space_.degree.x + 2;
+  const std::size_t offset = pieces_.offset(axis);
   for (std::size_t i = 0; i < factors_.size(); ++i) {
     double* const child = pieces_.push();
     const double* const parent = pieces_.row(piece);
@@ -92,19 +97,21 @@ bool Splitter::split(Id piece, Axis axis) {
     copy_row(&knots_[i], length, child + offset);
     for (std::size_t k = pieces_.knot_count(); k < pieces_.stride(); ++k) child[k] = factors_[i] * parent[k];
     // A line on this axis that traverses the child also traversed the parent, and is in.
-    merge_last(axis == Axis::x ? State::check_y : State::check_x);
+    merge_last(static_cast<State>(axis));
   }
   return true;
 }
 
-std::size_t Splitter::slot_of(Id piece) const {
+template <int D>
+std::size_t Splitter<D>::slot_of(Id piece) const {
   const std::size_t mask = slots_.size() - 1;
   std::size_t slot = pieces_.hash(piece) & mask;
   while (slots_[slot] != no_id && !pieces_.same_knots(slots_[slot], pieces_.row(piece))) slot = (slot + 1) & mask;
   return slot;
 }
 
-void Splitter::merge_last(State state) {
+template <int D>
+void Splitter<D>::merge_last(State state) {
   const Id piece = pieces_.size() - 1;
   const std::size_t slot = slot_of(piece);
   const Id twin = slots_[slot];
@@ -126,5 +133,10 @@ void Splitter::merge_last(State state) {
     slots_[used] = moved;
   }
 }
+
+template class Pieces<2>;
+template class Pieces<3>;
+template class Splitter<2>;
+template class Splitter<3>;
 
 }  // namespace weft::detail

@@ -8,16 +8,17 @@ namespace weft::detail {
 
 /// A transaction on a table. Until the commit, removed rows are only flagged and new rows go to the end, so ids
 /// are stable and undoing needs no memory. The destructor undoes an edit that was not committed.
+template <int D>
 class TableEdit {
  public:
   /// `extra` is a column kept elsewhere that has a row for each of the table's, or null.
-  explicit TableEdit(BoxTable& table, Column* extra = nullptr)
+  explicit TableEdit(BoxTable<D>& table, Column* extra = nullptr)
       : table_(table), extra_(extra), first_new_(table.size()) {}
   TableEdit(const TableEdit&) = delete;
   TableEdit& operator=(const TableEdit&) = delete;
   ~TableEdit();
 
-  BoxTable& table() { return table_; }
+  BoxTable<D>& table() { return table_; }
   Id first_new() const { return first_new_; }
   std::span<const Id> removed() const { return removed_; }
 
@@ -37,6 +38,7 @@ class TableEdit {
     const std::atomic_ref flag(table_.removed[id]);
     return flag.load(std::memory_order_relaxed) == 0 && flag.exchange(1, std::memory_order_relaxed) == 0;
   }
+  bool is_claimed(Id id) const { return std::atomic_ref(table_.removed[id]).load(std::memory_order_relaxed) != 0; }
   void confirm(std::span<const Id> claimed) { removed_.append(claimed); }
 
   /// Frees the rows that this edit both added and removed since the last call, for add_one() to use again. Their ids
@@ -51,9 +53,11 @@ class TableEdit {
   void commit() noexcept;
 
  private:
+  template <class Visit>
+  void for_each_column(const Visit& visit);
   void truncate(Id size) noexcept;
 
-  BoxTable& table_;
+  BoxTable<D>& table_;
   Column* extra_;
   Id first_new_;
   bool committed_ = false;

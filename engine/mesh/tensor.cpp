@@ -11,15 +11,16 @@
 namespace weft::detail {
 namespace {
 
-/// Adds one row for each pair of windows: `width` successive values, starting at each place in turn.
-void add_products(BoxTable& table, const PerAxis<std::span<const double>>& values) {
-  PerAxis<std::size_t> counts;
-  for (const Axis axis : axes) counts[axis] = values[axis].size() + 1 - table.coordinates[axis].width();
-  TableEdit edit(table);
-  edit.append(counts.x * counts.y);
+/// Adds one row for each choice of a window on every axis: `width` successive values, starting at each place in turn.
+template <int D>
+void add_products(BoxTable<D>& table, const PerAxis<std::span<const double>, D>& values) {
+  PerAxis<std::size_t, D> counts;
+  for (const Axis axis : axes<D>) counts[axis] = values[axis].size() + 1 - table.coordinates[axis].width();
+  TableEdit<D> edit(table);
+  edit.append(product_over<D>([&](Axis axis) { return counts[axis]; }));
   parallel_each(table.size(), light_grain, [&](std::size_t id) {
-    table.coordinates.x.set(id, &values.x[id % counts.x]);
-    table.coordinates.y.set(id, &values.y[id / counts.x]);
+    const PerAxis<std::size_t, D> place = place_in(counts, id);
+    for (const Axis axis : axes<D>) table.coordinates[axis].set(id, &values[axis][place[axis]]);
     for (double& weight : table.value[id]) weight = 1;
   });
   edit.index(0);
@@ -68,49 +69,54 @@ void append_equal_cells(Interval range, std::size_t cells, std::vector<double>& 
   }
 }
 
-void require_room_for(double functions, Degree degree) {
+template <int D>
+void require_room_for(double functions, DegreeIn<D> degree) {
   if (functions > static_cast<double>(limits::functions)) {
     fail<LimitError>("the space would have ", Rounded{functions}, " functions, and the limit is ", limits::functions);
   }
-  const double bytes_each = 8.0 * (degree.x + degree.y) + 130;
+  const double bytes_each = 8.0 * sum_over<D>([&](Axis axis) { return degree[axis]; }) + 65 * D;
   require_memory(functions * bytes_each, join("a space of ", Rounded{functions}, " functions"));
 }
 
-SpaceData make_tensor(Degree degree, const PerAxis<std::vector<double>>& knots) {
+template <int D>
+SpaceData<D> make_tensor(DegreeIn<D> degree, const PerAxis<std::vector<double>, D>& knots) {
   require_valid(degree);
-  PerAxis<std::vector<double>> exact = knots;
+  PerAxis<std::vector<double>, D> exact = knots;
   double function_count = 1;
-  for (const Axis axis : axes) {
+  for (const Axis axis : axes<D>) {
     require_knot_vector(knots[axis], degree[axis], axis);
     for (double& knot : exact[axis]) knot += 0.0;  // -0 must not be a second zero
     function_count *= static_cast<double>(knots[axis].size() - degree[axis] - 1);
   }
   require_room_for(function_count, degree);
-  SpaceData space(degree, {{exact.x.front(), exact.x.back()}, {exact.y.front(), exact.y.back()}});
+  SpaceData<D> space(degree, per_axis<D>([&](Axis axis) { return Interval{exact[axis].front(), exact[axis].back()}; }));
 
-  PerAxis<Buffer<double>> breaks;
+  PerAxis<Buffer<double>, D> breaks;
   space.open = true;
-  for (const Axis axis : axes) {
-    Buffer<Meshline> lines;
+  for (const Axis axis : axes<D>) {
+    Buffer<BasicMeshline<D>> lines;
     for (const double knot : exact[axis]) {
       if (!lines.empty() && lines.back().at == knot) {
         ++lines.back().multiplicity;
       } else {
-        lines.push_back({axis, knot, space.domain[other(axis)], 1});
+        lines.push_back({axis, knot, across(space.domain, axis), 1});
         breaks[axis].push_back(knot);
       }
     }
     space.open = space.open && std::min(lines[0].multiplicity, lines.back().multiplicity) > degree[axis];
     space.knots[axis] = KnotSet(breaks[axis]);
-    LineEdit edit(space, axis);
+    LineEdit<D> edit(space, axis);
     edit.add(lines);
     edit.prepare();
     edit.commit();
   }
   space.complete = space.n2s = space.open;
-  add_products(space.functions, {exact.x, exact.y});
-  add_products(space.elements, {breaks.x, breaks.y});
+  add_products(space.functions, per_axis<D>([&](Axis axis) { return std::span<const double>(exact[axis]); }));
+  add_products(space.elements, per_axis<D>([&](Axis axis) { return std::span<const double>(breaks[axis]); }));
   return space;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(require_room_for);
+WEFT_IN_BOTH_DIMENSIONS(make_tensor);
 
 }  // namespace weft::detail

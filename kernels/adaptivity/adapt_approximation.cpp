@@ -22,69 +22,74 @@ struct SampledErrors {
   Buffer<bool> is_too_long;
 };
 
-Axis longer_axis(const Box& box) { return box.x.length() > box.y.length() ? Axis::x : Axis::y; }
-
 /// Scratch for one task.
+template <int D>
 class SampleKernel {
  public:
-  SampleKernel(const Spline& spline, const Field& function, SampledErrors& errors)
+  SampleKernel(const BasicSpline<D>& spline, const BasicField<D>& function, SampledErrors& errors)
       : spline_(spline), function_(function), errors_(errors), basis_(data_of(spline.space())), frame_(nullptr) {}
 
-  void operator()(std::span<const Cell> cells, PerAxis<int> points) {
-    const TensorRule rule = tensor_rule(Nodes::uniform, points, spline_.space().degree());
+  void operator()(std::span<const Cell<D>> cells, PerAxis<int, D> points) {
+    const TensorRule<D> rule = tensor_rule(Nodes::uniform, points, spline_.space().degree());
     basis_.load(cells);
     frame_.place(basis_.cells(), rule);
     frame_.sample(function_, "the function", wanted_);
     basis_.polynomial(Access::coefficients(spline_), 0, polynomial_);
-    basis_.sample(polynomial_, rule, {0, 0}, values_);
+    basis_.sample(polynomial_, rule, {}, values_);
     std::array<double, lanes> largest{};
     for (std::size_t i = 0; i < values_.size(); ++i)
       largest[i % lanes] = std::max(largest[i % lanes], std::abs(wanted_[i] - values_[i]));
     for (std::size_t lane = 0; lane < cells.size(); ++lane) {
-      const Box& box = cells[lane].box;
-      const Axis along = longer_axis(box);
+      const BoxIn<D>& box = cells[lane].box;
+      const Axis along = largest_axis(lengths_of(box));
       errors_.squared[cells[lane].element] = largest[lane] * largest[lane];
-      errors_.is_too_long[cells[lane].element] = box[along].length() > 2.2 * box[other(along)].length() &&
-                                                 misfit(lane, points, along) >= 4 * misfit(lane, points, other(along));
+      const auto is_short = [&](Axis axis) { return box[along].length() > 2.2 * box[axis].length(); };
+      const auto is_harmless = [&](Axis axis) {
+        return !is_short(axis) || misfit(lane, points, along) >= 4 * misfit(lane, points, axis);
+      };
+      errors_.is_too_long[cells[lane].element] =
+          std::any_of(axes<D>.begin(), axes<D>.end(), is_short) && on_all_axes<D>(is_harmless);
     }
   }
 
  private:
   /// How far the function is from a polynomial along an axis: its largest difference of the order degree + 1.
-  double misfit(std::size_t lane, PerAxis<int> points, Axis axis) const {
+  double misfit(std::size_t lane, PerAxis<int, D> points, Axis axis) const {
     const int order = spline_.space().degree()[axis] + 1;
     const int step = (points[axis] - 1) / order;
-    const PerAxis<int> strides{1, points.x};
+    const int stride = strides_of(points)[axis];
     double largest = 0;
-    for (int line = 0; line < points[other(axis)]; ++line) {
+    for (int line = 0; line < product_of(points) / points[axis]; ++line) {
+      const int start = line / stride * stride * points[axis] + line % stride;
       for (int first = 0; first + order * step < points[axis]; ++first) {
         double sum = 0;
         double binomial = 1;
         for (int k = 0; k <= order; binomial *= -1.0 * (order - k) / (k + 1), ++k)
-          sum += binomial * wanted_.at(line * strides[other(axis)] + (first + k * step) * strides[axis], lane);
+          sum += binomial * wanted_.at(start + (first + k * step) * stride, lane);
         largest = std::max(largest, std::abs(sum));
       }
     }
     return largest * std::pow((points[axis] - 1.0) / (order * step), order);
   }
 
-  const Spline& spline_;
-  const Field& function_;
+  const BasicSpline<D>& spline_;
+  const BasicField<D>& function_;
   SampledErrors& errors_;
-  BasisBatch basis_;
-  Frame frame_;
+  BasisBatch<D> basis_;
+  Frame<D> frame_;
   Packs polynomial_;
   Packs values_;
   Packs wanted_;
 };
 
 /// With a resolution, it searches for the peaks of the error.
-void estimate_turn(Turn& turn, const Field& function, std::optional<std::size_t> resolution) {
-  const Spline& spline = turn.step.solution.spline;
-  const SpaceData& space = data_of(spline.space());
+template <int D>
+void estimate_turn(Turn<D>& turn, const BasicField<D>& function, std::optional<std::size_t> resolution) {
+  const BasicSpline<D>& spline = turn.step.solution.spline;
+  const SpaceData<D>& space = data_of(spline.space());
   const Adjacency table = element_table(space);
   SampledErrors errors{Buffer<double>(space.elements.size()), Buffer<bool>(space.elements.size())};
-  for_all_batches(space, table, Quadrature(space, 0, 5), [&] { return SampleKernel(spline, function, errors); });
+  for_all_batches(space, table, Quadrature<D>(space, 0, 5), [&] { return SampleKernel<D>(spline, function, errors); });
   if (resolution) {
     const Buffer<Interval> ranges = difference_ranges(spline, function, table, *resolution);
     parallel_each(ranges.size(), light_grain, [&](std::size_t i) {
@@ -96,28 +101,43 @@ void estimate_turn(Turn& turn, const Field& function, std::optional<std::size_t>
   turn.length_errors.clear();
   for (const Id id :
        parallel_select<Id>(errors.squared.size(), light_grain, [&](Id i) { return errors.is_too_long[i]; }))
-    turn.length_errors.push_back({id, longer_axis(space.elements.box(id)), errors.squared[id]});
+    turn.length_errors.push_back({id, largest_axis(lengths_of(space.elements.box(id))), errors.squared[id]});
 }
 
-}  // namespace
-
-Estimate estimate_sampled(const Spline& spline, const Field& function) {
+template <int D>
+Estimate sampled_estimate(const BasicSpline<D>& spline, const BasicField<D>& function) {
   require_scalar(spline);
-  Turn turn{{{spline}, {}}};
+  Turn<D> turn{{{spline}, {}}};
   estimate_turn(turn, function, std::nullopt);
   return std::move(turn.step.estimate);
 }
 
-Adapted adapt_approximation(const Space& start, const Field& function, const AdaptOptions& options) {
-  const auto compute = [&](const Spline& previous) {
+template <int D>
+BasicAdapted<D> approximation_loop(const BasicSpace<D>& start, const BasicField<D>& function,
+                                   const BasicAdaptOptions<D>& options) {
+  const auto compute = [&](const BasicSpline<D>& previous) {
     Stopwatch watch;
-    Turn turn{{{quasi_interpolate(previous.space(), function)}, {}}};
+    Turn<D> turn{{{quasi_interpolate(previous.space(), function)}, {}}};
     turn.step.solution.seconds.approximate = watch.lap();
     estimate_turn(turn, function, std::nullopt);
     turn.step.solution.seconds.estimate = watch.lap();
     return turn;
   };
-  return run_loop(start, {compute, [&](Turn& turn) { estimate_turn(turn, function, options.resolution); }}, options);
+  return run_loop(start, {compute, [&](Turn<D>& turn) { estimate_turn(turn, function, options.resolution); }}, options);
+}
+
+}  // namespace
+
+Estimate estimate_sampled(const Spline& spline, const Field& function) { return sampled_estimate(spline, function); }
+Adapted adapt_approximation(const Space& start, const Field& function, const AdaptOptions& options) {
+  return approximation_loop(start, function, options);
+}
+
+Estimate volume::estimate_sampled(const Spline& spline, const Field& function) {
+  return sampled_estimate(spline, function);
+}
+volume::Adapted volume::adapt_approximation(const Space& start, const Field& function, const AdaptOptions& options) {
+  return approximation_loop(start, function, options);
 }
 
 }  // namespace weft

@@ -3,6 +3,7 @@
 #include <weft/error.hpp>
 #include <weft/marking.hpp>
 
+#include "engine/base/boxes.hpp"
 #include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 #include "engine/base/stopwatch.hpp"
@@ -12,9 +13,9 @@ namespace weft {
 namespace detail {
 namespace {
 
-constexpr std::size_t most_resolution = 100'000;
-
-void require_valid(const AdaptOptions& options) {
+template <int D>
+void require_valid(const BasicAdaptOptions<D>& options) {
+  constexpr std::size_t most_resolution = D == 2 ? 100'000 : 4000;
   if (!(options.tolerance >= 0) || std::isinf(options.tolerance)) {
     fail<InputError>("the tolerance must be finite and not negative, but is ", options.tolerance);
   }
@@ -24,7 +25,8 @@ void require_valid(const AdaptOptions& options) {
     fail<LimitError>("a resolution of ", options.resolution, " was asked for, and the limit is ", most_resolution);
 }
 
-void require_valid(const Step& step) {
+template <int D>
+void require_valid(const BasicStep<D>& step) {
   const std::size_t count = step.solution.spline.space().function_count();
   if (step.estimate.indicators.size() != count) {
     fail<InputError>("the estimate has ", step.estimate.indicators.size(), " indicators for ", count, " functions");
@@ -33,27 +35,29 @@ void require_valid(const Step& step) {
 }
 
 /// A mark says that something is there which sampling may miss. So it is followed down for as long as it is small.
-bool marks_have_acted(const Space& space, const AdaptOptions& options, bool were_refined) {
-  constexpr std::size_t few_elements = 64;
+template <int D>
+bool marks_have_acted(const BasicSpace<D>& space, const BasicAdaptOptions<D>& options, bool were_refined) {
+  constexpr std::size_t few_elements = D == 2 ? 64 : 256;
   constexpr double fine = 0x1p-14;
-  const Box domain = space.domain();
-  return std::all_of(options.regions.begin(), options.regions.end(), [&](const Region& region) {
+  const BoxIn<D> domain = space.domain();
+  return std::all_of(options.regions.begin(), options.regions.end(), [&](const BasicRegion<D>& region) {
     const std::vector<Id> elements = mark_elements(space, {region});
     const auto is_fine = [&](Id id) {
-      const Box box = space.element(id);
-      return box.x.length() <= fine * domain.x.length() || box.y.length() <= fine * domain.y.length();
+      const BoxIn<D> box = space.element(id);
+      return !on_all_axes<D>([&](Axis axis) { return box[axis].length() > fine * domain[axis].length(); });
     };
     if (mark_functions(space, {region}, options.touch).empty()) return true;
     return were_refined && (elements.size() > few_elements || std::any_of(elements.begin(), elements.end(), is_fine));
   });
 }
 
+template <int D>
 class Loop {
  public:
-  Loop(const LoopMethod& method, const AdaptOptions& options) : method_(method), options_(options) {}
+  Loop(const LoopMethod<D>& method, const BasicAdaptOptions<D>& options) : method_(method), options_(options) {}
 
-  Adapted run(const Space& start) {
-    Turn turn = method_.compute(Spline(start, filled(start.function_count(), 0.0)));
+  BasicAdapted<D> run(const BasicSpace<D>& start) {
+    Turn<D> turn = method_.compute(BasicSpline<D>(start, filled(start.function_count(), 0.0)));
     for (;; ++refinements_) {
       require_valid(turn.step);
       std::optional<Stop> stop = judge(turn);
@@ -69,8 +73,8 @@ class Loop {
   }
 
  private:
-  std::optional<Stop> reason_to_stop(const Turn& turn) const {
-    const Space& space = turn.step.solution.spline.space();
+  std::optional<Stop> reason_to_stop(const Turn<D>& turn) const {
+    const BasicSpace<D>& space = turn.step.solution.spline.space();
     const double estimate = turn.step.estimate.total;
     const bool is_full = space.function_count() >= options_.max_functions;
     const bool is_last = is_full || refinements_ >= options_.max_steps;
@@ -83,7 +87,7 @@ class Loop {
     return std::nullopt;
   }
 
-  std::optional<Stop> judge(Turn& turn) {
+  std::optional<Stop> judge(Turn<D>& turn) {
     const std::optional<Stop> stop = reason_to_stop(turn);
     if (!method_.look_closer || (!stop && !is_suspicious_)) return stop;
     const double plain = turn.step.estimate.total;
@@ -95,8 +99,8 @@ class Loop {
     return reason_to_stop(turn);
   }
 
-  std::optional<Stop> refine_by(Turn& turn) try {
-    Spline& spline = turn.step.solution.spline;
+  std::optional<Stop> refine_by(Turn<D>& turn) try {
+    BasicSpline<D>& spline = turn.step.solution.spline;
     const Estimate& estimate = turn.step.estimate;
     std::vector<Id> marked;
     if (estimate.total > options_.tolerance) {
@@ -114,8 +118,8 @@ class Loop {
     return Stop::precision;
   }
 
-  const LoopMethod& method_;
-  const AdaptOptions& options_;
+  const LoopMethod<D>& method_;
+  const BasicAdaptOptions<D>& options_;
   int refinements_ = 0;
   bool regions_were_refined_ = false;
   bool is_suspicious_ = false;
@@ -123,16 +127,24 @@ class Loop {
 
 }  // namespace
 
-Adapted run_loop(const Space& start, const LoopMethod& method, const AdaptOptions& options) {
+template <int D>
+BasicAdapted<D> run_loop(const BasicSpace<D>& start, const LoopMethod<D>& method, const BasicAdaptOptions<D>& options) {
   require_valid(options);
-  return Loop(method, options).run(start);
+  return Loop<D>(method, options).run(start);
 }
+
+WEFT_IN_BOTH_DIMENSIONS(run_loop);
 
 }  // namespace detail
 
 Adapted adapt(const Space& start, const std::function<Step(const Spline& previous)>& compute,
               const AdaptOptions& options) {
-  return detail::run_loop(start, {[&](const Spline& previous) { return detail::Turn{compute(previous)}; }}, options);
+  return detail::run_loop(start, {[&](const Spline& previous) { return detail::Turn<2>{compute(previous)}; }}, options);
+}
+
+volume::Adapted volume::adapt(const Space& start, const std::function<Step(const Spline& previous)>& compute,
+                              const AdaptOptions& options) {
+  return detail::run_loop(start, {[&](const Spline& previous) { return detail::Turn<3>{compute(previous)}; }}, options);
 }
 
 }  // namespace weft

@@ -6,17 +6,18 @@
 
 namespace weft::detail {
 
-std::vector<double> share_among_functions(const SpaceData& space, const Adjacency& table,
+template <int D>
+std::vector<double> share_among_functions(const SpaceData<D>& space, const Adjacency& table,
                                           std::span<const double> amounts) {
   // One share for each entry of the table, which the functions then add up in element order.
   Buffer<double> shares(table.ids.size());
-  for_all_batches(space, table, Quadrature(space, 1, 0), [&] {
-    return [&, basis = BasisBatch(space)](std::span<const Cell> cells, PerAxis<int>) mutable {
+  for_all_batches(space, table, Quadrature<D>(space, 1, 0), [&] {
+    return [&, basis = BasisBatch<D>(space)](std::span<const Cell<D>> cells, PerAxis<int, D>) mutable {
       basis.load(cells);
       // The mean of a polynomial is that of its Bernstein coefficients.
       for (std::size_t f = 0; f < basis.width(); ++f) {
-        PerAxis<std::array<double, lanes>> sums{};
-        for (const Axis axis : axes) {
+        PerAxis<std::array<double, lanes>, D> sums{};
+        for (const Axis axis : axes<D>) {
           const std::size_t order = space.degree[axis] + 1;
           for (std::size_t k = f * order; k < (f + 1) * order; ++k) {
             for (std::size_t lane = 0; lane < lanes; ++lane) sums[axis][lane] += basis.pieces(axis).at(k, lane);
@@ -25,7 +26,8 @@ std::vector<double> share_among_functions(const SpaceData& space, const Adjacenc
         for (std::size_t lane = 0; lane < cells.size(); ++lane) {
           if (f >= cells[lane].functions.size()) continue;
           const Id element = cells[lane].element;
-          shares[table.offsets[element] + f] = amounts[element] * sums.x[lane] * sums.y[lane] / space.local_dimension();
+          shares[table.offsets[element] + f] =
+              amounts[element] * product_over<D>([&](Axis axis) { return sums[axis][lane]; }) / space.local_dimension();
         }
       }
     };
@@ -52,5 +54,7 @@ std::vector<double> share_among_functions(const SpaceData& space, const Adjacenc
   });
   return totals;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(share_among_functions);
 
 }  // namespace weft::detail

@@ -8,7 +8,8 @@
 namespace weft::detail {
 
 /// Shares each element's amount among its functions, by their mean values on it. `table` is the element table.
-std::vector<double> share_among_functions(const SpaceData& space, const Adjacency& table,
+template <int D>
+std::vector<double> share_among_functions(const SpaceData<D>& space, const Adjacency& table,
                                           std::span<const double> amounts);
 
 }  // namespace weft::detail

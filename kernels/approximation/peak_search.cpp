@@ -12,50 +12,49 @@ constexpr int most_zooms = 18;
 constexpr double flat_share = 1e-4;
 
 /// The highest sample so far, and the box between its neighbours.
+template <int D>
 struct Peak {
   double height = -std::numeric_limits<double>::infinity();
-  Box around;
+  BoxIn<D> around;
   double drop = 0;  // to the lowest of them
 };
 
 /// For the difference and for its negative.
-using Peaks = std::array<Peak, 2>;
+template <int D>
+using Peaks = std::array<Peak<D>, 2>;
 
 /// Scratch for one task.
+template <int D>
 class PeakKernel {
  public:
-  PeakKernel(const Spline& spline, const Field& function)
+  PeakKernel(const BasicSpline<D>& spline, const BasicField<D>& function)
       : spline_(spline),
         function_(function),
         space_(data_of(spline.space())),
-        rule_(tensor_rule(Nodes::uniform, {peak_samples, peak_samples}, space_.degree)),
+        rule_(tensor_rule(Nodes::uniform, peak_samples, space_.degree)),
         basis_(space_),
         frame_(nullptr) {}
 
-  void load(std::span<const Cell> cells) {
+  void load(std::span<const Cell<D>> cells) {
     basis_.load(cells);
     frame_.place(basis_.cells(), rule_);
     frame_.sample(function_, "the function", differences_);
     basis_.polynomial(Access::coefficients(spline_), 0, polynomial_);
-    basis_.sample(polynomial_, rule_, {0, 0}, values_);
+    basis_.sample(polynomial_, rule_, {}, values_);
     for (std::size_t i = 0; i < values_.size(); ++i) differences_[i] -= values_[i];
   }
 
-  Peak peak(std::size_t lane, double sign) const {
-    const auto height = [&](std::size_t i, std::size_t j) {
-      return sign * differences_.at(j * peak_samples + i, lane);
-    };
+  Peak<D> peak(std::size_t lane, double sign) const {
+    const auto height = [&](std::size_t k) { return sign * differences_.at(k, lane); };
     std::size_t best = 0;
-    for (std::size_t k = 1; k < peak_samples * peak_samples; ++k)
-      best = sign * differences_.at(k, lane) > sign * differences_.at(best, lane) ? k : best;
-    const PerAxis<std::size_t> at{best % peak_samples, best / peak_samples};
-    const PerAxis<std::size_t> from{std::max<std::size_t>(at.x, 1) - 1, std::max<std::size_t>(at.y, 1) - 1};
-    const PerAxis<std::size_t> to{std::min(at.x + 1, peak_samples - 1), std::min(at.y + 1, peak_samples - 1)};
-    Peak found{height(at.x, at.y), {}, 0};
-    found.drop =
-        found.height - std::min({height(from.x, at.y), height(to.x, at.y), height(at.x, from.y), height(at.x, to.y)});
-    const Cell& cell = basis_.cell(lane);
-    for (const Axis axis : axes) {
+    for (std::size_t k = 1; k < differences_.size() / lanes; ++k) best = height(k) > height(best) ? k : best;
+    const PerAxis<std::size_t, D> at = place_in(counts_of(rule_), best);
+    const PerAxis<std::size_t, D> strides = strides_of(counts_of(rule_));
+    Peak<D> found{height(best), {}, 0};
+    const Cell<D>& cell = basis_.cell(lane);
+    for (const Axis axis : axes<D>) {
+      if (at[axis] > 0) found.drop = std::max(found.drop, found.height - height(best - strides[axis]));
+      if (at[axis] + 1 < peak_samples) found.drop = std::max(found.drop, found.height - height(best + strides[axis]));
       // A neighbour may lie beyond the box, though not beyond the element.
       const double gap = cell.box[axis].length() / (peak_samples - 1);
       const double place = cell.box[axis].lo + gap * static_cast<double>(at[axis]);
@@ -65,12 +64,12 @@ class PeakKernel {
   }
 
  private:
-  const Spline& spline_;
-  const Field& function_;
-  const SpaceData& space_;
-  TensorRule rule_;
-  BasisBatch basis_;
-  Frame frame_;
+  const BasicSpline<D>& spline_;
+  const BasicField<D>& function_;
+  const SpaceData<D>& space_;
+  TensorRule<D> rule_;
+  BasisBatch<D> basis_;
+  Frame<D> frame_;
   Packs polynomial_;
   Packs values_;
   Packs differences_;
@@ -79,12 +78,12 @@ class PeakKernel {
 constexpr std::array<double, 2> signs{1, -1};
 
 /// Gathers boxes of any elements into batches, and calls `on_lane` for each once its batch is sampled.
-template <class OnLane>
+template <int D, class OnLane>
 class BoxQueue {
  public:
-  BoxQueue(PeakKernel& kernel, const OnLane& on_lane) : kernel_(kernel), on_lane_(on_lane) {}
+  BoxQueue(PeakKernel<D>& kernel, const OnLane& on_lane) : kernel_(kernel), on_lane_(on_lane) {}
 
-  void push(const Cell& cell) {
+  void push(const Cell<D>& cell) {
     cells_[size_++] = cell;
     if (size_ == lanes) flush();
   }
@@ -95,38 +94,39 @@ class BoxQueue {
   }
 
  private:
-  PeakKernel& kernel_;
+  PeakKernel<D>& kernel_;
   const OnLane& on_lane_;
-  std::array<Cell, lanes> cells_{};
+  std::array<Cell<D>, lanes> cells_{};
   std::size_t size_ = 0;
 };
 
 }  // namespace
 
-Buffer<Interval> difference_ranges(const Spline& spline, const Field& function, const Adjacency& table,
+template <int D>
+Buffer<Interval> difference_ranges(const BasicSpline<D>& spline, const BasicField<D>& function, const Adjacency& table,
                                    std::size_t resolution) {
-  const SpaceData& space = data_of(spline.space());
+  const SpaceData<D>& space = data_of(spline.space());
   const std::size_t count = space.elements.size();
   const std::size_t grain = std::clamp<std::size_t>(count / 32, 1, heavy_grain);
-  Buffer<Peaks> peaks = filled(count, Peaks{});
+  Buffer<Peaks<D>> peaks = filled(count, Peaks<D>{});
   parallel_ranges(count, grain, [&](std::size_t begin, std::size_t end) {
-    PeakKernel kernel(spline, function);
+    PeakKernel<D> kernel(spline, function);
     const auto keep_highest = [&](Id element, std::size_t lane) {
       for (std::size_t k = 0; k < signs.size(); ++k) {
-        if (const Peak found = kernel.peak(lane, signs[k]); found.height > peaks[element][k].height)
+        if (const Peak<D> found = kernel.peak(lane, signs[k]); found.height > peaks[element][k].height)
           peaks[element][k] = found;
       }
     };
     BoxQueue queue(kernel, keep_highest);
     for (auto element = static_cast<Id>(begin); element < end; ++element) {
-      const Box whole = space.elements.box(element);
-      PerAxis<std::size_t> parts;
-      for (const Axis axis : axes) {
+      const BoxIn<D> whole = space.elements.box(element);
+      PerAxis<std::size_t, D> parts;
+      for (const Axis axis : axes<D>) {
         const double gaps = static_cast<double>(resolution) * whole[axis].length() / space.domain[axis].length();
         parts[axis] =
             static_cast<std::size_t>(std::ceil(std::max(gaps, 2.0 * (space.degree[axis] + 1)) / (peak_samples - 1)));
       }
-      for (std::size_t i = 0; i < parts.x * parts.y; ++i)
+      for (std::size_t i = 0; i < product_of(parts); ++i)
         queue.push({element, part_of(whole, parts, i), table[element]});
     }
     queue.flush();
@@ -134,14 +134,14 @@ Buffer<Interval> difference_ranges(const Spline& spline, const Field& function, 
 
   for (std::size_t k = 0; k < signs.size(); ++k) {
     double highest = peaks[0][k].height;
-    for (const Peaks& each : peaks) highest = std::max(highest, each[k].height);
+    for (const Peaks<D>& each : peaks) highest = std::max(highest, each[k].height);
     // Between samples a cusp can rise by several times the drop beside it.
-    const auto may_rise = [&](const Peak& peak) {
+    const auto may_rise = [&](const Peak<D>& peak) {
       return peak.drop > flat_share * std::abs(peak.height) && peak.height + 8 * peak.drop > highest &&
              area(peak.around) > 0;
     };
     parallel_ranges(count, grain, [&](std::size_t begin, std::size_t end) {
-      PeakKernel kernel(spline, function);
+      PeakKernel<D> kernel(spline, function);
       const auto close_in = [&](Id element, std::size_t lane) {
         const double before = peaks[element][k].height;
         peaks[element][k] = kernel.peak(lane, signs[k]);
@@ -159,5 +159,7 @@ Buffer<Interval> difference_ranges(const Spline& spline, const Field& function, 
   parallel_each(count, light_grain, [&](std::size_t i) { ranges[i] = {-peaks[i][1].height, peaks[i][0].height}; });
   return ranges;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(difference_ranges);
 
 }  // namespace weft::detail

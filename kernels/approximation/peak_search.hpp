@@ -11,7 +11,8 @@ namespace weft::detail {
 
 /// For each element, the range of function - spline. It is sampled at least `resolution` times across the domain, and
 /// twice as finely as the spline can vary. `table` is the element table.
-Buffer<Interval> difference_ranges(const Spline& spline, const Field& function, const Adjacency& table,
+template <int D>
+Buffer<Interval> difference_ranges(const BasicSpline<D>& spline, const BasicField<D>& function, const Adjacency& table,
                                    std::size_t resolution);
 
 }  // namespace weft::detail

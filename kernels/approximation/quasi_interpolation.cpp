@@ -77,62 +77,77 @@ bool strays_from(double coefficient, std::span<const double> samples) {
   return coefficient < *lowest - margin || coefficient > *highest + margin;
 }
 
-void interpolate_on_spans(const SpaceData& space, const Field& function, std::span<double> coefficients) {
-  const PerAxis<SpanRule> rules{SpanRule(space.degree.x), SpanRule(space.degree.y)};
-  const std::size_t columns = space.degree.x + 1;
-  const std::size_t rows = space.degree.y + 1;
-  const bool extrapolates = std::max(space.degree.x, space.degree.y) > 2;
-  const SupportRule second_opinion(space.degree);
-  constexpr std::size_t grain = 128;
+/// The samples of one function, x fastest, times the weights of each axis in turn.
+template <int D>
+double weighted_sum(const double* values, const PerAxis<PerOrder, D>& weights, PerAxis<std::size_t, D> orders) {
+  double total = 0;
+  for (std::size_t k = 0; k < (D == 2 ? 1 : orders[axes<D>.back()]); ++k) {
+    double plane = 0;
+    for (std::size_t j = 0; j < orders.y; ++j) {
+      double row = 0;
+      for (std::size_t i = 0; i < orders.x; ++i) row += weights.x[i] * *values++;
+      plane += weights.y[j] * row;
+    }
+    total += (D == 2 ? 1 : weights[axes<D>.back()][k]) * plane;
+  }
+  return total;
+}
+
+template <int D>
+BasicSpline<D> interpolate_on_spans(const BasicSpace<D>& target, const BasicField<D>& function) {
+  const SpaceData<D>& space = data_of(target);
+  require_n2s(space, "quasi-interpolation");
+  Buffer<double> coefficients(target.function_count());
+  const auto rules = per_axis<D>([&](Axis axis) { return SpanRule(space.degree[axis]); });
+  const auto orders = per_axis<D>([&](Axis axis) { return static_cast<std::size_t>(space.degree[axis] + 1); });
+  const std::size_t each = space.local_dimension();
+  const bool extrapolates = largest_of(space.degree) > 2;
+  const SupportRule<D> second_opinion(space.degree);
+  constexpr std::size_t grain = D == 2 ? 128 : 32;
   parallel_runs(chunk_count(coefficients.size(), grain), [&](std::size_t first, std::size_t last) {
-    PerAxis<Buffer<double>> points{Buffer<double>(grain * rows * columns), Buffer<double>(grain * rows * columns)};
-    Buffer<double> values(grain * rows * columns);
-    Buffer<double> weights(grain * (rows + columns));
+    auto points = per_axis<D>([&](Axis) { return Buffer<double>(grain * each); });
+    Buffer<double> values(grain * each);
+    std::vector<PerAxis<PerOrder, D>> weights(grain);
     for (std::size_t begin = first * grain; begin < std::min(coefficients.size(), last * grain); begin += grain) {
       const std::size_t count = std::min(grain, coefficients.size() - begin);
       for (std::size_t f = 0, at = 0; f < count; ++f) {
-        PerAxis<PerOrder> nodes;
-        rules.x.apply(space.functions.coordinates.x[begin + f], nodes.x, &weights[f * (rows + columns)]);
-        rules.y.apply(space.functions.coordinates.y[begin + f], nodes.y, &weights[f * (rows + columns) + columns]);
-        for (std::size_t j = 0; j < rows; ++j) {
-          for (std::size_t i = 0; i < columns; ++i, ++at) {
-            points.x[at] = nodes.x[i];
-            points.y[at] = nodes.y[j];
-          }
-        }
+        PerAxis<PerOrder, D> nodes;
+        for (const Axis axis : axes<D>)
+          rules[axis].apply(space.functions.coordinates[axis][begin + f], nodes[axis], weights[f][axis].data());
+        for_each_place(orders, [&](auto place) {
+          for (const Axis axis : axes<D>) points[axis][at] = nodes[axis][place[axis]];
+          ++at;
+        });
       }
-      const std::size_t used = count * rows * columns;
-      sample(function, "the function", {points.x.data(), used}, {points.y.data(), used}, {values.data(), used});
-      for (std::size_t f = 0, at = 0; f < count; ++f) {
-        const double* const weight = &weights[f * (rows + columns)];
-        double sum = 0;
-        for (std::size_t j = 0; j < rows; ++j) {
-          double row = 0;
-          for (std::size_t i = 0; i < columns; ++i, ++at) row += weight[i] * values[at];
-          sum += weight[columns + j] * row;
-        }
-        const bool is_doubtful = extrapolates && strays_from(sum, {&values[at - rows * columns], rows * columns});
+      sample(function, "the function",
+             per_axis<D>([&](Axis axis) { return std::span<const double>(points[axis].data(), count * each); }),
+             {values.data(), count * each});
+      for (std::size_t f = 0; f < count; ++f) {
+        const double sum = weighted_sum(&values[f * each], weights[f], orders);
+        const bool is_doubtful = extrapolates && strays_from(sum, {&values[f * each], each});
         coefficients[begin + f] =
             is_doubtful ? second_opinion.checked(sum, space.knots_of(static_cast<Id>(begin + f)), function) : sum;
       }
     }
   });
+  return spline_from_unscaled(target, coefficients);
 }
 
 }  // namespace
 
 Spline quasi_interpolate(const Space& space, const Field& function, const LocalRule& rule) {
-  const SpaceData& data = data_of(space);
+  if (!rule) return interpolate_on_spans(space, function);
+  const SpaceData<2>& data = data_of(space);
   require_n2s(data, "quasi-interpolation");
   Buffer<double> coefficients(space.function_count());
-  if (rule) {
-    parallel_each(coefficients.size(), heavy_grain, [&](std::size_t id) {
-      coefficients[id] = rule(data.functions.coordinates.x[id], data.functions.coordinates.y[id], function);
-    });
-  } else {
-    interpolate_on_spans(data, function, coefficients);
-  }
+  parallel_each(coefficients.size(), heavy_grain, [&](std::size_t id) {
+    coefficients[id] = rule(data.functions.coordinates.x[id], data.functions.coordinates.y[id], function);
+  });
   return spline_from_unscaled(space, coefficients);
+}
+
+volume::Spline volume::quasi_interpolate(const Space& space, const Field& function) {
+  return interpolate_on_spans(space, function);
 }
 
 }  // namespace weft

@@ -8,48 +8,57 @@
 namespace weft::detail {
 namespace {
 
+template <int D>
 struct Bounded {
   Id element;
-  Box box;
+  BoxIn<D> box;
   Interval bounds;
   Interval attained;
 };
 
-Bounded bounds_in(const BasisBatch& basis, const Packs& polynomial, std::size_t lane, Degree degree) {
-  Bounded found{basis.cell(lane).element, basis.cell(lane).box, empty_interval, empty_interval};
+template <int D>
+Bounded<D> bounds_in(const BasisBatch<D>& basis, const Packs& polynomial, std::size_t lane, DegreeIn<D> degree) {
+  Bounded<D> found{basis.cell(lane).element, basis.cell(lane).box, empty_interval, empty_interval};
   const auto at = [&](std::size_t k) { return Interval{polynomial.at(k, lane), polynomial.at(k, lane)}; };
   const std::size_t last = polynomial.size() / lanes - 1;
   for (std::size_t k = 0; k <= last; ++k) found.bounds = hull(found.bounds, at(k));
-  found.attained = hull(hull(at(0), at(degree.x)), hull(at(last - degree.x), at(last)));
+  const PerAxis<int, D> strides = strides_of(raised(degree, 1));
+  for_each_place(on_each_axis<D>(2), [&](PerAxis<int, D> corner) {
+    const int k = sum_over<D>([&](Axis axis) { return corner[axis] * degree[axis] * strides[axis]; });
+    found.attained = hull(found.attained, at(k));
+  });
   return found;
 }
 
 /// The largest value if `sign` is 1, and minus the least if it is -1.
-double highest(const Spline& spline, const Adjacency& table, std::span<const Interval> bounds, double attained,
+template <int D>
+double highest(const BasicSpline<D>& spline, const Adjacency& table, std::span<const Interval> bounds, double attained,
                double sign) {
   // Along a ridge or on a plateau many boxes tie, and any of them will do.
   constexpr std::size_t most_boxes = 256;
   constexpr int halvings = 20;
-  const SpaceData& space = data_of(spline.space());
+  const SpaceData<D>& space = data_of(spline.space());
   const auto top = [sign](Interval range) { return std::max(sign * range.lo, sign * range.hi); };
-  std::vector<Bounded> boxes;
+  std::vector<Bounded<D>> boxes;
   for (Id id = 0; id < bounds.size(); ++id) {
     if (top(bounds[id]) > attained) boxes.push_back({id, space.elements.box(id), bounds[id], {}});
   }
-  BasisBatch basis(space);
+  BasisBatch<D> basis(space);
   Packs polynomial;
   for (int halving = 0; halving < halvings; ++halving) {
     std::stable_sort(boxes.begin(), boxes.end(),
                      [&](const auto& a, const auto& b) { return top(a.bounds) > top(b.bounds); });
     boxes.resize(std::min(boxes.size(), most_boxes));
-    for (const Bounded& whole : std::exchange(boxes, {})) {
-      if (top(whole.bounds) <= attained || !(area(part_of(whole.box, {4, 4}, 5)) > 0)) continue;
-      std::array<Cell, 4> quarters;
-      for (std::size_t i = 0; i < quarters.size(); ++i)
-        quarters[i] = {whole.element, part_of(whole.box, {2, 2}, i), table[whole.element]};
-      basis.load(quarters);
+    for (const Bounded<D>& whole : std::exchange(boxes, {})) {
+      if (top(whole.bounds) <= attained ||
+          !(area(part_of(whole.box, on_each_axis<D>(std::size_t{4}), D == 2 ? 5 : 21)) > 0))
+        continue;
+      std::array<Cell<D>, 1U << D> halves;
+      for (std::size_t i = 0; i < halves.size(); ++i)
+        halves[i] = {whole.element, part_of(whole.box, on_each_axis<D>(std::size_t{2}), i), table[whole.element]};
+      basis.load(halves);
       basis.polynomial(Access::coefficients(spline), 0, polynomial);
-      for (std::size_t lane = 0; lane < quarters.size(); ++lane) {
+      for (std::size_t lane = 0; lane < halves.size(); ++lane) {
         boxes.push_back(bounds_in(basis, polynomial, lane, space.degree));
         attained = std::max(attained, top(boxes.back().attained));
       }
@@ -60,35 +69,37 @@ double highest(const Spline& spline, const Adjacency& table, std::span<const Int
 
 }  // namespace
 
-Summary summarize(const Spline& spline, const std::optional<Spline>& geometry) {
-  const SpaceData& space = data_of(spline.space());
+template <int D>
+Summary summarize(const BasicSpline<D>& spline, const std::optional<BasicSpline<D>>& geometry) {
+  const SpaceData<D>& space = data_of(spline.space());
   const auto mapping = mapping_of(geometry, space);
   const Adjacency table = element_table(space);
   Buffer<Interval> bounds(space.elements.size());
   Buffer<Interval> attained(bounds.size());
   Buffer<double> integrals = filled(bounds.size(), 0.0);
-  for_all_batches(space, table, Quadrature(space, mapping ? 0 : std::max(space.degree.x, space.degree.y) / 2 + 1, 2),
-                  [&] {
-                    return [&, basis = BasisBatch(space), frame = Frame(mapping.get()), polynomial = Packs(),
-                            values = Packs()](std::span<const Cell> cells, PerAxis<int> points) mutable {
-                      const TensorRule rule = tensor_rule(Nodes::gauss, points, space.degree);
-                      basis.load(cells);
-                      frame.place(basis.cells(), rule);
-                      basis.polynomial(Access::coefficients(spline), 0, polynomial);
-                      basis.sample(polynomial, rule, {0, 0}, values);
-                      for (std::size_t lane = 0; lane < cells.size(); ++lane) {
-                        const Bounded found = bounds_in(basis, polynomial, lane, space.degree);
-                        bounds[found.element] = found.bounds;
-                        attained[found.element] = found.attained;
-                        for (std::size_t i = lane; i < values.size(); i += lanes)
-                          integrals[found.element] += frame.measure()[i] * values[i];
-                      }
-                    };
-                  });
+  for_all_batches(space, table, Quadrature<D>(space, mapping ? 0 : largest_of(space.degree) / 2 + 1, 2), [&] {
+    return [&, basis = BasisBatch<D>(space), frame = Frame<D>(mapping.get()), polynomial = Packs(), values = Packs()](
+               std::span<const Cell<D>> cells, PerAxis<int, D> points) mutable {
+      const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, space.degree);
+      basis.load(cells);
+      frame.place(basis.cells(), rule);
+      basis.polynomial(Access::coefficients(spline), 0, polynomial);
+      basis.sample(polynomial, rule, {}, values);
+      for (std::size_t lane = 0; lane < cells.size(); ++lane) {
+        const Bounded<D> found = bounds_in(basis, polynomial, lane, space.degree);
+        bounds[found.element] = found.bounds;
+        attained[found.element] = found.attained;
+        for (std::size_t i = lane; i < values.size(); i += lanes)
+          integrals[found.element] += frame.measure()[i] * values[i];
+      }
+    };
+  });
   Interval range = empty_interval;
   for (const Interval each : attained) range = hull(range, each);
   return {{-highest(spline, table, bounds, -range.lo, -1) + 0.0, highest(spline, table, bounds, range.hi, 1)},
           parallel_sum<double>(integrals.size(), light_grain, [&](std::size_t i) { return integrals[i]; })};
 }
+
+WEFT_IN_BOTH_DIMENSIONS(summarize);
 
 }  // namespace weft::detail

@@ -12,6 +12,7 @@ struct Summary {
 };
 
 /// Of a scalar spline, over the domain that `geometry` maps to.
-Summary summarize(const Spline& spline, const std::optional<Spline>& geometry);
+template <int D>
+Summary summarize(const BasicSpline<D>& spline, const std::optional<BasicSpline<D>>& geometry);
 
 }  // namespace weft::detail

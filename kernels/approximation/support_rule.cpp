@@ -17,8 +17,9 @@ constexpr double overshoot = 0.2;
 }  // namespace
 
 /// At Chebyshev points the Chebyshev polynomials are orthogonal, so no system is solved.
-SupportRule::SupportRule(Degree degree) {
-  for (const Axis axis : axes) {
+template <int D>
+SupportRule<D>::SupportRule(DegreeIn<D> degree) {
+  for (const Axis axis : axes<D>) {
     const int order = degree[axis] + 1;
     const int count = 2 * order;
     const Eigen::VectorXd angles = Eigen::VectorXd::LinSpaced(count, 0.5, count - 0.5) * std::numbers::pi / count;
@@ -36,11 +37,12 @@ SupportRule::SupportRule(Degree degree) {
   }
 }
 
-double SupportRule::checked(double coefficient, const Knots& knots, const Field& function) const {
-  const Box support = support_of(knots);
-  PerAxis<Eigen::VectorXd> weights;
-  PerAxis<Eigen::VectorXd> nodes;
-  for (const Axis axis : axes) {
+template <int D>
+double SupportRule<D>::checked(double coefficient, const Knots<D>& knots, const BasicField<D>& function) const {
+  const BoxIn<D> support = support_of(knots);
+  PerAxis<Eigen::VectorXd, D> weights;
+  PerAxis<Eigen::VectorXd, D> nodes;
+  for (const Axis axis : axes<D>) {
     const double half = support[axis].length() / 2;
     const PerOrder blossoms = monomial_coefficients(knots[axis], support[axis].middle(), half);
     const Eigen::MatrixXd& monomials = fits_[axis].monomials;
@@ -48,20 +50,34 @@ double SupportRule::checked(double coefficient, const Knots& knots, const Field&
         monomials.transpose().lazyProduct(Eigen::Map<const Eigen::VectorXd>(blossoms.data(), monomials.rows()));
     nodes[axis] = support[axis].middle() + half * fits_[axis].nodes.array();
   }
-  const Eigen::MatrixXd x = nodes.x.replicate(1, nodes.y.size());
-  const Eigen::MatrixXd y = nodes.y.transpose().replicate(nodes.x.size(), 1);
-  Eigen::MatrixXd values(x.rows(), x.cols());
-  const auto count = static_cast<std::size_t>(values.size());
-  sample(function, "the function", {x.data(), count}, {y.data(), count}, {values.data(), count});
+  const auto counts = per_axis<D>([&](Axis axis) { return nodes[axis].size(); });
+  std::vector<PointIn<D>> points;
+  for_each_place(
+      counts, [&](auto place) { points.push_back(per_axis<D>([&](Axis axis) { return nodes[axis][place[axis]]; })); });
+  const std::vector<double> samples = values_at(function, "the function", points);
+  const Eigen::Map<const Eigen::VectorXd> values(samples.data(), product_of(counts));
 
+  // Each product works on the fastest axis, and makes it the slowest.
+  Eigen::MatrixXd weighted = values;
+  Eigen::MatrixXd smoothed = values;
+  for (const Axis axis : axes<D>) {
+    const auto lines = [&](const Eigen::MatrixXd& all) {
+      return Eigen::Map<const Eigen::MatrixXd>(all.data(), counts[axis], all.size() / counts[axis]).transpose();
+    };
+    weighted = Eigen::MatrixXd(lines(weighted).lazyProduct(weights[axis]));
+    smoothed = Eigen::MatrixXd(lines(smoothed).lazyProduct(fits_[axis].projection));
+  }
   const Interval range{values.minCoeff(), values.maxCoeff()};
-  const double own = weights.x.dot(values.lazyProduct(weights.y));
-  const Eigen::MatrixXd smoothed = fits_.x.projection.lazyProduct(values);
-  const double misfit = (smoothed.lazyProduct(fits_.y.projection) - values).cwiseAbs().maxCoeff();
+  const double own = weighted(0, 0);
+  const double misfit =
+      (Eigen::Map<const Eigen::VectorXd>(smoothed.data(), values.size()) - values).cwiseAbs().maxCoeff();
   const double chosen = std::abs(coefficient - own) <= agreement * range.length() ? coefficient : own;
-  const double doubt = misfit * weights.x.lpNorm<1>() * weights.y.lpNorm<1>();
+  const double doubt = misfit * product_over<D>([&](Axis axis) { return weights[axis].cwiseAbs().sum(); });
   if (doubt <= tolerable_doubt * range.length()) return chosen;
   return std::clamp(chosen, range.lo - overshoot * range.length(), range.hi + overshoot * range.length());
 }
+
+template class SupportRule<2>;
+template class SupportRule<3>;
 
 }  // namespace weft::detail

@@ -11,13 +11,14 @@
 
 namespace weft::detail {
 
+template <int D>
 class SupportRule {
  public:
-  explicit SupportRule(Degree degree);
+  explicit SupportRule(DegreeIn<D> degree);
 
   /// `coefficient` if the two agree. Otherwise the fit's own, which is kept near the range of the data unless the fit
   /// is good enough to be trusted beyond it.
-  double checked(double coefficient, const Knots& knots, const Field& function) const;
+  double checked(double coefficient, const Knots<D>& knots, const BasicField<D>& function) const;
 
  private:
   struct Fit {
@@ -26,7 +27,7 @@ class SupportRule {
     Eigen::MatrixXd projection;  // and to its values
   };
 
-  PerAxis<Fit> fits_;
+  PerAxis<Fit, D> fits_;
 };
 
 }  // namespace weft::detail

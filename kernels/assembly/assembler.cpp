@@ -2,6 +2,7 @@
 
 #include <bit>
 #include <cstring>
+#include <numeric>
 
 #include "engine/base/id_map.hpp"
 #include "engine/base/memory.hpp"
@@ -11,17 +12,20 @@ namespace weft::detail {
 namespace {
 
 // Elements on the rim of a run are integrated twice. Longer runs have less rim, shorter ones stay in the cache.
-constexpr std::size_t rows_per_task = 512;
+template <int D>
+constexpr std::size_t rows_in_task = D == 2 ? 512 : 1024;
 
 }  // namespace
 
-Numbering Numbering::by_id(const SpaceData& space) {
+template <int D>
+Numbering Numbering::by_id(const SpaceData<D>& space) {
   Numbering numbering{all_ids(space.functions.size()), all_ids(space.functions.size()), {}};
   sort_along_curve(space.domain, space.functions, numbering.functions);
   return numbering;
 }
 
-Numbering Numbering::along_curve(const SpaceData& space, std::span<const Id> fixed_functions) {
+template <int D>
+Numbering Numbering::along_curve(const SpaceData<D>& space, std::span<const Id> fixed_functions) {
   const Id count = space.functions.size();
   Numbering numbering{{}, filled<Id>(count, 0), filled(fixed_functions.empty() ? 0 : count, 0.0)};
   for (const Id id : fixed_functions) numbering.index[id] = no_id;
@@ -33,7 +37,8 @@ Numbering Numbering::along_curve(const SpaceData& space, std::span<const Id> fix
 }
 
 /// Scratch for the runs of rows that one task takes.
-struct Assembler::Task {
+template <int D>
+struct Assembler<D>::Task {
   /// One element's share of one row.
   struct Share {
     Id members;  // where the element's functions start in Plan::members
@@ -41,7 +46,7 @@ struct Assembler::Task {
     std::size_t values;
   };
 
-  const Assembler& owner;
+  const Assembler<D>& owner;
   IdMap map;
   Buffer<std::uint64_t> keys;
   Buffer<Id> ranks;
@@ -56,10 +61,10 @@ struct Assembler::Task {
   Buffer<int> indices;
   LocalSystems local;
 
-  explicit Task(const Assembler& assembler) : owner(assembler) {}
+  explicit Task(const Assembler<D>& assembler) : owner(assembler) {}
 
-  std::size_t first_position(std::size_t run) const { return owner.first_ + run * rows_per_task; }
-  std::size_t row_count(std::size_t run) const { return std::min(rows_per_task, owner.last_ - first_position(run)); }
+  std::size_t first_position(std::size_t run) const { return owner.first_ + run * rows_in_task<D>; }
+  std::size_t row_count(std::size_t run) const { return std::min(rows_in_task<D>, owner.last_ - first_position(run)); }
 
   Plan make_plan(std::span<const Id> elements, Arena<Id>& storage) {
     Plan plan;
@@ -99,7 +104,7 @@ struct Assembler::Task {
     const std::size_t count = row_count(run);
     rows.resize(plan.functions.size());
     for (std::size_t i = 0; i < rows.size(); ++i) {
-      const std::size_t row = owner.positions_[plan.functions[i]] - run * rows_per_task;
+      const std::size_t row = owner.positions_[plan.functions[i]] - run * rows_in_task<D>;
       rows[i] = static_cast<Id>(std::min(row, count));  // `count` collects the rows of other runs
     }
     share_starts.assign(count + 3, 0);
@@ -144,11 +149,11 @@ struct Assembler::Task {
     }
   }
 
-  void integrate(std::size_t run, const Plan& plan, const Form::Kernel& kernel, std::span<double> loads) {
+  void integrate(std::size_t run, const Plan& plan, const typename Form<D>::Kernel& kernel, std::span<double> loads) {
     const std::size_t count = row_count(run);
     const Id* members = plan.members.data();
     double* out = entries.data();
-    const auto on_batch = [&](std::span<const Cell> cells, PerAxis<int> points) {
+    const auto on_batch = [&](std::span<const Cell<D>> cells, PerAxis<int, D> points) {
       kernel(cells, points, local);
       for (std::size_t lane = 0; lane < cells.size(); members += cells[lane++].functions.size()) {
         const std::size_t size = cells[lane].functions.size();
@@ -182,13 +187,13 @@ struct Assembler::Task {
     // The multiplication gathers eight flags into eight bits, so the columns come out sorted.
     static_assert(std::endian::native == std::endian::little);
     for (std::size_t word = 0; word < flags.size(); word += 64) {
+      std::array<std::uint64_t, 8> bytes;
+      std::memcpy(bytes.data(), flag + word, sizeof bytes);
+      if (std::reduce(bytes.begin(), bytes.end(), std::uint64_t{0}, std::bit_or()) == 0) continue;
       std::uint64_t bits = 0;
-      for (std::size_t part = 0; part < 64; part += 8) {
-        std::uint64_t bytes = 0;
-        std::memcpy(&bytes, flag + word + part, sizeof bytes);
-        bits |= (bytes * 0x0102040810204080U >> 56U) << part;
-      }
-      if (bits != 0) std::fill_n(flag + word, 64, 0);
+      for (std::size_t part = 0; part < bytes.size(); ++part)
+        bits |= (bytes[part] * 0x0102040810204080U >> 56U) << (8 * part);
+      std::fill_n(flag + word, 64, 0);
       for (; bits != 0; bits &= bits - 1) {
         const std::size_t member = word + std::countr_zero(bits);
         const double value = std::exchange(sum[member], 0);
@@ -204,8 +209,9 @@ struct Assembler::Task {
   }
 };
 
-Assembler::Assembler(const SpaceData& space, const Numbering& numbering, const Form& form, std::size_t first,
-                     std::size_t last)
+template <int D>
+Assembler<D>::Assembler(const SpaceData<D>& space, const Numbering& numbering, const Form<D>& form, std::size_t first,
+                        std::size_t last)
     : space_(space),
       numbering_(numbering),
       form_(form),
@@ -213,13 +219,13 @@ Assembler::Assembler(const SpaceData& space, const Numbering& numbering, const F
       last_(last),
       table_(element_table(space)),
       positions_(filled(space.functions.size(), no_id)),
-      plans_(chunk_count(last - first, rows_per_task)),
+      plans_(chunk_count(last - first, rows_in_task<D>)),
       offsets_(filled(last - first + 1, 0)) {
   parallel_each(last - first, light_grain,
                 [&](std::size_t i) { positions_[numbering.functions[first + i]] = static_cast<Id>(i); });
   const Adjacency elements = invert(table_.size(), plans_.size(), [&](std::size_t element, const auto& emit) {
     const std::span<const Id> functions = table_[element];
-    const auto run_of = [&](Id function) { return static_cast<Id>(positions_[function] / rows_per_task); };
+    const auto run_of = [&](Id function) { return static_cast<Id>(positions_[function] / rows_in_task<D>); };
     Id previous = no_id;
     for (auto at = functions.begin(); at != functions.end(); ++at) {
       const Id run = run_of(*at);
@@ -239,13 +245,14 @@ Assembler::Assembler(const SpaceData& space, const Numbering& numbering, const F
   require_memory(static_cast<double>(entries) * (sizeof(int) + sizeof(double)), "the matrix");
 }
 
-void Assembler::fill(int* columns, double* values, double* load) const {
+template <int D>
+void Assembler<D>::fill(int* columns, double* values, double* load) const {
   parallel_runs(plans_.size(), [&](std::size_t begin, std::size_t end) {
     Task task(*this);
-    const Form::Kernel kernel = form_.make_kernel();
+    const typename Form<D>::Kernel kernel = form_.make_kernel();
     for (std::size_t run = begin; run < end; ++run) {
       const Plan& plan = plans_[run];
-      std::array<double, rows_per_task> loads{};
+      std::array<double, rows_in_task<D>> loads{};
       task.find_shares(run, plan);
       task.integrate(run, plan, kernel, loads);
       task.sums.resize(plan.functions.size());
@@ -261,14 +268,23 @@ void Assembler::fill(int* columns, double* values, double* load) const {
   });
 }
 
-LinearSystem assemble(const SpaceData& space, const Numbering& numbering, const Form& form, std::size_t first,
+template <int D>
+LinearSystem assemble(const SpaceData<D>& space, const Numbering& numbering, const Form<D>& form, std::size_t first,
                       std::size_t last) {
-  const Assembler assembler(space, numbering, form, first, last);
+  const Assembler<D> assembler(space, numbering, form, first, last);
   const std::size_t entries = assembler.offsets().back();
   LinearSystem system{{Buffer<int>(assembler.offsets()), Buffer<int>(entries), Buffer<double>(entries)},
                       Buffer<double>(last - first)};
   assembler.fill(system.matrix.columns.data(), system.matrix.values.data(), system.load.data());
   return system;
 }
+
+template Numbering Numbering::by_id(const SpaceData<2>&);
+template Numbering Numbering::by_id(const SpaceData<3>&);
+template Numbering Numbering::along_curve(const SpaceData<2>&, std::span<const Id>);
+template Numbering Numbering::along_curve(const SpaceData<3>&, std::span<const Id>);
+template class Assembler<2>;
+template class Assembler<3>;
+WEFT_IN_BOTH_DIMENSIONS(assemble);
 
 }  // namespace weft::detail

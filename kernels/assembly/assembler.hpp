@@ -16,10 +16,11 @@ struct LocalSystems {
 };
 
 /// What is to be integrated. A new equation needs only a new Form.
+template <int D>
 struct Form {
-  using Kernel = std::function<void(std::span<const Cell> cells, PerAxis<int> points, LocalSystems& out)>;
+  using Kernel = std::function<void(std::span<const Cell<D>> cells, PerAxis<int, D> points, LocalSystems& out)>;
 
-  Quadrature quadrature;
+  Quadrature<D> quadrature;
   /// Called once for each task, so that the kernel can keep scratch.
   std::function<Kernel()> make_kernel;
   bool has_matrix = true;
@@ -35,9 +36,11 @@ struct Numbering {
   Buffer<double> fixed;
 
   /// Indexed by function id.
-  static Numbering by_id(const SpaceData& space);
+  template <int D>
+  static Numbering by_id(const SpaceData<D>& space);
   /// Indexed along the curve, without the functions in `fixed_functions`. Their coefficients are 0 to begin with.
-  static Numbering along_curve(const SpaceData& space, std::span<const Id> fixed_functions);
+  template <int D>
+  static Numbering along_curve(const SpaceData<D>& space, std::span<const Id> fixed_functions);
 };
 
 /// Assembles the rows of numbering.functions[first, last), where row 0 has the index `first`. Fixed columns move to
@@ -45,10 +48,12 @@ struct Numbering {
 ///
 /// Each task owns a run of rows and integrates all the elements under them, so tasks share nothing, and an entry is
 /// summed in the same order however the rows are divided among threads or ranks.
+template <int D>
 class Assembler {
  public:
   /// Finds the pattern.
-  Assembler(const SpaceData& space, const Numbering& numbering, const Form& form, std::size_t first, std::size_t last);
+  Assembler(const SpaceData<D>& space, const Numbering& numbering, const Form<D>& form, std::size_t first,
+            std::size_t last);
 
   std::span<const int> offsets() const { return offsets_; }
   /// `columns` and `values` have room for offsets().back() entries, and `load` for the rows. Columns increase.
@@ -65,9 +70,9 @@ class Assembler {
 
   std::size_t row_of(std::size_t position) const { return numbering_.index[numbering_.functions[position]] - first_; }
 
-  const SpaceData& space_;
+  const SpaceData<D>& space_;
   const Numbering& numbering_;
-  const Form& form_;
+  const Form<D>& form_;
   std::size_t first_;
   std::size_t last_;
   Adjacency table_;
@@ -82,7 +87,8 @@ struct LinearSystem {
   Buffer<double> load;
 };
 
-LinearSystem assemble(const SpaceData& space, const Numbering& numbering, const Form& form, std::size_t first,
+template <int D>
+LinearSystem assemble(const SpaceData<D>& space, const Numbering& numbering, const Form<D>& form, std::size_t first,
                       std::size_t last);
 
 }  // namespace weft::detail

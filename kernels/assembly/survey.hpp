@@ -14,16 +14,15 @@
 
 namespace weft::detail {
 
+inline constexpr std::size_t most_fields = 3;
+
+template <int D>
 class Survey {
  public:
-  static constexpr std::size_t most_fields = 3;
-  /// Gauss points per direction that the boxes need at least.
-  static constexpr int box_points = 5;
-
   struct Finding {
     Id element;
     /// For each field, the directions in which it is rough somewhere on the element.
-    std::array<PerAxis<bool>, most_fields> is_rough;
+    std::array<PerAxis<bool, D>, most_fields> is_rough;
     /// For each field, how far its integral over the boxes may still be off.
     std::array<double, most_fields> doubt;
     std::size_t first_box;
@@ -34,23 +33,25 @@ class Survey {
   Survey() = default;
   /// Samples `resolution` times across the domain or more, and only along `side` if there is one. With a resolution of
   /// 0 each element is judged as a whole, and is not cut. Values that are not finite count as rough.
-  Survey(const SpaceData& space, const Mapping* mapping, std::span<const Field* const> fields, std::size_t resolution,
-         std::optional<Side> side = {});
+  Survey(const SpaceData<D>& space, const Mapping<D>* mapping, std::span<const BasicField<D>* const> fields,
+         std::size_t resolution, std::optional<Side> side = {});
 
   /// By increasing element.
   std::span<const Finding> findings() const { return findings_; }
   const Finding* find(Id element) const;
   /// They tile the element. None if it is not rough.
-  std::span<const Box> boxes(Id element) const;
+  std::span<const BoxIn<D>> boxes(Id element) const;
 
  private:
   Buffer<Finding> findings_;
-  Buffer<Box> boxes_;
+  Buffer<BoxIn<D>> boxes_;
 };
 
 /// The rule for a survey's boxes, on an element that has `least` points at least.
-inline PerAxis<int> box_rule(PerAxis<int> least) {
-  return {std::max(least.x, Survey::box_points), std::max(least.y, Survey::box_points)};
+template <int D>
+PerAxis<int, D> box_rule(PerAxis<int, D> least) {
+  constexpr int box_points = 5;
+  return per_axis<D>([&](Axis axis) { return std::max(least[axis], box_points); });
 }
 
 }  // namespace weft::detail

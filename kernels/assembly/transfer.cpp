@@ -8,10 +8,11 @@
 
 namespace weft::detail {
 
-SparseRows expand_functions(const SpaceData& coarse, std::span<const Id> functions, const SpaceData& fine) {
+template <int D>
+SparseRows expand_functions(const SpaceData<D>& coarse, std::span<const Id> functions, const SpaceData<D>& fine) {
   SparseRows rows;
   append_rows(rows, functions.size(), heavy_grain, [&](std::size_t begin, std::size_t end, SparseRows& part) {
-    Splitter splitter(fine, 1);
+    Splitter<D> splitter(fine, 1);
     Cursor cursor;
     for (const Id function : functions.subspan(begin, end - begin)) {
       splitter.clear();
@@ -29,5 +30,7 @@ SparseRows expand_functions(const SpaceData& coarse, std::span<const Id> functio
   });
   return rows;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(expand_functions);
 
 }  // namespace weft::detail

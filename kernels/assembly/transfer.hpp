@@ -7,6 +7,7 @@ namespace weft::detail {
 
 /// Row i writes the B-spline of coarse function functions[i] in the B-splines of `fine`, both without their scaling
 /// weights. `fine` may be in the middle of an edit. Throws InputError if it lacks a piece.
-SparseRows expand_functions(const SpaceData& coarse, std::span<const Id> functions, const SpaceData& fine);
+template <int D>
+SparseRows expand_functions(const SpaceData<D>& coarse, std::span<const Id> functions, const SpaceData<D>& fine);
 
 }  // namespace weft::detail

@@ -4,11 +4,13 @@
 
 #include "engine/base/sort.hpp"
 #include "engine/mesh/queries.hpp"
+#include "kernels/solvers/cholesky.hpp"
+#include "kernels/solvers/dissection.hpp"
 
 namespace weft::detail {
 namespace {
 
-/// One element's edge on a side, with the data and the functions' traces at its Gauss points.
+/// One element's edge or face on a side, with the data and the functions' traces at its Gauss points.
 struct Edge {
   std::span<const Id> functions;
   Eigen::MatrixXd traces;  // point by function
@@ -17,68 +19,76 @@ struct Edge {
   Eigen::VectorXd lengths;  // physical
 };
 
-void for_each_edge(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature, Side side,
-                   const Survey& survey, const BoundaryCondition& condition, FunctionRef<void(const Edge&)> visit) {
+template <int D>
+void for_each_edge(const SpaceData<D>& space, const Mapping<D>* mapping, const Quadrature<D>& quadrature, Side side,
+                   const Survey<D>& survey, const BasicBoundaryCondition<D>& condition,
+                   FunctionRef<void(const Edge&)> visit) {
   const Axis across = axis_of(side);
-  const Axis along = other(across);
   Buffer<Id> elements = elements_on(space, side);
   const auto is_rough = [&](Id element) { return survey.find(element) != nullptr; };
   elements.truncate(std::remove_if(elements.begin(), elements.end(), is_rough) - elements.begin());
   group_by_rule(space, quadrature, elements);
-  CellFinder finder(space);
-  BasisBatch basis(space);
-  Frame frame(mapping);
-  PerAxis<Packs> factors;
+  CellFinder<D> finder(space);
+  BasisBatch<D> basis(space);
+  Frame<D> frame(mapping);
+  PerAxis<Packs, D> factors;
   Packs data;
   Edge edge;
-  const auto on_cells = [&](std::span<const Cell> cells, PerAxis<int> points) {
-    const TensorRule rule = edge_rule(side, points, space.degree);
+  const auto on_cells = [&](std::span<const Cell<D>> cells, PerAxis<int, D> points) {
+    const TensorRule<D> rule = edge_rule(side, points, space.degree);
     basis.load(cells);
     frame.place(basis.cells(), rule);
     frame.sample(condition.data, is_dirichlet(condition) ? "the Dirichlet value" : "the Neumann flux", data);
-    for (const Axis axis : axes) basis.factors(axis, *rule[axis], 0, factors[axis]);
+    for (const Axis axis : axes<D>) basis.factors(axis, *rule[axis], 0, factors[axis]);
     for (std::size_t lane = 0; lane < cells.size(); ++lane) {
       edge.functions = basis.cell(lane).functions;
-      edge.traces.resize(points[along], static_cast<Eigen::Index>(edge.functions.size()));
-      for (Eigen::VectorXd* vector : {&edge.data, &edge.weights, &edge.lengths}) vector->resize(points[along]);
-      for (int g = 0; g < points[along]; ++g) {
+      const auto count = static_cast<Eigen::Index>(size_of(rule));
+      edge.traces.resize(count, static_cast<Eigen::Index>(edge.functions.size()));
+      for (Eigen::VectorXd* vector : {&edge.data, &edge.weights, &edge.lengths}) vector->resize(count);
+      const double size =
+          product_over<D>([&](Axis axis) { return axis == across ? 1 : basis.cell(lane).box[axis].length(); });
+      int g = 0;
+      for_each_place(counts_of(rule), [&](auto node) {
         edge.data[g] = data.at(g, lane);
-        edge.weights[g] = rule[along]->weights[g] * basis.cell(lane).box[along].length();
-        edge.lengths[g] = rule[along]->weights[g] * frame.tangent_length(along, g * lanes + lane);
-        for (int f = 0; f < edge.traces.cols(); ++f) {
-          edge.traces(g, f) = factors[across].at(f, lane) * factors[along].at(g * basis.width() + f, lane);
-        }
-      }
+        edge.weights[g] = weight_at(rule, node) * size;
+        edge.lengths[g] = weight_at(rule, node) * frame.face_stretch(across, g * lanes + lane);
+        for (int f = 0; f < edge.traces.cols(); ++f)
+          edge.traces(g, f) =
+              product_over<D>([&](Axis axis) { return factors[axis].at(node[axis] * basis.width() + f, lane); });
+        ++g;
+      });
       visit(edge);
     }
   };
   for (std::size_t first = 0, count = 0; first < elements.size(); first += count) {
-    const PerAxis<int> points = quadrature(space.elements.box(elements[first]));
+    const PerAxis<int, D> points = quadrature(space.elements.box(elements[first]));
     for (count = 1; count < lanes && first + count < elements.size(); ++count) {
       if (quadrature(space.elements.box(elements[first + count])) != points) break;
     }
     on_cells(finder({&elements[first], count}), points);
   }
-  for (const Survey::Finding& finding : survey.findings()) {
+  for (const auto& finding : survey.findings()) {
     for_each_part(finder({&finding.element, 1})[0], survey.boxes(finding.element),
-                  [&](std::span<const Cell> parts) { on_cells(parts, box_rule(quadrature.least())); });
+                  [&](std::span<const Cell<D>> parts) { on_cells(parts, box_rule(quadrature.least())); });
   }
 }
 
 }  // namespace
 
-Buffer<Id> dirichlet_functions(const Space& space, const Boundary& boundary) {
+template <int D>
+Buffer<Id> dirichlet_functions(const BasicSpace<D>& space, const BasicBoundary<D>& boundary) {
   Buffer<Id> functions;
-  for (const Side side : sides) {
+  for (const Side side : sides<D>) {
     if (is_dirichlet(boundary[side])) functions.append(space.functions_on(side));
   }
   sort_unique(functions);
   return functions;
 }
 
-std::vector<double> project_dirichlet(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                                      const PoissonSurvey& survey, const Boundary& boundary,
-                                      std::span<const Id> functions) {
+template <int D>
+std::vector<double> project_dirichlet(const SpaceData<D>& space, const Mapping<D>* mapping,
+                                      const Quadrature<D>& quadrature, const PoissonSurvey<D>& survey,
+                                      const BasicBoundary<D>& boundary, std::span<const Id> functions) {
   const auto count = static_cast<Eigen::Index>(functions.size());
   if (count == 0) return {};
   std::vector<Eigen::Triplet<double>> entries;
@@ -97,7 +107,7 @@ std::vector<double> project_dirichlet(const SpaceData& space, const Mapping* map
       for (const auto& [g, column] : present) entries.emplace_back(row, column, weighted.dot(edge.traces.col(g)));
     }
   };
-  for (const Side side : sides) {
+  for (const Side side : sides<D>) {
     if (is_dirichlet(boundary[side]))
       for_each_edge(space, mapping, quadrature.exact_for(space.degree), side, survey[side], boundary[side], add);
   }
@@ -105,18 +115,35 @@ std::vector<double> project_dirichlet(const SpaceData& space, const Mapping* map
   mass.setFromTriplets(entries.begin(), entries.end());
 
   // Off N2S meshes the traces can be dependent. The shift picks one solution, and iteration removes its bias.
-  Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>> factor;
-  factor.setShift(0, 1 + 1e-12);
-  factor.compute(mass);
+  constexpr double shift = 1 + 1e-12;
   Eigen::VectorXd values = Eigen::VectorXd::Zero(count);
-  for (int pass = 0; pass < 3; ++pass) values += factor.solve(load - mass * values);
+  const auto iterate = [&](const auto& solve) {
+    for (int pass = 0; pass < 3; ++pass) values += solve(load - mass * values);
+  };
+  if constexpr (D == 2) {  // the matrix is banded
+    Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>> factor;
+    factor.setShift(0, shift);
+    factor.compute(mass);
+    iterate([&](const Eigen::VectorXd& residual) { return Eigen::VectorXd(factor.solve(residual)); });
+  } else {
+    Eigen::SparseMatrix<double> shifted = mass;
+    shifted.diagonal() *= shift;
+    Cholesky factor({functions.size(), shifted.outerIndexPtr(), shifted.innerIndexPtr(), shifted.valuePtr()},
+                    nested_dissection(space, functions));
+    factor.factorize();
+    iterate([&](Eigen::VectorXd residual) {
+      factor.solve({residual.data(), functions.size()});
+      return residual;
+    });
+  }
   return {values.begin(), values.end()};
 }
 
-NeumannLoad neumann_load(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                         const PoissonSurvey& survey, const Boundary& boundary) {
+template <int D>
+NeumannLoad neumann_load(const SpaceData<D>& space, const Mapping<D>* mapping, const Quadrature<D>& quadrature,
+                         const PoissonSurvey<D>& survey, const BasicBoundary<D>& boundary) {
   NeumannLoad load;
-  for (const Side side : sides) {
+  for (const Side side : sides<D>) {
     if (is_dirichlet(boundary[side]) || unless_zero(boundary[side].data) == nullptr) continue;
     for_each_edge(space, mapping, quadrature, side, survey[side], boundary[side], [&](const Edge& edge) {
       const auto weighted = edge.data.cwiseProduct(edge.lengths);
@@ -127,5 +154,9 @@ NeumannLoad neumann_load(const SpaceData& space, const Mapping* mapping, const Q
   }
   return load;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(dirichlet_functions);
+WEFT_IN_BOTH_DIMENSIONS(project_dirichlet);
+WEFT_IN_BOTH_DIMENSIONS(neumann_load);
 
 }  // namespace weft::detail

@@ -7,17 +7,20 @@
 
 namespace weft::detail {
 
-inline bool is_dirichlet(const BoundaryCondition& condition) {
-  return condition.kind == BoundaryCondition::Kind::dirichlet;
+template <int D>
+bool is_dirichlet(const BasicBoundaryCondition<D>& condition) {
+  return condition.kind == BasicBoundaryCondition<D>::Kind::dirichlet;
 }
 
 /// The functions that do not vanish on some Dirichlet side, in increasing order.
-Buffer<Id> dirichlet_functions(const Space& space, const Boundary& boundary);
+template <int D>
+Buffer<Id> dirichlet_functions(const BasicSpace<D>& space, const BasicBoundary<D>& boundary);
 
 /// Their coefficients: the L2 projection of the data, in the parameter's measure, which no map can collapse.
-std::vector<double> project_dirichlet(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                                      const PoissonSurvey& survey, const Boundary& boundary,
-                                      std::span<const Id> functions);
+template <int D>
+std::vector<double> project_dirichlet(const SpaceData<D>& space, const Mapping<D>* mapping,
+                                      const Quadrature<D>& quadrature, const PoissonSurvey<D>& survey,
+                                      const BasicBoundary<D>& boundary, std::span<const Id> functions);
 
 struct NeumannLoad {
   /// A function can come more than once.
@@ -25,7 +28,8 @@ struct NeumannLoad {
   FieldIntegrals flux;
 };
 
-NeumannLoad neumann_load(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                         const PoissonSurvey& survey, const Boundary& boundary);
+template <int D>
+NeumannLoad neumann_load(const SpaceData<D>& space, const Mapping<D>* mapping, const Quadrature<D>& quadrature,
+                         const PoissonSurvey<D>& survey, const BasicBoundary<D>& boundary);
 
 }  // namespace weft::detail

@@ -3,10 +3,15 @@
 // Each element's edge is cut again and again, and d is written in the hat functions of those cuts. A hat of height s
 // extends with an energy of about a s^2 whatever its width, so the squares are added up. Cutting goes on where it still
 // finds something, which follows a singularity or a layer far below the element's size.
+//
+// In a volume the same is done on lines across each face, in both directions, and integrated over the lines.
+#include <weft/evaluation.hpp>
+
 #include "engine/mesh/queries.hpp"
 #include "kernels/equations/boundary.hpp"
 #include "kernels/equations/element_errors.hpp"
-#include "kernels/equations/side_sampler.hpp"
+#include "kernels/equations/side_lines.hpp"
+#include "kernels/evaluation/sampling.hpp"
 
 namespace weft::detail {
 namespace {
@@ -18,9 +23,12 @@ constexpr double cut_at = 0.4689;
 /// A piece is cut again while it adds this share to its edge's sum.
 constexpr double notable_share = 1e-3;
 
+template <int D>
 struct BoundaryEdge {
   Id element;
+  SideLine<D> line;
   Interval range;
+  double breadth = 1;    // in a volume, of the strip that it stands for
   double diffusion = 0;  // the largest on the element
   double reaction = 0;
   double length = 0;  // physical
@@ -35,65 +43,91 @@ struct Piece {
   Interval mismatch;  // at its ends
 };
 
-std::vector<BoundaryEdge> edges_on(const Candidate& candidate, Side side) {
-  const SpaceData& space = candidate.space();
-  const Axis along = other(axis_of(side));
-  std::vector<BoundaryEdge> edges;
-  for (const Id element : elements_on(space, side)) edges.push_back({element, space.elements.extent(element, along)});
-  const TensorRule rule = tensor_rule(Nodes::gauss, {3, 3}, space.degree);
-  Frame frame(candidate.mapping);
+/// Appends the edge of an element, or the lines across its face. `whole` has what they share.
+template <int D>
+void hatch(const SpaceData<D>& space, Side side, std::size_t resolution, const BoundaryEdge<D>& whole,
+           PointIn<D> lengths, std::vector<BoundaryEdge<D>>& edges) {
+  const BoxIn<D> face = edge_of(side, space.elements.box(whole.element));
+  for (const Axis along : axes<D>) {
+    if (along == axis_of(side)) continue;
+    BoundaryEdge<D> edge = whole;
+    edge.line = {centre(face), along};
+    edge.range = face[along];
+    edge.length = lengths[along];
+    if constexpr (D == 2) {
+      edges.push_back(edge);
+    } else {
+      const Axis beside = sideways(side, along);
+      const double share = face[beside].length() / space.domain[beside].length();
+      const int count = std::clamp(static_cast<int>(share * static_cast<double>(resolution) / 2),
+                                   space.degree[beside] + 2, most_nodes<2>);
+      const Rule& rule = rule_of(Nodes::gauss, count, 1);
+      for (std::size_t i = 0; i < rule.size(); ++i) {
+        edge.line.through[beside] = interpolate(face[beside], rule.nodes[i]);
+        edge.breadth = rule.weights[i] * lengths[beside];
+        edges.push_back(edge);
+      }
+    }
+  }
+}
+
+template <int D>
+std::vector<BoundaryEdge<D>> edges_on(const Candidate<D>& candidate, Side side, std::size_t resolution) {
+  const SpaceData<D>& space = candidate.space();
+  const Buffer<Id> elements = elements_on(space, side);
+  const TensorRule<D> rule = tensor_rule(Nodes::gauss, 3, space.degree);
+  Frame<D> frame(candidate.mapping);
   Packs diffusion;
   Packs reaction;
-  for (std::size_t first = 0; first < edges.size(); first += lanes) {
-    const auto edge_in = [&](std::size_t lane) -> BoundaryEdge& {
-      return edges[std::min(first + lane, edges.size() - 1)];
-    };
-    std::array<Cell, lanes> cells{};
-    for (std::size_t lane = 0; lane < lanes; ++lane) cells[lane].box = space.elements.box(edge_in(lane).element);
+  std::vector<BoundaryEdge<D>> edges;
+  for (std::size_t first = 0; first < elements.size(); first += lanes) {
+    std::array<Cell<D>, lanes> cells{};
+    for (std::size_t lane = 0; lane < lanes; ++lane)
+      cells[lane].box = space.elements.box(elements[std::min(first + lane, elements.size() - 1)]);
     frame.place(cells, rule);
     sample_diffusion(frame, candidate.problem.diffusion, diffusion);
     frame.sample(candidate.problem.reaction, "the reaction coefficient", reaction);
-    for (std::size_t i = 0; i < frame.size(); ++i) {
-      BoundaryEdge& edge = edge_in(i % lanes);
-      edge.diffusion = std::max(edge.diffusion, diffusion[i]);
-      edge.reaction = std::max(edge.reaction, reaction[i]);
-      edge.length = std::max(edge.length, frame.tangent_length(along, i));
+    for (std::size_t lane = 0; lane < std::min(lanes, elements.size() - first); ++lane) {
+      BoundaryEdge<D> whole{elements[first + lane], {}, {}};
+      PointIn<D> lengths;
+      for (std::size_t i = lane; i < frame.size(); i += lanes) {
+        whole.diffusion = std::max(whole.diffusion, diffusion[i]);
+        whole.reaction = std::max(whole.reaction, reaction[i]);
+        for (const Axis axis : axes<D>) lengths[axis] = std::max(lengths[axis], norm(frame.tangent(axis, i)));
+      }
+      hatch(space, side, resolution, whole, lengths, edges);
     }
   }
   return edges;
 }
 
+template <int D>
 class MismatchTree {
  public:
-  MismatchTree(const Candidate& candidate, Side side, std::size_t resolution)
+  MismatchTree(const Candidate<D>& candidate, Side side, std::size_t resolution)
       : candidate_(candidate),
         data_(candidate.problem.boundary[side].data),
-        sampler_{side, candidate.space().domain, candidate.mapping},
         depth_(candidate.extent.mean[axis_of(side)]),
-        widest_piece_(sampler_.domain[sampler_.along()].length() /
-                      (data_.constant() ? 1 : static_cast<double>(resolution))),
-        fewest_pieces_(candidate.space().degree[sampler_.along()] + 3),
-        edges_(edges_on(candidate, side)) {
+        resolution_(data_.constant() ? 1 : resolution),
+        edges_(edges_on(candidate, side, resolution_)) {
     for (std::vector<Piece> pieces = whole_edges(); !pieces.empty();) pieces = cut(pieces);
   }
 
-  void add_to(bool faces_dirichlet, ElementErrors& errors) const {
-    for (const BoundaryEdge& edge : edges_) {
-      const double reacting =
-          std::min(std::sqrt(edge.diffusion * edge.reaction), edge.reaction * depth_) * edge.squared;
+  void add_to(bool faces_dirichlet, ElementErrors<D>& errors) const {
+    for (const BoundaryEdge<D>& edge : edges_) {
+      const double squared = edge.squared / (D - 1);  // the lines of each direction cover the face
+      const double reacting = std::min(std::sqrt(edge.diffusion * edge.reaction), edge.reaction * depth_) * squared;
       // In a thin domain the mismatch must fall to that of the opposite side, unless the two happen to agree.
-      const double squeezed = faces_dirichlet ? edge.squared / depth_ : 0;
-      errors.upper[edge.element] += hat_safety * (edge.diffusion * (edge.hats + squeezed) + reacting);
-      errors.lower[edge.element] += hat_safety * (edge.diffusion * edge.flat_hats + reacting);
+      const double squeezed = faces_dirichlet ? squared / depth_ : 0;
+      errors.upper[edge.element] += hat_safety * edge.breadth * (edge.diffusion * (edge.hats + squeezed) + reacting);
+      errors.lower[edge.element] += hat_safety * edge.breadth * (edge.diffusion * edge.flat_hats + reacting);
     }
   }
 
  private:
-  std::vector<double> mismatch_at(const std::vector<double>& places) {
-    const auto positions = sampler_.positions(places);
-    std::vector<double> mismatch(places.size());
-    sample(data_, "the Dirichlet value", positions.x, positions.y, mismatch);
-    const std::vector<double> values = evaluate(candidate_.solution, sampler_.parameters(places));
+  std::vector<double> mismatch_at(const std::vector<PointIn<D>>& places) {
+    std::vector<double> mismatch = values_at(data_, "the Dirichlet value", positions_of(candidate_.mapping, places));
+    const std::vector<double> values = evaluate(candidate_.solution, places);
     for (std::size_t i = 0; i < places.size(); ++i) {
       rounding_ = std::max(rounding_, 1e-14 * std::abs(values[i]));
       mismatch[i] -= values[i];
@@ -101,33 +135,35 @@ class MismatchTree {
     return mismatch;
   }
 
-  void add_hat(BoundaryEdge& edge, Interval range, double squared_height) const {
+  void add_hat(BoundaryEdge<D>& edge, Interval range, double squared_height) const {
     edge.hats += squared_height;
     edge.flat_hats += squared_height * std::min(1.0, 4 * depth_ * edge.range.length() / (edge.length * range.length()));
   }
 
   /// The ends are sampled just inside: data may jump there, or not exist.
   std::vector<Piece> whole_edges() {
-    std::vector<double> ends;
-    for (const BoundaryEdge& edge : edges_) {
+    std::vector<PointIn<D>> ends;
+    for (const BoundaryEdge<D>& edge : edges_) {
       const Interval range = edge.range;
-      const double inset = std::min(range.length() / 50, 1e-9 * range.length() + SideSampler::clear_of(range.middle()));
-      ends.insert(ends.end(), {range.lo + inset, range.hi - inset});
+      const double inset = std::min(range.length() / 50, 1e-9 * range.length() + clear_of(range.middle()));
+      ends.insert(ends.end(), {edge.line(range.lo + inset), edge.line(range.hi - inset)});
     }
     const std::vector<double> mismatch = mismatch_at(ends);
     std::vector<Piece> pieces;
     for (std::size_t i = 0; i < edges_.size(); ++i) {
       const Interval d{mismatch[2 * i], mismatch[2 * i + 1]};
       add_hat(edges_[i], edges_[i].range, (d.lo * d.lo + d.hi * d.hi) / 2);
-      pieces.push_back({i, {ends[2 * i], ends[2 * i + 1]}, d});
+      const Axis along = edges_[i].line.along;
+      pieces.push_back({i, {ends[2 * i][along], ends[2 * i + 1][along]}, d});
     }
     return pieces;
   }
 
   /// Returns the halves that are to be cut again.
   std::vector<Piece> cut(const std::vector<Piece>& pieces) {
-    std::vector<double> cuts(pieces.size());
-    for (std::size_t i = 0; i < pieces.size(); ++i) cuts[i] = interpolate(pieces[i].range, cut_at);
+    std::vector<PointIn<D>> cuts(pieces.size());
+    for (std::size_t i = 0; i < pieces.size(); ++i)
+      cuts[i] = edges_[pieces[i].edge].line(interpolate(pieces[i].range, cut_at));
     const std::vector<double> mismatch = mismatch_at(cuts);
     const auto height = [&](std::size_t i) { return std::abs(mismatch[i] - interpolate(pieces[i].mismatch, cut_at)); };
     for (std::size_t i = 0; i < pieces.size(); ++i)
@@ -136,13 +172,18 @@ class MismatchTree {
     std::vector<Piece> halves;
     for (std::size_t i = 0; i < pieces.size(); ++i) {
       const auto& [index, range, d] = pieces[i];
-      BoundaryEdge& edge = edges_[index];
-      const bool is_wide = range.length() > 2 * std::min(widest_piece_, edge.range.length() / fewest_pieces_);
+      BoundaryEdge<D>& edge = edges_[index];
+      const Axis along = edge.line.along;
+      const double at = cuts[i][along];
+      const SpaceData<D>& space = candidate_.space();
+      const bool is_wide =
+          range.length() > 2 * std::min(space.domain[along].length() / static_cast<double>(resolution_),
+                                        edge.range.length() / (space.degree[along] + 3));
       const bool is_notable = height(i) > rounding_ && height(i) * height(i) > notable_share * edge.hats;
-      const double shortest = 0x1p-36 * edge.range.length() + 256 * SideSampler::clear_of(cuts[i]);
+      const double shortest = 0x1p-36 * edge.range.length() + 256 * clear_of(at);
       if ((is_wide || is_notable) && range.length() > shortest) {
-        halves.push_back({index, {range.lo, cuts[i]}, {d.lo, mismatch[i]}});
-        halves.push_back({index, {cuts[i], range.hi}, {mismatch[i], d.hi}});
+        halves.push_back({index, {range.lo, at}, {d.lo, mismatch[i]}});
+        halves.push_back({index, {at, range.hi}, {mismatch[i], d.hi}});
       } else {
         const double mean_square = (d.lo * d.lo + 4 * mismatch[i] * mismatch[i] + d.hi * d.hi) / 6;
         edge.squared += mean_square * edge.length * range.length() / edge.range.length();
@@ -151,27 +192,28 @@ class MismatchTree {
     return halves;
   }
 
-  const Candidate& candidate_;
-  const Field& data_;
-  SideSampler sampler_;
+  const Candidate<D>& candidate_;
+  const BasicField<D>& data_;
   double depth_;
-  double widest_piece_;
-  double fewest_pieces_;
+  std::size_t resolution_;
   double rounding_ = 0;
-  std::vector<BoundaryEdge> edges_;
+  std::vector<BoundaryEdge<D>> edges_;
 };
 
 }  // namespace
 
-void add_dirichlet_errors(const Candidate& candidate, std::size_t resolution, ElementErrors& errors) {
-  const Boundary& boundary = candidate.problem.boundary;
-  std::array<std::optional<MismatchTree>, sides.size()> trees;
-  parallel_chunks(sides.size(), [&](std::size_t i) {
-    if (is_dirichlet(boundary[sides[i]])) trees[i].emplace(candidate, sides[i], resolution);
+template <int D>
+void add_dirichlet_errors(const Candidate<D>& candidate, std::size_t resolution, ElementErrors<D>& errors) {
+  const BasicBoundary<D>& boundary = candidate.problem.boundary;
+  std::array<std::optional<MismatchTree<D>>, sides<D>.size()> trees;
+  parallel_chunks(sides<D>.size(), [&](std::size_t i) {
+    if (is_dirichlet(boundary[sides<D>[i]])) trees[i].emplace(candidate, sides<D>[i], resolution);
   });
-  for (std::size_t i = 0; i < sides.size(); ++i) {
-    if (const auto& tree = trees[i]) tree->add_to(is_dirichlet(boundary[sides[i ^ 1U]]), errors);
+  for (std::size_t i = 0; i < sides<D>.size(); ++i) {
+    if (const auto& tree = trees[i]) tree->add_to(is_dirichlet(boundary[sides<D>[i ^ 1U]]), errors);
   }
 }
+
+WEFT_IN_BOTH_DIMENSIONS(add_dirichlet_errors);
 
 }  // namespace weft::detail

@@ -10,7 +10,8 @@
 namespace weft::detail {
 namespace {
 
-void require_independent(const Space& space) {
+template <int D>
+void require_independent(const BasicSpace<D>& space) {
   if (data_of(space).n2s) return;
   const std::size_t nullity = check_independence(space).nullity;
   if (nullity == 0) return;
@@ -18,10 +19,11 @@ void require_independent(const Space& space) {
                     "); refine with the N2S2 or graded strategy, or repair the mesh");
 }
 
-bool has_cuts(const SpaceData& space) {
-  return std::any_of(axes.begin(), axes.end(), [&](Axis axis) {
+template <int D>
+bool has_cuts(const SpaceData<D>& space) {
+  return std::any_of(axes<D>.begin(), axes<D>.end(), [&](Axis axis) {
     const auto is_cut = [&](Id id) {
-      const Meshline line = space.line(axis, id);
+      const BasicMeshline<D> line = space.line(axis, id);
       return line.multiplicity > space.degree[axis] && strictly_inside(line.at, space.domain[axis]);
     };
     return !parallel_select<Id>(space.lines[axis].size(), light_grain, is_cut).empty();
@@ -29,7 +31,8 @@ bool has_cuts(const SpaceData& space) {
 }
 
 /// Without a reaction term, each part that cuts separate must hold one of the anchors.
-void require_anchored_parts(const SpaceData& space, std::span<const Id> anchors) {
+template <int D>
+void require_anchored_parts(const SpaceData<D>& space, std::span<const Id> anchors) {
   if (!has_cuts(space)) return;
   Buffer<Id> parents = all_ids(space.functions.size());
   const auto root = [&](Id id) {
@@ -51,18 +54,19 @@ void require_anchored_parts(const SpaceData& space, std::span<const Id> anchors)
 
 }  // namespace
 
-Discretisation::Discretisation(const Space& space, const PoissonProblem& problem, int quadrature,
-                               const PoissonSurvey* survey)
+template <int D>
+Discretisation<D>::Discretisation(const BasicSpace<D>& space, const BasicPoissonProblem<D>& problem, int quadrature,
+                                  const PoissonSurvey<D>* survey)
     : space_(space),
       problem_(problem),
       quadrature_(quadrature),
       survey_(survey != nullptr ? survey : &own_survey_),
       terms_{&problem.diffusion, unless_zero(problem.reaction), unless_zero(problem.source), 0, &survey_->interior} {
-  const SpaceData& data = data_of(space);
+  const SpaceData<D>& data = data_of(space);
   require_open(data, "a boundary value problem");
   mapping_ = mapping_of(problem.geometry, data);
   require_independent(space);
-  const Quadrature rule = poisson_form(data, mapping_.get(), terms_, quadrature).quadrature;
+  const Quadrature<D> rule = poisson_form(data, mapping_.get(), terms_, quadrature).quadrature;
 
   const Buffer<Id> fixed = dirichlet_functions(space, problem.boundary);
   const bool reacts =
@@ -79,10 +83,11 @@ Discretisation::Discretisation(const Space& space, const PoissonProblem& problem
 }
 
 /// A solution exists only if source and flux cancel. What quadrature leaves of their sum is taken off the source.
-void Discretisation::balance_source(const Quadrature& rule) {
+template <int D>
+void Discretisation<D>::balance_source(const Quadrature<D>& rule) {
   constexpr double unremarkable = 1e-6;
   constexpr double tolerable = 1e-3;
-  const SpaceData& data = data_of(space_);
+  const SpaceData<D>& data = data_of(space_);
   FieldIntegrals source;
   const auto imbalance = [&] {
     source = integrate_field(data, mapping_.get(), rule, survey_->interior, problem_.source, "the source");
@@ -91,10 +96,10 @@ void Discretisation::balance_source(const Quadrature& rule) {
   };
   double share = imbalance();
   // The quadrature may be to blame, so the data get a closer look before they are.
-  for (const std::size_t resolution : {std::size_t{samples_across}, AdaptOptions{}.resolution}) {
-    if (share <= (resolution == samples_across ? unremarkable : tolerable) || survey_->resolution >= resolution)
+  for (const std::size_t resolution : {std::size_t{samples_across<D>}, BasicAdaptOptions<D>{}.resolution}) {
+    if (share <= (resolution == samples_across<D> ? unremarkable : tolerable) || survey_->resolution >= resolution)
       continue;
-    own_survey_ = PoissonSurvey(data, mapping_.get(), problem_, resolution);
+    own_survey_ = PoissonSurvey<D>(data, mapping_.get(), problem_, resolution);
     survey_ = &own_survey_;
     terms_.survey = &survey_->interior;
     neumann_ = neumann_load(data, mapping_.get(), rule, *survey_, problem_.boundary);
@@ -112,15 +117,16 @@ void Discretisation::balance_source(const Quadrature& rule) {
   }
 }
 
-Point Discretisation::scale() const {
-  if (!mapping_) return {1, 1};
-  const Box domain = space_.domain();
-  const Point lengths = extent_of(mapping_.get(), domain).mean;
-  return {lengths.x / domain.x.length(), lengths.y / domain.y.length()};
+template <int D>
+PointIn<D> Discretisation<D>::scale() const {
+  const BoxIn<D> domain = space_.domain();
+  const PointIn<D> lengths = extent_of(mapping_.get(), domain).mean;
+  return per_axis<D>([&](Axis axis) { return lengths[axis] / domain[axis].length(); });
 }
 
-LinearSystem Discretisation::assemble(std::size_t first, std::size_t last) const {
-  const SpaceData& data = data_of(space_);
+template <int D>
+LinearSystem Discretisation<D>::assemble(std::size_t first, std::size_t last) const {
+  const SpaceData<D>& data = data_of(space_);
   LinearSystem system =
       detail::assemble(data, numbering_, poisson_form(data, mapping_.get(), terms_, quadrature_), first, last);
   for (const auto& [function, value] : neumann_.terms) {
@@ -133,16 +139,17 @@ LinearSystem Discretisation::assemble(std::size_t first, std::size_t last) const
   return system;
 }
 
-Spline Discretisation::to_spline(std::span<const double> unknowns) const {
-  const SpaceData& data = data_of(space_);
+template <int D>
+BasicSpline<D> Discretisation<D>::to_spline(std::span<const double> unknowns) const {
+  const SpaceData<D>& data = data_of(space_);
   Buffer<double> coefficients(space_.function_count());
   parallel_each(coefficients.size(), light_grain, [&](std::size_t id) {
     coefficients[id] = numbering_.index[id] == no_id ? numbering_.fixed[id] : unknowns[numbering_.index[id]];
     if (!std::isfinite(coefficients[id])) throw SolverError("the solution overflows: scale the problem's data");
   });
   if (pure_neumann_) {
-    const Field one = 1.0;
-    const Form form = poisson_form(data, mapping_.get(), {.source = &one}, 0);
+    const BasicField<D> one = 1.0;
+    const Form<D> form = poisson_form(data, mapping_.get(), {.source = &one}, 0);
     const Buffer<double> masses = detail::assemble(data, numbering_, form, 0, size()).load;
     const double mean =
         dot(masses, unknowns) / parallel_sum<double>(size(), light_grain, [&](std::size_t i) { return masses[i]; });
@@ -150,5 +157,8 @@ Spline Discretisation::to_spline(std::span<const double> unknowns) const {
   }
   return {space_, coefficients};
 }
+
+template class Discretisation<2>;
+template class Discretisation<3>;
 
 }  // namespace weft::detail

@@ -1,5 +1,6 @@
 // Residuals on edges: h / (p a) times the square of half the flux jump, or of what is missing of a Neumann flux.
 #include "engine/base/sort.hpp"
+#include "engine/mesh/line_edit.hpp"
 #include "engine/mesh/queries.hpp"
 #include "kernels/equations/boundary.hpp"
 #include "kernels/equations/element_errors.hpp"
@@ -7,20 +8,21 @@
 namespace weft::detail {
 namespace {
 
-/// The stretch that two elements share of a line. On the boundary one of them is no_id.
+/// What two elements share of a line or plane. On the boundary one of them is no_id.
+template <int D>
 struct Face {
   std::array<Id, 2> elements;  // below the line and above it
-  Interval along;
+  Across<D> along;
   bool is_cut;
 };
 
 /// Finds the faces across which the space is at most C0 or the diffusion jumps, from the elements below them.
-Buffer<Face> rough_faces(const SpaceData& space, Axis axis, std::span<const PerAxis<bool>> has_jump) {
-  const Axis along = other(axis);
+template <int D>
+Buffer<Face<D>> rough_faces(const SpaceData<D>& space, Axis axis, std::span<const PerAxis<bool, D>> has_jump) {
   const auto below_lines = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
     Cursor cursor;
     for (auto id = static_cast<Id>(begin); id < end; ++id) {
-      const Meshline line = space.line(axis, id);
+      const BasicMeshline<D> line = space.line(axis, id);
       if (line.multiplicity < space.degree[axis] || !strictly_inside(line.at, space.domain[axis])) continue;
       space.elements.touching(box_of(line), cursor, [&](Id element) {
         if (space.elements.extent(element, axis).hi == line.at) out.push_back(element);
@@ -31,29 +33,33 @@ Buffer<Face> rough_faces(const SpaceData& space, Axis axis, std::span<const PerA
   below.append(parallel_select<Id>(has_jump.size(), light_grain, [&](Id id) { return has_jump[id][axis]; }));
   sort_unique(below);
 
-  return parallel_collect<Face>(below.size(), heavy_grain, [&](std::size_t begin, std::size_t end, Buffer<Face>& out) {
-    Cursor element_cursor;
-    Cursor line_cursor;
-    for (std::size_t i = begin; i < end; ++i) {
-      const Meshline edge{axis, space.elements.extent(below[i], axis).hi, space.elements.extent(below[i], along)};
-      const std::size_t first = out.size();
-      space.elements.touching(box_of(edge), element_cursor, [&](Id above) {
-        const Box box = space.elements.box(above);
-        if (box[axis].lo != edge.at || !overlap(box[along], edge.along)) return;
-        const Interval shared = common(box[along], edge.along);
-        const int multiplicity = multiplicity_along(space, {axis, edge.at, shared}, line_cursor);
-        if (multiplicity >= space.degree[axis] || has_jump[below[i]][axis])
-          out.push_back({{below[i], above}, shared, multiplicity > space.degree[axis]});
+  return parallel_collect<Face<D>>(
+      below.size(), heavy_grain, [&](std::size_t begin, std::size_t end, Buffer<Face<D>>& out) {
+        Cursor element_cursor;
+        Cursor line_cursor;
+        for (std::size_t i = begin; i < end; ++i) {
+          const BasicMeshline<D> edge{axis, space.elements.extent(below[i], axis).hi,
+                                      space.elements.extent_across(below[i], axis)};
+          const std::size_t first = out.size();
+          space.elements.touching(box_of(edge), element_cursor, [&](Id above) {
+            const BoxIn<D> box = space.elements.box(above);
+            if (box[axis].lo != edge.at || !overlap(across(box, axis), edge.along)) return;
+            const Across<D> shared = common(across(box, axis), edge.along);
+            const int multiplicity = multiplicity_along(space, {axis, edge.at, shared}, line_cursor);
+            if (multiplicity >= space.degree[axis] || has_jump[below[i]][axis])
+              out.push_back({{below[i], above}, shared, multiplicity > space.degree[axis]});
+          });
+          std::sort(out.begin() + first, out.end(),
+                    [](const Face<D>& a, const Face<D>& b) { return start_of(a.along) < start_of(b.along); });
+        }
       });
-      std::sort(out.begin() + first, out.end(), [](const Face& a, const Face& b) { return a.along.lo < b.along.lo; });
-    }
-  });
 }
 
 /// The flux through one side of a batch of faces, towards increasing parameter. Scratch for one task.
+template <int D>
 class FluxKernel {
  public:
-  FluxKernel(const Spline& solution, const PoissonProblem& problem, const Mapping* mapping)
+  FluxKernel(const BasicSpline<D>& solution, const BasicPoissonProblem<D>& problem, const Mapping<D>* mapping)
       : solution_(solution),
         problem_(problem),
         finder_(data_of(solution.space())),
@@ -61,30 +67,30 @@ class FluxKernel {
         frame_(mapping) {}
 
   /// `which` is a position in Face::elements.
-  void compute(std::span<const Face> faces, Axis axis, std::size_t which) {
+  void compute(std::span<const Face<D>> faces, Axis axis, std::size_t which) {
     std::array<Id, lanes> elements{};
     for (std::size_t i = 0; i < faces.size(); ++i) elements[i] = faces[i].elements[which];
-    const std::span<Cell> cells = finder_({elements.data(), faces.size()});
-    for (std::size_t i = 0; i < faces.size(); ++i) cells[i].box[other(axis)] = faces[i].along;
+    const std::span<Cell<D>> cells = finder_({elements.data(), faces.size()});
+    for (std::size_t i = 0; i < faces.size(); ++i) cells[i].box = oriented(axis, cells[i].box[axis], faces[i].along);
     basis_.load(cells);
 
-    const Degree degree = solution_.space().degree();
-    const Side side = sides[(axis == Axis::x ? 0 : 2) + (which == 0 ? 1 : 0)];
-    const PerAxis<int> points{degree.x + 2, degree.y + 2};
+    const DegreeIn<D> degree = solution_.space().degree();
+    const Side side = side_of(axis, which == 0);
+    const PerAxis<int, D> points = raised(degree, 2);
     frame_.place(basis_.cells(), edge_rule(side, points, degree, true));
     sample_diffusion(frame_, problem_.diffusion, diffusion_);
     rule_ = edge_rule(side, points, degree);
     frame_.place(basis_.cells(), rule_);
     basis_.polynomial(Access::coefficients(solution_), 0, polynomial_);
-    for (const Axis each : axes) basis_.sample(polynomial_, rule_, oriented(each, 1, 0), slopes_[each]);
+    for (const Axis each : axes<D>) basis_.sample(polynomial_, rule_, unit_along<D>(each), slopes_[each]);
 
     flux_.resize(frame_.size() / lanes);
     weights_.resize(frame_.size() / lanes);
     lengths_.resize(frame_.size() / lanes);
     for (std::size_t i = 0; i < frame_.size(); ++i) {
-      const double length = frame_.tangent_length(other(axis), i);
-      flux_[i] = length > 0 ? diffusion_[i] * frame_.metric(i)({slopes_.x[i], slopes_.y[i]})[axis] / length : 0;
-      lengths_[i] = length * rule_[other(axis)]->weights[i / lanes];
+      const double length = frame_.face_stretch(axis, i);
+      flux_[i] = length > 0 ? diffusion_[i] * frame_.flow(i, Frame<D>::vector_at(slopes_, i))[axis] / length : 0;
+      lengths_[i] = length * frame_.weights()[i];
       // The element's depth times the length element is the stretch.
       weights_[i] = frame_.measure()[i] / (degree[axis] * diffusion_[i]);
     }
@@ -95,18 +101,18 @@ class FluxKernel {
   const Packs& weights() const { return weights_; }
   /// Quadrature weights along the face.
   const Packs& lengths() const { return lengths_; }
-  const Frame& frame() const { return frame_; }
+  const Frame<D>& frame() const { return frame_; }
 
  private:
-  const Spline& solution_;
-  const PoissonProblem& problem_;
-  CellFinder finder_;
-  BasisBatch basis_;
-  Frame frame_;
-  TensorRule rule_;
+  const BasicSpline<D>& solution_;
+  const BasicPoissonProblem<D>& problem_;
+  CellFinder<D> finder_;
+  BasisBatch<D> basis_;
+  Frame<D> frame_;
+  TensorRule<D> rule_;
   Packs polynomial_;
   Packs diffusion_;
-  PerAxis<Packs> slopes_;
+  PerAxis<Packs, D> slopes_;
   Packs flux_;
   Packs weights_;
   Packs lengths_;
@@ -115,27 +121,32 @@ class FluxKernel {
 using FaceSums = std::array<double, 2>;
 
 /// `on_batch(kernels, faces, sums)` finds two numbers for each face.
-template <class OnBatch>
-std::vector<FaceSums> sum_on_faces(const FluxKernel& prototype, const Buffer<Face>& faces, const OnBatch& on_batch) {
+template <int D, class OnBatch>
+std::vector<FaceSums> sum_on_faces(const FluxKernel<D>& prototype, const Buffer<Face<D>>& faces,
+                                   const OnBatch& on_batch) {
   std::vector<FaceSums> sums(faces.size());
   parallel_ranges(faces.size(), heavy_grain, [&](std::size_t begin, std::size_t end) {
-    std::array<FluxKernel, 2> kernels{prototype, prototype};
+    std::array<FluxKernel<D>, 2> kernels{prototype, prototype};
     for (std::size_t first = begin; first < end; first += lanes) {
-      on_batch(kernels, std::span<const Face>(&faces[first], std::min(lanes, end - first)), &sums[first]);
+      on_batch(kernels, std::span<const Face<D>>(&faces[first], std::min(lanes, end - first)), &sums[first]);
     }
   });
   return sums;
 }
 
 /// `squared` has the weight of the element's depth. A residual on a long edge may have to travel along it instead.
-void add_edge(Id element, Axis axis, double squared, double ceiling, ElementErrors& errors) {
-  const double length_over_depth = axis == Axis::y ? errors.aspect[element] : 1 / errors.aspect[element];
-  errors.upper[element] += std::min(ceiling, squared * std::max(1.0, length_over_depth * length_over_depth / 4));
-  errors.lower[element] += std::min(ceiling, squared * std::min(1.0, length_over_depth));
+template <int D>
+void add_edge(Id element, Axis axis, double squared, double ceiling, ElementErrors<D>& errors) {
+  const PointIn<D> lengths = errors.lengths[element];
+  const Interval spread = {std::min(lengths[next_axis<D>(axis)], lengths[previous_axis<D>(axis)]) / lengths[axis],
+                           std::max(lengths[next_axis<D>(axis)], lengths[previous_axis<D>(axis)]) / lengths[axis]};
+  errors.upper[element] += std::min(ceiling, squared * std::max(1.0, spread.hi * spread.hi / 4));
+  errors.lower[element] += std::min(ceiling, squared * std::min(1.0, spread.lo));
 }
 
-void add_jumps(const FluxKernel& prototype, const SpaceData& space, Axis axis, ElementErrors& errors) {
-  const Buffer<Face> rough = rough_faces(space, axis, errors.has_jump);
+template <int D>
+void add_jumps(const FluxKernel<D>& prototype, const SpaceData<D>& space, Axis axis, ElementErrors<D>& errors) {
+  const Buffer<Face<D>> rough = rough_faces<D>(space, axis, errors.has_jump);
   const auto by_side = sum_on_faces(prototype, rough, [&](auto& kernels, auto faces, FaceSums* sums) {
     for (std::size_t which = 0; which < 2; ++which) kernels[which].compute(faces, axis, which);
     for (std::size_t i = 0; i < kernels[0].flux().size(); ++i) {
@@ -153,18 +164,21 @@ void add_jumps(const FluxKernel& prototype, const SpaceData& space, Axis axis, E
   }
 }
 
-void add_neumann(const FluxKernel& prototype, const SpaceData& space, Side side, const Field& wanted,
-                 const Survey& survey, double compliance, ElementErrors& errors) {
+template <int D>
+void add_neumann(const FluxKernel<D>& prototype, const SpaceData<D>& space, Side side, const BasicField<D>& wanted,
+                 const Survey<D>& survey, double compliance, ElementErrors<D>& errors) {
   const Axis axis = axis_of(side);
   const std::size_t which = is_upper(side) ? 0 : 1;
-  Buffer<Face> boundary;
+  // The weakest norm that bounds the energy, by the trace theorem.
+  constexpr double exponent = 2.0 * (D - 1) / D;
+  Buffer<Face<D>> boundary;
   for (const Id element : elements_on(space, side)) {
-    const Box whole = space.elements.box(element);
-    for (const Box& box : survey.find(element) != nullptr ? survey.boxes(element) : std::span(&whole, 1))
-      boundary.push_back({{element, element}, box[other(axis)], false});
+    const BoxIn<D> whole = space.elements.box(element);
+    for (const BoxIn<D>& box : survey.find(element) != nullptr ? survey.boxes(element) : std::span(&whole, 1))
+      boundary.push_back({{element, element}, across(box, axis), false});
   }
   const auto by_face = sum_on_faces(prototype, boundary, [&](auto& kernels, auto faces, FaceSums* sums) {
-    FluxKernel& kernel = kernels[0];
+    FluxKernel<D>& kernel = kernels[0];
     kernel.compute(faces, axis, which);
     Packs data;
     kernel.frame().sample(wanted, "the Neumann flux", data);
@@ -172,7 +186,7 @@ void add_neumann(const FluxKernel& prototype, const SpaceData& space, Side side,
       const double residual = data[i] - (is_upper(side) ? 1 : -1) * kernel.flux()[i];
       if (i % lanes >= faces.size()) continue;
       sums[i % lanes][0] += kernel.weights()[i] * residual * residual;
-      sums[i % lanes][1] += kernel.lengths()[i] * std::abs(residual);
+      sums[i % lanes][1] += kernel.lengths()[i] * std::pow(std::abs(residual), exponent);
     }
   });
   for (std::size_t i = 0; i < boundary.size();) {
@@ -184,22 +198,25 @@ void add_neumann(const FluxKernel& prototype, const SpaceData& space, Side side,
       load += by_face[i][1];
     }
     // A spike has a huge square, but no more energy than a point load of its size.
-    add_edge(element, axis, squared, load * load * compliance / errors.softest[element], errors);
+    add_edge(element, axis, squared, std::pow(load, 2 / exponent) * compliance / errors.softest[element], errors);
   }
-  for (const Survey::Finding& finding : survey.findings()) errors.stray_load[finding.element] += finding.doubt[0];
+  for (const auto& finding : survey.findings()) errors.stray_load[finding.element] += finding.doubt[0];
 }
 
 }  // namespace
 
-void add_edge_residuals(const Candidate& candidate, const PoissonSurvey& survey, double compliance,
-                        ElementErrors& errors) {
-  const FluxKernel prototype(candidate.solution, candidate.problem, candidate.mapping);
-  for (const Axis axis : axes) add_jumps(prototype, candidate.space(), axis, errors);
-  for (const Side side : sides) {
-    const BoundaryCondition& condition = candidate.problem.boundary[side];
+template <int D>
+void add_edge_residuals(const Candidate<D>& candidate, const PoissonSurvey<D>& survey, double compliance,
+                        ElementErrors<D>& errors) {
+  const FluxKernel<D> prototype(candidate.solution, candidate.problem, candidate.mapping);
+  for (const Axis axis : axes<D>) add_jumps(prototype, candidate.space(), axis, errors);
+  for (const Side side : sides<D>) {
+    const BasicBoundaryCondition<D>& condition = candidate.problem.boundary[side];
     if (!is_dirichlet(condition))
       add_neumann(prototype, candidate.space(), side, condition.data, survey[side], compliance, errors);
   }
 }
+
+WEFT_IN_BOTH_DIMENSIONS(add_edge_residuals);
 
 }  // namespace weft::detail

@@ -10,45 +10,57 @@
 namespace weft::detail {
 
 /// A solution with its problem.
+template <int D>
 struct Candidate {
-  const Spline& solution;
-  const PoissonProblem& problem;
-  const Mapping* mapping;
+  const BasicSpline<D>& solution;
+  const BasicPoissonProblem<D>& problem;
+  const Mapping<D>* mapping;
   const Adjacency& table;  // the element table
-  Extent extent;
+  Extent<D> extent;
 
-  const SpaceData& space() const { return data_of(solution.space()); }
+  const SpaceData<D>& space() const { return data_of(solution.space()); }
 };
 
+template <int D>
 struct ElementErrors {
   /// A bound, whichever way the error goes.
   Buffer<double> upper;
   /// What is left of it if the element's length does no harm.
   Buffer<double> lower;
-  /// The element's physical length along x over that along y.
-  Buffer<double> aspect;
+  /// The element's physical lengths.
+  Buffer<PointIn<D>> lengths;
   /// The least diffusion on it.
   Buffer<double> softest;
   /// Whether the diffusion jumps across its upper edges.
-  Buffer<PerAxis<bool>> has_jump;
+  Buffer<PerAxis<bool, D>> has_jump;
   /// How much of the load may be missing there, or too much. Its effect reaches across the domain.
   Buffer<double> stray_load;
 };
 
+/// The directions in which an element is much longer than it is thin. Graded cells are up to twice that in any case.
+template <int D>
+PerAxis<bool, D> stretched_axes(const PointIn<D>& lengths) {
+  return per_axis<D>([&](Axis axis) { return lengths[axis] > 2.2 * smallest_of(lengths); });
+}
+
 /// The residual inside the elements, at Gauss points. Sets all members.
-ElementErrors element_residuals(const Candidate& candidate);
+template <int D>
+ElementErrors<D> element_residuals(const Candidate<D>& candidate);
 
 /// What those points miss of rough data. `used` is the survey with which the solution was computed, and `quadrature`
 /// its rule on all other elements.
-void add_rough_data(const Candidate& candidate, const Survey& survey, const Survey& used, const Quadrature& quadrature,
-                    ElementErrors& errors);
+template <int D>
+void add_rough_data(const Candidate<D>& candidate, const Survey<D>& survey, const Survey<D>& used,
+                    const Quadrature<D>& quadrature, ElementErrors<D>& errors);
 
 /// Flux jumps, and Neumann residuals. Each side of a line of full multiplicity counts as a boundary with no flux.
-/// `compliance` bounds the energy of a unit load, times the diffusion.
-void add_edge_residuals(const Candidate& candidate, const PoissonSurvey& survey, double compliance,
-                        ElementErrors& errors);
+/// `compliance` bounds the energy of a unit load, times the diffusion; in a volume, times the domain's thickness too.
+template <int D>
+void add_edge_residuals(const Candidate<D>& candidate, const PoissonSurvey<D>& survey, double compliance,
+                        ElementErrors<D>& errors);
 
 /// What the solution misses of the Dirichlet data, sampled `resolution` times along a side or more.
-void add_dirichlet_errors(const Candidate& candidate, std::size_t resolution, ElementErrors& errors);
+template <int D>
+void add_dirichlet_errors(const Candidate<D>& candidate, std::size_t resolution, ElementErrors<D>& errors);
 
 }  // namespace weft::detail

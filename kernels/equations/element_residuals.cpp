@@ -41,16 +41,17 @@ Modes make_modes(const Rule& rule) {
 }
 
 const Modes& modes_of(const Rule& rule) {
-  static std::array<std::once_flag, most_nodes + 1> made;
-  static std::array<Modes, most_nodes + 1> all;
+  static std::array<std::once_flag, most_nodes<2> + 1> made;
+  static std::array<Modes, most_nodes<2> + 1> all;
   std::call_once(made[rule.size()], [&] { all[rule.size()] = make_modes(rule); });
   return all[rule.size()];
 }
 
 /// Scratch for one task.
+template <int D>
 class ResidualKernel {
  public:
-  ResidualKernel(const Candidate& candidate, ElementErrors& errors)
+  ResidualKernel(const Candidate<D>& candidate, ElementErrors<D>& errors)
       : solution_(candidate.solution),
         problem_(candidate.problem),
         space_(candidate.space()),
@@ -58,36 +59,37 @@ class ResidualKernel {
         basis_(space_),
         frame_(candidate.mapping) {}
 
-  void operator()(std::span<const Cell> cells, PerAxis<int> points) {
-    const TensorRule rule = tensor_rule(Nodes::gauss, points, space_.degree);
+  void operator()(std::span<const Cell<D>> cells, PerAxis<int, D> points) {
+    const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, space_.degree);
     basis_.load(cells);
     frame_.place(basis_.cells(), rule);
     find_residual(rule);
     weigh_modes(cells, rule);
-    for (const Cell& cell : cells) errors_.has_jump[cell.element] = {};
+    for (const Cell<D>& cell : cells) errors_.has_jump[cell.element] = {};
     if (problem_.diffusion.constant()) return;
-    for (const Axis axis : axes) find_jumps(cells, axis);
+    for (const Axis axis : axes<D>) find_jumps(cells, axis);
   }
 
  private:
   using Lanes = std::array<double, lanes>;
 
   /// Times the root of the stretch, so that its square integrates with the rule's own weights.
-  void find_residual(TensorRule rule) {
+  void find_residual(TensorRule<D> rule) {
     basis_.polynomial(Access::coefficients(solution_), 0, polynomial_);
     sample_diffusion(frame_, problem_.diffusion, diffusion_);
-    for (const Axis axis : axes) basis_.sample(polynomial_, rule, oriented(axis, 1, 0), flux_[axis]);
+    for (const Axis axis : axes<D>) basis_.sample(polynomial_, rule, unit_along<D>(axis), flux_[axis]);
     for (std::size_t i = 0; i < frame_.size(); ++i) {
-      const Point flux = frame_.metric(i)({flux_.x[i], flux_.y[i]});
-      for (const Axis axis : axes) flux_[axis][i] = diffusion_[i] * flux[axis];
+      const PointIn<D> flux = frame_.flow(i, Frame<D>::vector_at(flux_, i));
+      for (const Axis axis : axes<D>) flux_[axis][i] = diffusion_[i] * flux[axis];
     }
-    for (const Axis axis : axes) differentiate(flux_[axis], rule, axis, values_, divergence_[axis]);
+    for (const Axis axis : axes<D>) differentiate(flux_[axis], rule, axis, divergence_[axis]);
     frame_.sample(problem_.source, "the source", residual_);
     frame_.sample(problem_.reaction, "the reaction coefficient", reaction_);
-    basis_.sample(polynomial_, rule, {0, 0}, values_);
+    basis_.sample(polynomial_, rule, {}, values_);
     for (std::size_t i = 0; i < frame_.size(); ++i) {
       const double stretch = frame_.stretch(i);
-      const double sum = (residual_[i] - reaction_[i] * values_[i]) * stretch + divergence_.x[i] + divergence_.y[i];
+      const double sum =
+          (residual_[i] - reaction_[i] * values_[i]) * stretch + sum_of(Frame<D>::vector_at(divergence_, i));
       residual_[i] = stretch > 0 ? sum / std::sqrt(stretch) : 0;
     }
   }
@@ -101,69 +103,69 @@ class ResidualKernel {
     return least;
   }
 
-  Lanes squared_lengths(TensorRule rule, Axis axis) const {
+  Lanes squared_lengths(Axis axis) const {
     Lanes sums{};
-    for (std::size_t j = 0, i = 0; j < rule.y->size(); ++j) {
-      for (std::size_t k = 0; k < rule.x->size(); ++k) {
-        const double weight = rule.x->weights[k] * rule.y->weights[j];
-        for (std::size_t lane = 0; lane < lanes; ++lane, ++i)
-          sums[lane] += weight * Frame::dot(frame_.tangent(axis, i), frame_.tangent(axis, i));
-      }
+    for (std::size_t i = 0; i < frame_.size(); i += lanes) {
+      for (std::size_t lane = 0; lane < lanes; ++lane)
+        sums[lane] += frame_.weights()[i] * inner(frame_.tangent(axis, i + lane), frame_.tangent(axis, i + lane));
     }
     return sums;
   }
 
-  void weigh_modes(std::span<const Cell> cells, TensorRule rule) {
-    const PerAxis<const Modes*> modes{&modes_of(*rule.x), &modes_of(*rule.y)};
-    const std::size_t columns = rule.x->size();
-    const std::size_t rows = rule.y->size();
-    apply_table(modes.x->analysis.data(), columns, columns, residual_.data(), rows, values_.data());
-    apply_table(modes.y->analysis.data(), rows, rows, values_.data(), columns, residual_.data());
+  void weigh_modes(std::span<const Cell<D>> cells, TensorRule<D> rule) {
+    const auto modes = per_axis<D>([&](Axis axis) { return &modes_of(*rule[axis]); });
+    const auto analysis = [&](Axis axis) {
+      return AxisTable{modes[axis]->analysis.data(), rule[axis]->size(), rule[axis]->size()};
+    };
+    apply_tables(per_axis<D>(analysis), residual_, values_, amounts_);
 
     const Lanes softest = least_of(diffusion_);
     Lanes reaction = least_of(reaction_);
-    const PerAxis<Lanes> squared{squared_lengths(rule, Axis::x), squared_lengths(rule, Axis::y)};
-    PerAxis<Lanes> stiffness;
+    const auto squared = per_axis<D>([&](Axis axis) { return squared_lengths(axis); });
+    PerAxis<Lanes, D> stiffness;
     Lanes along;   // of the longest wave along the element
     Lanes across;  // and across it
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       constexpr double pi_squared = std::numbers::pi * std::numbers::pi;
-      for (const Axis axis : axes) stiffness[axis][lane] = softest[lane] / squared[axis][lane];
-      along[lane] = pi_squared * std::min(stiffness.x[lane], stiffness.y[lane]);
-      across[lane] = pi_squared * std::max(stiffness.x[lane], stiffness.y[lane]);
+      for (const Axis axis : axes<D>) stiffness[axis][lane] = softest[lane] / squared[axis][lane];
+      const PointIn<D> own = per_axis<D>([&](Axis axis) { return stiffness[axis][lane]; });
+      along[lane] = pi_squared * smallest_of(own);
+      across[lane] = pi_squared * largest_of(own);
       reaction[lane] = std::max(reaction[lane], 0.0);
     }
     Lanes upper{};
     Lanes lower{};
-    for (std::size_t mode = 0; mode < rows * columns; ++mode) {
-      const Point eigenvalue{modes.x->eigenvalues[mode % columns], modes.y->eigenvalues[mode / columns]};
-      const double* const amount = residual_.pack(mode);
+    const double* amount = amounts_.data();
+    for_each_place(counts_of(rule), [&](auto mode) {
+      const PointIn<D> eigenvalue = per_axis<D>([&](Axis axis) { return modes[axis]->eigenvalues[mode[axis]]; });
       for (std::size_t lane = 0; lane < lanes; ++lane) {
-        const double own = eigenvalue.x * stiffness.x[lane] + eigenvalue.y * stiffness.y[lane];
+        const double own = sum_over<D>([&](Axis axis) { return eigenvalue[axis] * stiffness[axis][lane]; });
         upper[lane] += amount[lane] * amount[lane] / (std::max(own, along[lane]) + reaction[lane]);
         lower[lane] += amount[lane] * amount[lane] / (std::max(own, across[lane]) + reaction[lane]);
       }
-    }
+      amount += lanes;
+    });
     for (std::size_t lane = 0; lane < cells.size(); ++lane) {
       const Id element = cells[lane].element;
       errors_.upper[element] = safety * upper[lane];
       errors_.lower[element] = safety * lower[lane];
-      errors_.aspect[element] = std::sqrt(squared.x[lane] / squared.y[lane]);
+      errors_.lengths[element] = per_axis<D>([&](Axis axis) { return std::sqrt(squared[axis][lane]); });
       errors_.softest[element] = softest[lane];
     }
   }
 
   /// The flux jumps with the diffusion also where the space is smooth.
-  void find_jumps(std::span<const Cell> cells, Axis axis) {
-    std::array<Cell, lanes> probes = padded(cells);
-    for (Cell& probe : probes) {
+  void find_jumps(std::span<const Cell<D>> cells, Axis axis) {
+    std::array<Cell<D>, lanes> probes = padded(cells);
+    for (Cell<D>& probe : probes) {
       // There is nothing beyond the domain, so these look at their own middle, and are not heeded.
       if (probe.box[axis].hi == space_.domain[axis].hi) probe.box[axis].hi = probe.box[axis].middle();
     }
-    const Rule* const along = &rule_of(Nodes::gauss, 3, space_.degree[other(axis)]);
+    TensorRule<D> rule = tensor_rule(Nodes::gauss, 3, space_.degree);
     for (const auto& [nodes, out] :
          {std::pair(Nodes::near_upper_end, &diffusion_), {Nodes::past_upper_end, &values_}}) {
-      frame_.place(probes, oriented(axis, &rule_of(nodes, 1, space_.degree[axis]), along));
+      rule[axis] = &rule_of(nodes, 1, space_.degree[axis]);
+      frame_.place(probes, rule);
       sample_diffusion(frame_, problem_.diffusion, *out);
     }
     for (std::size_t i = 0; i < frame_.size(); ++i) {
@@ -174,30 +176,34 @@ class ResidualKernel {
     }
   }
 
-  const Spline& solution_;
-  const PoissonProblem& problem_;
-  const SpaceData& space_;
-  ElementErrors& errors_;
-  BasisBatch basis_;
-  Frame frame_;
+  const BasicSpline<D>& solution_;
+  const BasicPoissonProblem<D>& problem_;
+  const SpaceData<D>& space_;
+  ElementErrors<D>& errors_;
+  BasisBatch<D> basis_;
+  Frame<D> frame_;
   Packs polynomial_;
   Packs values_;
   Packs diffusion_;
   Packs reaction_;
   Packs residual_;
-  PerAxis<Packs> flux_;
-  PerAxis<Packs> divergence_;
+  Packs amounts_;
+  PerAxis<Packs, D> flux_;
+  PerAxis<Packs, D> divergence_;
 };
 
 }  // namespace
 
-ElementErrors element_residuals(const Candidate& candidate) {
+template <int D>
+ElementErrors<D> element_residuals(const Candidate<D>& candidate) {
   const std::size_t count = candidate.space().elements.size();
-  ElementErrors errors{Buffer<double>(count), Buffer<double>(count),        Buffer<double>(count),
-                       Buffer<double>(count), Buffer<PerAxis<bool>>(count), filled(count, 0.0)};
-  for_all_batches(candidate.space(), candidate.table, Quadrature(candidate.space(), 0, 2),
-                  [&] { return ResidualKernel(candidate, errors); });
+  ElementErrors<D> errors{Buffer<double>(count), Buffer<double>(count),           Buffer<PointIn<D>>(count),
+                          Buffer<double>(count), Buffer<PerAxis<bool, D>>(count), filled(count, 0.0)};
+  for_all_batches(candidate.space(), candidate.table, Quadrature<D>(candidate.space(), 0, 2),
+                  [&] { return ResidualKernel<D>(candidate, errors); });
   return errors;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(element_residuals);
 
 }  // namespace weft::detail

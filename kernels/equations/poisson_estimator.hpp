@@ -7,39 +7,42 @@
 
 namespace weft::detail {
 
+template <int D>
 struct Assessment {
   Estimate estimate;
   std::vector<LengthError> length_errors;
-  Singularities::Observation worst;
+  typename Singularities<D>::Observation worst;
 };
 
 /// Keeps references to its arguments.
+template <int D>
 class PoissonEstimator {
  public:
   /// `options` are those of the solves that it is to judge.
-  PoissonEstimator(const SpaceData& space, const PoissonProblem& problem, const SolveOptions& options)
+  PoissonEstimator(const SpaceData<D>& space, const BasicPoissonProblem<D>& problem, const SolveOptions& options)
       : problem_(problem),
         options_(options),
         mapping_(mapping_of(problem.geometry, space)),
         singularities_(space.domain, mapping_.get()) {}
 
-  const Mapping* mapping() const { return mapping_.get(); }
-  Singularities& singularities() { return singularities_; }
+  const Mapping<D>* mapping() const { return mapping_.get(); }
+  Singularities<D>& singularities() { return singularities_; }
 
   /// `used` is the survey with which the solution was computed. It may be `survey` itself, or an empty one.
-  Assessment assess(const Spline& solution, const PoissonSurvey& survey, const PoissonSurvey& used) const;
+  Assessment<D> assess(const BasicSpline<D>& solution, const PoissonSurvey<D>& survey,
+                       const PoissonSurvey<D>& used) const;
 
  private:
-  double compliance(const Candidate& candidate) const;
-  void add_stray_loads(const Candidate& candidate, ElementErrors& errors) const;
-  Buffer<double> distance_to_solution_on(const Candidate& candidate, Spline carried, double size) const;
-  Buffer<Id> elements_to_try_shorter(const Candidate& candidate, const ElementErrors& errors) const;
-  void measure_stretched(const Candidate& candidate, ElementErrors& errors) const;
+  double compliance(const Candidate<D>& candidate) const;
+  void add_stray_loads(const Candidate<D>& candidate, ElementErrors<D>& errors) const;
+  Buffer<double> distance_to_solution_on(const Candidate<D>& candidate, BasicSpline<D> carried, double size) const;
+  Buffer<Id> elements_to_try_shorter(const Candidate<D>& candidate, const ElementErrors<D>& errors) const;
+  void measure_stretched(const Candidate<D>& candidate, ElementErrors<D>& errors) const;
 
-  const PoissonProblem& problem_;
+  const BasicPoissonProblem<D>& problem_;
   const SolveOptions& options_;
-  std::unique_ptr<const Mapping> mapping_;
-  Singularities singularities_;
+  std::unique_ptr<const Mapping<D>> mapping_;
+  Singularities<D> singularities_;
 };
 
 }  // namespace weft::detail

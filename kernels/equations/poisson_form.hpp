@@ -9,22 +9,28 @@
 namespace weft::detail {
 
 /// The terms of -div(a grad u) + c u = f - `source_shift`. Null ones are left out.
+template <int D>
 struct PoissonTerms {
-  const Field* diffusion = nullptr;
-  const Field* reaction = nullptr;
-  const Field* source = nullptr;
+  const BasicField<D>* diffusion = nullptr;
+  const BasicField<D>* reaction = nullptr;
+  const BasicField<D>* source = nullptr;
   double source_shift = 0;
   /// Its elements are integrated box by box.
-  const Survey* survey = nullptr;
+  const Survey<D>* survey = nullptr;
 };
 
 /// The form keeps references to the space, the mapping and the fields. `points` is as SolveOptions::quadrature.
-Form poisson_form(const SpaceData& space, const Mapping* mapping, const PoissonTerms& terms, int points);
+template <int D>
+Form<D> poisson_form(const SpaceData<D>& space, const Mapping<D>* mapping, const PoissonTerms<D>& terms, int points);
 
 /// Throws InputError where the coefficient is not positive.
-void sample_diffusion(const Frame& frame, const Field& diffusion, Packs& out);
+template <int D>
+void sample_diffusion(const Frame<D>& frame, const BasicField<D>& diffusion, Packs& out);
 
-inline const Field* unless_zero(const Field& field) { return field.constant() == 0.0 ? nullptr : &field; }
+template <int D>
+const BasicField<D>* unless_zero(const BasicField<D>& field) {
+  return field.constant() == 0.0 ? nullptr : &field;
+}
 
 struct FieldIntegrals {
   double measure = 0;
@@ -37,7 +43,8 @@ struct FieldIntegrals {
 };
 
 /// The integrals of 1, of a field and of its absolute value over the domain.
-FieldIntegrals integrate_field(const SpaceData& space, const Mapping* mapping, const Quadrature& quadrature,
-                               const Survey& survey, const Field& field, std::string_view name);
+template <int D>
+FieldIntegrals integrate_field(const SpaceData<D>& space, const Mapping<D>* mapping, const Quadrature<D>& quadrature,
+                               const Survey<D>& survey, const BasicField<D>& field, std::string_view name);
 
 }  // namespace weft::detail

@@ -1,6 +1,7 @@
 // The element residuals see the data through their interpolant at the Gauss points. On the boxes of a survey, the data
 // are compared with that interpolant:
-// - what is left of the supply f - c u counts by its absolute integral, which stays finite at singularities;
+// - what is left of the supply f - c u counts in the weakest norm that bounds its energy, which stays finite at
+//   singularities: its absolute integral, and in a volume that of the power 6/5;
 // - what is left of a counts by the energy of the flux that it would carry across the rough direction;
 // - the supply that the solver's quadrature got wrong is a stray load.
 // Errors vanish on a Dirichlet side like the root of the distance, so near one a load counts that much less.
@@ -13,18 +14,19 @@
 namespace weft::detail {
 namespace {
 
-/// Bounds the energy of a load without a net sum, over the square of its absolute integral.
+/// Bounds the energy of a load without a net sum, over the square of that norm.
 constexpr double dipole_energy = 0.25;
 /// Squared. The flux term is a bound for the element alone, and a barrier holds up the flow beyond it as well.
 constexpr double flux_safety = 2;
 
 /// From an element's Gauss points to those of the boxes in the lanes. Scratch for one task.
+template <int D>
 class Interpolation {
  public:
-  void prepare(TensorRule rule, const Box& whole, TensorRule finer, std::span<const Cell, lanes> parts) {
+  void prepare(TensorRule<D> rule, const BoxIn<D>& whole, TensorRule<D> finer, std::span<const Cell<D>, lanes> parts) {
     rule_ = rule;
     finer_ = finer;
-    for (const Axis axis : axes) {
+    for (const Axis axis : axes<D>) {
       const std::size_t size = rule[axis]->size();
       matrices_[axis].resize(finer[axis]->size() * size);
       for (std::size_t i = 0; i < finer[axis]->size(); ++i) {
@@ -38,13 +40,23 @@ class Interpolation {
     }
   }
 
-  /// `values` is [y node][x node].
+  /// Both have x fastest.
   void apply(const std::vector<double>& values, Packs& out) {
-    const std::size_t rows = rule_.y->size();
-    const PerAxis<std::size_t> counts{finer_.x->size(), finer_.y->size()};
-    apply_table(values.data(), rows, rule_.x->size(), matrices_.x.data(), counts.x, half_.resize(rows * counts.x));
-    contract(rows, {matrices_.y.data(), counts.y, 1, rows}, {half_.data(), counts.x, counts.x},
-             out.resize(counts.x * counts.y));
+    const PerAxis<std::size_t, D> from = counts_of(rule_);
+    const PerAxis<std::size_t, D> to = counts_of(finer_);
+    std::size_t rest = values.size() / from.x;
+    std::size_t done = to.x;
+    apply_table(values.data(), rest, from.x, matrices_.x.data(), done, out.resize(rest * done));
+    for (const Axis axis : std::span(axes<D>).subspan(1)) {
+      std::swap(out, half_);
+      rest /= from[axis];
+      out.resize(rest * to[axis] * done);
+      for (std::size_t k = 0; k < rest; ++k) {
+        contract(from[axis], {matrices_[axis].data(), to[axis], 1, from[axis]},
+                 {half_.pack(k * from[axis] * done), done, done}, out.pack(k * to[axis] * done));
+      }
+      done *= to[axis];
+    }
   }
 
  private:
@@ -64,16 +76,17 @@ class Interpolation {
     }
   }
 
-  TensorRule rule_;
-  TensorRule finer_;
-  PerAxis<Packs> matrices_;  // [box node][element node]
+  TensorRule<D> rule_;
+  TensorRule<D> finer_;
+  PerAxis<Packs, D> matrices_;  // [box node][element node]
   Packs half_;
 };
 
 /// The root of the box's greatest distance from the nearest Dirichlet side, in sizes of `unit`, and at most 1.
-double freedom(const Boundary& boundary, const Box& box, const Box& domain, const Box& unit) {
+template <int D>
+double freedom(const BasicBoundary<D>& boundary, const BoxIn<D>& box, const BoxIn<D>& domain, const BoxIn<D>& unit) {
   double least = 1;
-  for (const Side side : sides) {
+  for (const Side side : sides<D>) {
     const Axis axis = axis_of(side);
     const double distance = is_upper(side) ? domain[axis].hi - box[axis].lo : box[axis].hi - domain[axis].lo;
     if (is_dirichlet(boundary[side])) least = std::min(least, distance / unit[axis].length());
@@ -88,17 +101,21 @@ std::vector<double> first_lane(const Packs& packs) {
 }
 
 /// Scratch for one task.
+template <int D>
 class RoughKernel {
  public:
+  static constexpr double exponent = 2.0 * D / (D + 2);
+
   struct Sums {
     double supply = 0;
     double supply_left = 0;
     double felt_supply_left = 0;  // less near a Dirichlet side
+    double felt_powers = 0;
     double flux_left = 0;
     double softest = std::numeric_limits<double>::infinity();
   };
 
-  explicit RoughKernel(const Candidate& candidate)
+  explicit RoughKernel(const Candidate<D>& candidate)
       : candidate_(candidate),
         space_(candidate.space()),
         quadrature_(space_, 0, 2),
@@ -115,8 +132,8 @@ class RoughKernel {
     for (std::size_t i = 0; i < source_.size(); ++i) source_[i] -= reaction_[i] * solution_[i];
     supply_ = first_lane(source_);
     diffusions_ = first_lane(diffusion_);
-    for (const Axis axis : axes) {
-      basis_.sample(polynomial_, rule_, oriented(axis, 1, 0), solution_);
+    for (const Axis axis : axes<D>) {
+      basis_.sample(polynomial_, rule_, unit_along<D>(axis), solution_);
       slopes_[axis] = first_lane(solution_);
     }
   }
@@ -129,7 +146,7 @@ class RoughKernel {
     return std::max(-*lowest, *highest);
   }
 
-  double supply_by(const Quadrature& quadrature) {
+  double supply_by(const Quadrature<D>& quadrature) {
     sample_element(tensor_rule(Nodes::gauss, quadrature(cell_.box), space_.degree));
     double sum = 0;
     for (std::size_t i = 0; i < frame_.size(); i += lanes)
@@ -138,15 +155,15 @@ class RoughKernel {
   }
 
   /// `is_rough` is for the diffusion.
-  Sums sum_over(std::span<const Box> boxes, PerAxis<bool> is_rough) {
-    const TensorRule finer = tensor_rule(Nodes::gauss, box_rule(quadrature_.least()), space_.degree);
+  Sums sum_over(std::span<const BoxIn<D>> boxes, PerAxis<bool, D> is_rough) {
+    const TensorRule<D> finer = tensor_rule(Nodes::gauss, box_rule(quadrature_.least()), space_.degree);
     Sums sums;
-    for_each_part(cell_, boxes, [&](std::span<const Cell> parts) {
+    for_each_part(cell_, boxes, [&](std::span<const Cell<D>> parts) {
       frame_.place(padded(parts), finer);
       sample_data();
       interpolation_.prepare(rule_, cell_.box, finer, padded(parts));
       add_supply(parts, sums);
-      if (is_rough.x || is_rough.y) add_flux(parts, is_rough, sums);
+      if (is_rough != PerAxis<bool, D>{}) add_flux(parts, is_rough, sums);
     });
     return sums;
   }
@@ -158,13 +175,13 @@ class RoughKernel {
     sample_diffusion(frame_, candidate_.problem.diffusion, diffusion_);
   }
 
-  void sample_element(TensorRule rule) {
+  void sample_element(TensorRule<D> rule) {
     frame_.place(basis_.cells(), rule);
     sample_data();
-    basis_.sample(polynomial_, rule, {0, 0}, solution_);
+    basis_.sample(polynomial_, rule, {}, solution_);
   }
 
-  void add_supply(std::span<const Cell> parts, Sums& sums) {
+  void add_supply(std::span<const Cell<D>> parts, Sums& sums) {
     std::array<double, lanes> felt{};
     for (std::size_t lane = 0; lane < parts.size(); ++lane)
       felt[lane] = freedom(candidate_.problem.boundary, parts[lane].box, space_.domain, cell_.box);
@@ -178,88 +195,94 @@ class RoughKernel {
       sums.supply += measure * source_[i];
       sums.supply_left += measure * std::abs(source_[i] - seen_[i]);
       sums.felt_supply_left += felt[i % lanes] * measure * std::abs(source_[i] - seen_[i]);
+      sums.felt_powers += measure * std::pow(felt[i % lanes] * std::abs(source_[i] - seen_[i]), exponent);
       sums.softest = std::min(sums.softest, diffusion_[i]);
     }
   }
 
-  void add_flux(std::span<const Cell> parts, PerAxis<bool> is_rough, Sums& sums) {
+  void add_flux(std::span<const Cell<D>> parts, PerAxis<bool, D> is_rough, Sums& sums) {
     interpolation_.apply(diffusions_, seen_);
-    for (const Axis axis : axes) interpolation_.apply(slopes_[axis], box_slopes_[axis]);
+    for (const Axis axis : axes<D>) interpolation_.apply(slopes_[axis], box_slopes_[axis]);
     for (std::size_t lane = 0; lane < parts.size(); ++lane) {
-      const Point shrink{parts[lane].box.x.length() / cell_.box.x.length(),
-                         parts[lane].box.y.length() / cell_.box.y.length()};
+      const PointIn<D> shrink =
+          per_axis<D>([&](Axis axis) { return parts[lane].box[axis].length() / cell_.box[axis].length(); });
       for (std::size_t i = lane; i < frame_.size(); i += lanes) {
-        const Point flow = frame_.metric(i)({box_slopes_.x[i] * shrink.x, box_slopes_.y[i] * shrink.y});
-        for (const Axis axis : axes) {
+        const PointIn<D> flow =
+            frame_.flow(i, per_axis<D>([&](Axis axis) { return box_slopes_[axis][i] * shrink[axis]; }));
+        for (const Axis axis : axes<D>) {
           if (!is_rough[axis] || frame_.measure()[i] == 0) continue;
-          const Point along = frame_.tangent(other(axis), i);
+          const PointIn<D> normal = normal_of(frame_.tangents(i), axis);
           const double across = (diffusion_[i] - seen_[i]) * flow[axis];
-          sums.flux_left += frame_.measure()[i] * across * across / (diffusion_[i] * Frame::dot(along, along));
+          sums.flux_left += frame_.measure()[i] * across * across / (diffusion_[i] * inner(normal, normal));
         }
       }
     }
   }
 
-  const Candidate& candidate_;
-  const SpaceData& space_;
-  Quadrature quadrature_;
-  BasisBatch basis_;
-  Frame frame_;
-  Cell cell_{};
-  TensorRule rule_;
+  const Candidate<D>& candidate_;
+  const SpaceData<D>& space_;
+  Quadrature<D> quadrature_;
+  BasisBatch<D> basis_;
+  Frame<D> frame_;
+  Cell<D> cell_{};
+  TensorRule<D> rule_;
   Packs polynomial_;
   Packs solution_;
   Packs source_;
   Packs reaction_;
   Packs diffusion_;
-  Interpolation interpolation_;
+  Interpolation<D> interpolation_;
   Packs seen_;
-  PerAxis<Packs> box_slopes_;
+  PerAxis<Packs, D> box_slopes_;
   // At the element's Gauss points.
   std::vector<double> values_;
   std::vector<double> supply_;
   std::vector<double> diffusions_;
-  PerAxis<std::vector<double>> slopes_;
+  PerAxis<std::vector<double>, D> slopes_;
 };
 
 }  // namespace
 
-void add_rough_data(const Candidate& candidate, const Survey& survey, const Survey& used, const Quadrature& quadrature,
-                    ElementErrors& errors) {
-  const std::span<const Survey::Finding> findings = survey.findings();
+template <int D>
+void add_rough_data(const Candidate<D>& candidate, const Survey<D>& survey, const Survey<D>& used,
+                    const Quadrature<D>& quadrature, ElementErrors<D>& errors) {
+  const auto findings = survey.findings();
   Buffer<double> flux_roots(findings.size());
   parallel_runs(findings.size(), [&](std::size_t begin, std::size_t end) {
-    RoughKernel kernel(candidate);
-    for (const Survey::Finding& finding : findings.subspan(begin, end - begin)) {
+    RoughKernel<D> kernel(candidate);
+    for (const auto& finding : findings.subspan(begin, end - begin)) {
       const Id element = finding.element;
       kernel.load(element);
-      const RoughKernel::Sums sums = kernel.sum_over(survey.boxes(element), finding.is_rough[PoissonSurvey::diffusion]);
-      const std::span<const Box> known = used.boxes(element);
+      const auto sums = kernel.sum_over(survey.boxes(element), finding.is_rough[PoissonSurvey<D>::diffusion]);
+      const std::span<const BoxIn<D>> known = used.boxes(element);
       const double supplied = &used == &survey ? sums.supply
                               : known.empty()  ? kernel.supply_by(quadrature)
                                                : kernel.sum_over(known, {}).supply;
       const double doubt =
-          finding.doubt[PoissonSurvey::source] + finding.doubt[PoissonSurvey::reaction] * kernel.largest_value();
-      const SpaceData& space = candidate.space();
+          finding.doubt[PoissonSurvey<D>::source] + finding.doubt[PoissonSurvey<D>::reaction] * kernel.largest_value();
+      const SpaceData<D>& space = candidate.space();
       errors.stray_load[element] += (std::abs(sums.supply - supplied) + doubt) *
                                     (sums.supply_left > 0 ? sums.felt_supply_left / sums.supply_left : 1) *
                                     freedom(candidate.problem.boundary, space.elements.box(element), space.domain,
-                                            part_of(space.domain, {4, 4}, 0));
-      if (finding.is_rough[PoissonSurvey::diffusion] != PerAxis<bool>{}) {
+                                            part_of(space.domain, on_each_axis<D>(std::size_t{4}), 0));
+      if (finding.is_rough[PoissonSurvey<D>::diffusion] != PerAxis<bool, D>{}) {
         // The element residual need not fear the soft part any more: the flux term answers for it.
         errors.upper[element] *= errors.softest[element] / kernel.mean_diffusion();
         errors.lower[element] *= errors.softest[element] / kernel.mean_diffusion();
       }
       flux_roots[&finding - findings.data()] = std::sqrt(flux_safety * sums.flux_left);
       errors.softest[element] = std::min(errors.softest[element], sums.softest);
-      const double stretch = std::max(errors.aspect[element], 1 / errors.aspect[element]);
-      const double local = dipole_energy * sums.felt_supply_left * sums.felt_supply_left / errors.softest[element];
+      const PointIn<D> lengths = errors.lengths[element];
+      const double local = dipole_energy * std::pow(sums.felt_powers, 2 / RoughKernel<D>::exponent) /
+                           (errors.softest[element] * std::pow(product_of(lengths), 2.0 / D));
       // A feature that is rough across the element gains nothing from a shorter one.
-      const Axis along = errors.aspect[element] > 1 ? Axis::x : Axis::y;
-      const bool varies_along =
-          finding.is_rough[PoissonSurvey::source][along] || finding.is_rough[PoissonSurvey::reaction][along];
-      errors.upper[element] += local * (varies_along ? stretch : 1 / stretch);
-      errors.lower[element] += local / stretch;
+      double reach = smallest_of(lengths);
+      for (const Axis axis : axes<D>) {
+        if (finding.is_rough[PoissonSurvey<D>::source][axis] || finding.is_rough[PoissonSurvey<D>::reaction][axis])
+          reach = std::max(reach, lengths[axis]);
+      }
+      errors.upper[element] += local * reach * reach;
+      errors.lower[element] += local * smallest_of(lengths) * smallest_of(lengths);
     }
   });
   // The flux terms are shared out by their roots. By themselves they would mark only the place where a barrier has
@@ -272,5 +295,7 @@ void add_rough_data(const Candidate& candidate, const Survey& survey, const Surv
     errors.lower[findings[i].element] += total * flux_roots[i];
   }
 }
+
+WEFT_IN_BOTH_DIMENSIONS(add_rough_data);
 
 }  // namespace weft::detail

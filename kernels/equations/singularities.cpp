@@ -3,7 +3,7 @@
 #include "engine/base/message.hpp"
 #include "engine/mesh/queries.hpp"
 #include "kernels/equations/boundary.hpp"
-#include "kernels/equations/side_sampler.hpp"
+#include "kernels/evaluation/sampling.hpp"
 
 namespace weft::detail {
 namespace {
@@ -12,30 +12,45 @@ namespace {
 constexpr double lasting_share = 0.9;
 constexpr int test_halvings = 10;
 
-/// The search runs right into singular points, so values that are not finite count as 0.
-std::vector<double> data_at(const SideSampler& sampler, const Field& data, std::span<const double> places) {
-  const auto positions = sampler.positions(places);
-  std::vector<double> values(places.size());
-  data.sample(positions.x, positions.y, values);
-  for (double& value : values) value = std::isfinite(value) ? value : 0;
-  return values;
-}
+/// Boundary data along one line.
+template <int D>
+struct LineData {
+  const BasicField<D>& data;
+  const Mapping<D>* mapping;
+  SideLine<D> line;
+  Interval whole;
+
+  /// The search runs right into singular points, so values that are not finite count as 0.
+  std::vector<double> at(std::span<const double> places) const {
+    std::vector<PointIn<D>> points(places.size());
+    std::transform(places.begin(), places.end(), points.begin(), line);
+    return values_at(data, {}, positions_of(mapping, std::move(points)));
+  }
+
+  /// Near one end, and `test_halvings` nearer.
+  std::vector<double> towards_end(bool upper) const {
+    const double corner = upper ? whole.hi : whole.lo;
+    const double step = (upper ? -1 : 1) * (0x1p-42 * whole.length() + clear_of(corner));
+    return at(std::array{corner + std::ldexp(step, test_halvings), corner + step});
+  }
+};
 
 bool is_jump(double earlier, double last, double negligible) {
   return std::abs(last) > negligible && std::abs(last) >= lasting_share * std::abs(earlier);
 }
 
 /// Halves each interval of a fine grid whose difference stands out from its neighbours', following the larger part.
-std::vector<double> jumps_along(const SideSampler& sampler, const Field& data, double negligible) {
-  constexpr std::size_t intervals = 4099;
-  constexpr std::size_t most_suspects = 256;
-  const Interval whole = sampler.domain[sampler.along()];
-  const double shortest = 0x1p-42 * whole.length() + SideSampler::clear_of(std::max(-whole.lo, whole.hi));
+template <int D>
+std::vector<double> jumps_along(const LineData<D>& data, double negligible) {
+  constexpr std::size_t intervals = D == 2 ? 4099 : 521;
+  constexpr std::size_t most_suspects = D == 2 ? 256 : 16;
+  const Interval whole = data.whole;
+  const double shortest = 0x1p-42 * whole.length() + clear_of(std::max(-whole.lo, whole.hi));
   std::vector<double> grid(intervals + 1);
   for (std::size_t i = 0; i <= intervals; ++i)
     grid[i] =
         interpolate({whole.lo + 0x1p10 * shortest, whole.hi - 0x1p10 * shortest}, static_cast<double>(i) / intervals);
-  const std::vector<double> values = data_at(sampler, data, grid);
+  const std::vector<double> values = data.at(grid);
 
   struct Suspect {
     Interval range;
@@ -61,7 +76,7 @@ std::vector<double> jumps_along(const SideSampler& sampler, const Field& data, d
   for (int left = std::ilogb(whole.length() / intervals / shortest); left > 0; --left) {
     std::vector<double> middles(suspects.size());
     for (std::size_t i = 0; i < suspects.size(); ++i) middles[i] = suspects[i].range.middle();
-    const std::vector<double> found = data_at(sampler, data, middles);
+    const std::vector<double> found = data.at(middles);
     for (std::size_t i = 0; i < suspects.size(); ++i) {
       const auto [range, ends, trend, so_far] = suspects[i];
       const double earlier = left >= test_halvings || so_far == 0 ? ends.length() : so_far;
@@ -78,20 +93,13 @@ std::vector<double> jumps_along(const SideSampler& sampler, const Field& data, d
   return places;
 }
 
-/// The data on `side`, near its corner with `beside`, and `test_halvings` nearer.
-std::vector<double> towards_corner(const SideSampler& sampler, const Field& data, Side beside) {
-  const double corner = position_of(beside, sampler.domain);
-  const double step = (is_upper(beside) ? -1 : 1) *
-                      (0x1p-42 * sampler.domain[sampler.along()].length() + SideSampler::clear_of(corner));
-  return data_at(sampler, data, std::array{corner + std::ldexp(step, test_halvings), corner + step});
-}
-
-bool has_cut_at(const SpaceData& space, Axis axis, Point point) {
+template <int D>
+bool has_cut_at(const SpaceData<D>& space, Axis axis, PointIn<D> point) {
   for (Id id = 0; id < space.lines[axis].size(); ++id) {
-    const Meshline line = space.line(axis, id);
+    const BasicMeshline<D> line = space.line(axis, id);
     if (line.multiplicity > space.degree[axis] && strictly_inside(line.at, space.domain[axis]) &&
         std::abs(line.at - point[axis]) < 1e-9 * space.domain[axis].length() &&
-        touch(line.along, {point[other(axis)], point[other(axis)]})) {
+        touch(line.along, across(box_at(point), axis))) {
       return true;
     }
   }
@@ -100,31 +108,69 @@ bool has_cut_at(const SpaceData& space, Axis axis, Point point) {
 
 }  // namespace
 
-void Singularities::find_jumps(const SpaceData& space, const Boundary& boundary, double negligible) {
-  for (const Side side : sides) {
-    if (!is_dirichlet(boundary[side])) continue;
-    const SideSampler sampler{side, domain_, mapping_};
-    for (const double at : jumps_along(sampler, boundary[side].data, negligible)) {
-      if (!has_cut_at(space, sampler.along(), sampler.parameters(at))) points_.push_back(sampler.parameters(at));
-    }
-    for (const Side beside : {Side::bottom, Side::top}) {
-      if (axis_of(side) == Axis::y || !is_dirichlet(boundary[beside])) continue;
-      const std::vector<double> own = towards_corner(sampler, boundary[side].data, beside);
-      const std::vector<double> others = towards_corner({beside, domain_, mapping_}, boundary[beside].data, side);
-      if (is_jump(own[0] - others[0], own[1] - others[1], std::max(negligible, 1e-11 * std::abs(own[1]))))
-        points_.push_back(sampler.parameters(position_of(beside, domain_)));
+/// `strip` is the part of the side that the line stands for.
+template <int D>
+void Singularities<D>::find_jumps_on(const SpaceData<D>& space, const BasicBoundary<D>& boundary, Side side,
+                                     SideLine<D> line, BoxIn<D> strip, double negligible) {
+  const auto add_at = [&](double at) {
+    strip[line.along] = {at, at};
+    add_place(strip);
+  };
+  const LineData<D> own{boundary[side].data, mapping_, line, domain_[line.along]};
+  for (const double at : own.data.constant() ? std::vector<double>() : jumps_along(own, negligible)) {
+    if (!has_cut_at(space, line.along, line(at))) add_at(at);
+  }
+  for (const bool upper : {false, true}) {
+    const Side beside = side_of(line.along, upper);
+    if (beside < side || !is_dirichlet(boundary[beside])) continue;
+    const double corner = position_of(beside, domain_);
+    const LineData<D> onward{boundary[beside].data, mapping_, {line(corner), axis_of(side)}, domain_[axis_of(side)]};
+    const std::vector<double> ours = own.towards_end(upper);
+    const std::vector<double> theirs = onward.towards_end(is_upper(side));
+    if (is_jump(ours[0] - theirs[0], ours[1] - theirs[1], std::max(negligible, 1e-11 * std::abs(ours[1]))))
+      add_at(corner);
+  }
+}
+
+template <int D>
+void Singularities<D>::find_jumps(const SpaceData<D>& space, const BasicBoundary<D>& boundary, double negligible) {
+  constexpr std::size_t strips = D == 2 ? 1 : 32;
+  for (const Side side : sides<D>) {
+    for (const Axis along : axes<D>) {
+      if (along == axis_of(side) || !is_dirichlet(boundary[side])) continue;
+      const auto counts = per_axis<D>([&](Axis axis) { return axis == along || axis == axis_of(side) ? 1 : strips; });
+      for (std::size_t i = 0; i < strips; ++i) {
+        const BoxIn<D> strip = part_of(edge_of(side, domain_), counts, i);
+        find_jumps_on(space, boundary, side, {centre(strip), along}, strip, negligible);
+      }
     }
   }
 }
 
-void Singularities::observe(const Observation& now) {
-  const double width = std::max(lengths_.x, lengths_.y);
+/// Pieces of one straight line are joined.
+template <int D>
+void Singularities<D>::add_place(const BoxIn<D>& place) {
+  for (BoxIn<D>& known : places_) {
+    const BoxIn<D> both = hull(known, place);
+    const int directions =
+        sum_over<D>([&](Axis axis) { return both[axis].length() > 1e-9 * domain_[axis].length() ? 1 : 0; });
+    if (directions > 1 || distance(known, place) > 1e-9 * reach()) continue;
+    known = both;
+    return;
+  }
+  places_.push_back(place);
+}
+
+template <int D>
+void Singularities<D>::observe(const Observation& now) {
+  const double width = largest_of(lengths_);
   const double size = size_of(now.element);
   // Larger elements may simply not have reached a narrow feature yet.
   const auto stalls_at_point = [&](const Observation& seen) {
     const double before = size_of(seen.element);
     return before <= 0x1p-18 * width && before >= std::ldexp(size, test_halvings) &&
-           distance(seen.element, centre(now.element)) < 16 * before && now.squared_error > 0.7 * seen.squared_error;
+           distance(seen.element, box_at(centre(now.element))) < 16 * before &&
+           now.squared_error > 0.7 * seen.squared_error;
   };
   // Along a line each halving doubles the mesh, so there the verdict cannot wait as long.
   const auto grows_along_line = [&](const Observation& seen) {
@@ -137,43 +183,50 @@ void Singularities::observe(const Observation& now) {
   if (!is_hopeless() && damping(now.element) > 1e-6 &&
       std::any_of(observations_.begin(), observations_.end(),
                   [&](const Observation& seen) { return stalls_at_point(seen) || grows_along_line(seen); })) {
-    points_.push_back(centre(now.element));
+    places_.push_back(box_at(centre(now.element)));
     cause_ = now.has_singular_load ? Cause::load : Cause::unknown;
   }
   observations_.push_back(now);
 }
 
-double Singularities::size_of(const Box& box) const {
-  return std::max(box.x.length() * lengths_.x / domain_.x.length(), box.y.length() * lengths_.y / domain_.y.length());
+template <int D>
+double Singularities<D>::size_of(const BoxIn<D>& box) const {
+  return largest_of(
+      per_axis<D>([&](Axis axis) { return box[axis].length() * lengths_[axis] / domain_[axis].length(); }));
 }
 
-double Singularities::distance(const Box& box, Point point) const {
+template <int D>
+double Singularities<D>::distance(const BoxIn<D>& box, const BoxIn<D>& place) const {
   const auto gap = [&](Axis axis) {
-    return std::max({box[axis].lo - point[axis], point[axis] - box[axis].hi, 0.0}) * lengths_[axis] /
+    return std::max({box[axis].lo - place[axis].hi, place[axis].lo - box[axis].hi, 0.0}) * lengths_[axis] /
            domain_[axis].length();
   };
-  return std::hypot(gap(Axis::x), gap(Axis::y));
+  return norm(per_axis<D>(gap));
 }
 
-double Singularities::reach() const { return std::min(lengths_.x, lengths_.y) / 8; }
+template <int D>
+double Singularities<D>::reach() const {
+  return smallest_of(lengths_) / 8;
+}
 
-double Singularities::damping(const Box& element) const {
+template <int D>
+double Singularities<D>::damping(const BoxIn<D>& element) const {
   double nearest = reach();
-  for (const Point point : points_) nearest = std::min(nearest, distance(element, point) + size_of(element));
+  for (const BoxIn<D>& place : places_) nearest = std::min(nearest, distance(element, place) + size_of(element));
   return nearest * nearest / (reach() * reach());
 }
 
-std::string Singularities::note() const {
+template <int D>
+std::string Singularities<D>::note() const {
   constexpr std::size_t most_named = 4;
-  const std::vector<double> mapped = mapping_ != nullptr ? evaluate(mapping_->spline, points_) : std::vector<double>();
-  std::string places;
-  for (std::size_t i = 0; i < std::min(points_.size(), most_named); ++i) {
-    const std::size_t at = mapping_ != nullptr ? i * mapping_->spline.dimension() : 0;
-    const Point point = mapping_ != nullptr ? Point{mapped[at], mapped[at + 1]} : points_[i];
-    const auto shown = [&](double value) { return Rounded{std::abs(value) < 1e-6 * reach() ? 0 : value, 6}; };
-    append_all(places, i > 0 ? ", (" : "(", shown(point.x), ", ", shown(point.y), ')');
+  std::vector<PointIn<D>> points;
+  for (std::size_t i = 0; i < std::min(places_.size(), most_named); ++i) points.push_back(centre(places_[i]));
+  std::string places = D == 2 || cause_ != Cause::jump ? "" : "lines through ";
+  for (PointIn<D> point : positions_of(mapping_, points)) {
+    for (const Axis axis : axes<D>) point[axis] = std::abs(point[axis]) < 1e-6 * reach() ? 0 : point[axis];
+    append_all(places, places.ends_with(')') ? ", " : "", rounded_text(point));
   }
-  if (points_.size() > most_named) append_all(places, " and ", points_.size() - most_named, " more points");
+  if (places_.size() > most_named) append_all(places, " and ", places_.size() - most_named, " more points");
   if (is_hopeless())
     return join("the energy seems infinite: the source or the flux is too singular near ", places,
                 ", and the solution does not converge");
@@ -182,5 +235,8 @@ std::string Singularities::note() const {
               places, "; no tolerance can be met there, so within ", Rounded{reach()},
               " of such a point the estimate counts the error only in proportion to the distance");
 }
+
+template class Singularities<2>;
+template class Singularities<3>;
 
 }  // namespace weft::detail

@@ -1,24 +1,26 @@
-// Points around which the solution has infinite energy. No refinement lowers the estimate there, so it is damped: in
+// Places around which the solution has infinite energy. No refinement lowers the estimate there, so it is damped: in
 // proportion to the distance, which is also how the error at such a point reaches the rest of the domain.
 #pragma once
 
 #include <weft/poisson.hpp>
 
+#include "kernels/equations/side_lines.hpp"
 #include "kernels/evaluation/mapping.hpp"
 
 namespace weft::detail {
 
+template <int D>
 class Singularities {
  public:
   /// Knows none yet.
-  Singularities(const Box& domain, const Mapping* mapping)
+  Singularities(const BoxIn<D>& domain, const Mapping<D>* mapping)
       : domain_(domain), mapping_(mapping), lengths_(extent_of(mapping, domain).mean) {}
 
   /// Adds the places where the Dirichlet data jump by more than `negligible`, unless the space has a cut there.
-  void find_jumps(const SpaceData& space, const Boundary& boundary, double negligible);
+  void find_jumps(const SpaceData<D>& space, const BasicBoundary<D>& boundary, double negligible);
   /// The worst element of a step.
   struct Observation {
-    Box element;
+    BoxIn<D> element;
     double squared_error;
     double squared_total;
     /// Even the survey could not resolve the source or the Neumann flux there.
@@ -27,24 +29,27 @@ class Singularities {
   /// Adds the place if its error stays while it shrinks to almost nothing.
   void observe(const Observation& now);
 
-  bool empty() const { return points_.empty(); }
+  bool empty() const { return places_.empty(); }
   /// A load is so singular that refining it changes the solution everywhere, so damping would not help.
   bool is_hopeless() const { return cause_ == Cause::load; }
   /// The factor for an element's squared error.
-  double damping(const Box& element) const;
+  double damping(const BoxIn<D>& element) const;
   std::string note() const;
 
  private:
   enum class Cause : std::uint8_t { jump, load, unknown };
 
-  double size_of(const Box& box) const;
-  double distance(const Box& box, Point point) const;
+  void find_jumps_on(const SpaceData<D>& space, const BasicBoundary<D>& boundary, Side side, SideLine<D> line,
+                     BoxIn<D> strip, double negligible);
+  void add_place(const BoxIn<D>& place);
+  double size_of(const BoxIn<D>& box) const;
+  double distance(const BoxIn<D>& box, const BoxIn<D>& place) const;
   double reach() const;
 
-  Box domain_;
-  const Mapping* mapping_;
-  Point lengths_;
-  std::vector<Point> points_;
+  BoxIn<D> domain_;
+  const Mapping<D>* mapping_;
+  PointIn<D> lengths_;
+  std::vector<BoxIn<D>> places_;  // points, and in a volume also pieces of line
   std::vector<Observation> observations_;
   Cause cause_ = Cause::jump;
 };

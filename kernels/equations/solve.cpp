@@ -17,11 +17,12 @@ using namespace detail;
 namespace {
 
 /// One solve. Each method leaves the unknowns in `x`.
+template <int D>
 struct Run {
-  const SpaceData& space;
-  const PoissonProblem& problem;
+  const SpaceData<D>& space;
+  const BasicPoissonProblem<D>& problem;
   const SolveOptions& options;
-  const Discretisation& discrete;
+  const Discretisation<D>& discrete;
   std::optional<double> goal;
   Stopwatch& watch;
   Timings seconds = {};
@@ -30,12 +31,17 @@ struct Run {
   Rounding rounding = {};
 
   void directly() {
+    // A volume's factor outgrows its matrix so fast that it is worth a look before the assembly.
+    double least_fill = 0;
+    const Buffer<Id> order = nested_dissection(space, discrete.numbering().functions, D == 2 ? nullptr : &least_fill);
+    require_factor_memory(least_fill, 0);
+    seconds.analyze = watch.lap();
     LinearSystem system = discrete.assemble(0, discrete.size());
     seconds.assemble += watch.lap();
-    Cholesky factor(system.matrix.view(), nested_dissection(space, discrete.numbering().functions));
+    Cholesky factor(system.matrix.view(), order);
     const Buffer<double> diagonal = diagonal_of(system.matrix.view());
     system.matrix = {};
-    seconds.analyze = watch.lap();
+    seconds.analyze += watch.lap();
     factor.factorize();
     seconds.factorize = watch.lap();
     x = system.load;
@@ -46,7 +52,7 @@ struct Run {
 
   void by_multigrid() {
     std::vector<Side> fixed_sides;
-    std::copy_if(sides.begin(), sides.end(), std::back_inserter(fixed_sides),
+    std::copy_if(sides<D>.begin(), sides<D>.end(), std::back_inserter(fixed_sides),
                  [&](Side side) { return is_dirichlet(problem.boundary[side]); });
     // Before the assembly, so that the coarse meshes are gone when the matrix arrives.
     Levels levels = find_levels(space, discrete.numbering(), fixed_sides, discrete.scale());
@@ -54,7 +60,7 @@ struct Run {
     const LinearSystem system = discrete.assemble(0, discrete.size());
     seconds.assemble += watch.lap();
     // Gauss-Seidel smooths less as the degree grows.
-    const int sweeps = std::max(1, std::max(space.degree.x, space.degree.y) - 1);
+    const int sweeps = std::max(1, largest_of(space.degree) - 1);
     Multigrid preconditioner(system.matrix.view(), std::move(levels), sweeps);
     ConjugateGradients solver(system.matrix.view(), preconditioner, options.max_iterations);
     x = guess();
@@ -103,7 +109,8 @@ struct Run {
   }
 };
 
-void require_valid_options(const SolveOptions& options, const Space& space) {
+template <int D>
+void require_valid_options(const SolveOptions& options, const BasicSpace<D>& space) {
   if (!(options.tolerance > 0 && options.tolerance < 1)) {
     fail<InputError>("the solver's tolerance must be between 0 and 1, not ", options.tolerance);
   }
@@ -121,24 +128,37 @@ void require_valid_options(const SolveOptions& options, const Space& space) {
 }
 
 /// With a positive diffusion and the boundary in order, only these two are left.
-[[noreturn]] void explain_indefinite(const SpaceData& space, const PoissonProblem& problem, const Error& error) {
+template <int D>
+[[noreturn]] void explain_indefinite(const SpaceData<D>& space, const BasicPoissonProblem<D>& problem,
+                                     const Error& error) {
   const auto mapping = mapping_of(problem.geometry, space);
-  const FieldIntegrals reaction =
-      integrate_field(space, mapping.get(), Quadrature(space, 0, 2), {}, problem.reaction, "the reaction coefficient");
+  const FieldIntegrals reaction = integrate_field(space, mapping.get(), Quadrature<D>(space, 0, 2), {},
+                                                  problem.reaction, "the reaction coefficient");
   fail<SolverError>(error.what(), ": ",
                     reaction.value < reaction.magnitude
                         ? "the reaction coefficient is too negative; it must stay above minus the lowest eigenvalue"
                         : "the coefficients or the elements' shapes differ by more than the digits of a double");
 }
 
+template <int D>
+double condition_of(const BasicSpace<D>& space, const BasicPoissonProblem<D>& problem) {
+  const Discretisation<D> discrete(space, problem, 0);
+  if (discrete.is_pure_neumann())
+    throw SolverError("the matrix of a pure Neumann problem is singular, and has no condition number");
+  const LinearSystem system = discrete.assemble(0, discrete.size());
+  return estimate_condition(system.matrix.view(), nested_dissection(data_of(space), discrete.numbering().functions));
+}
+
 }  // namespace
 
-Solved detail::solve_poisson(const Space& space, const PoissonProblem& problem, const SolveOptions& options,
-                             const PoissonSurvey* survey, std::optional<double> goal) {
+template <int D>
+Solved<D> detail::solve_poisson(const BasicSpace<D>& space, const BasicPoissonProblem<D>& problem,
+                                const SolveOptions& options, const PoissonSurvey<D>* survey,
+                                std::optional<double> goal) {
   require_valid_options(options, space);
   Stopwatch watch;
-  const Discretisation discrete(space, problem, options.quadrature, survey);
-  Run run{data_of(space), problem, options, discrete, goal, watch, {.assemble = watch.lap()}};
+  const Discretisation<D> discrete(space, problem, options.quadrature, survey);
+  Run<D> run{data_of(space), problem, options, discrete, goal, watch, {.assemble = watch.lap()}};
   try {
     if (options.solver == Solver::cholmod) run.directly();
     if (options.solver == Solver::multigrid) run.by_multigrid();
@@ -146,8 +166,8 @@ Solved detail::solve_poisson(const Space& space, const PoissonProblem& problem, 
   } catch (const IndefiniteError& error) {
     explain_indefinite(data_of(space), problem, error);
   }
-  Solution solution{discrete.to_spline(run.x), run.iterated.iterations, discrete.is_pure_neumann(), run.seconds,
-                    discrete.notes()};
+  BasicSolution<D> solution{discrete.to_spline(run.x), run.iterated.iterations, discrete.is_pure_neumann(), run.seconds,
+                            discrete.notes()};
   constexpr double notable_loss = 1e-6;
   if (run.rounding.share > notable_loss) {
     solution.notes.push_back(join("the solve has lost most of its digits: rounding may have changed the solution by ",
@@ -157,16 +177,20 @@ Solved detail::solve_poisson(const Space& space, const PoissonProblem& problem, 
   return {std::move(solution), run.iterated.remainder, run.rounding.energy};
 }
 
-Solution solve(const Space& space, const PoissonProblem& problem, const SolveOptions& options) {
-  return solve_poisson(space, problem, options, nullptr, std::nullopt).solution;
+namespace detail {
+WEFT_IN_BOTH_DIMENSIONS(solve_poisson);
 }
 
-double condition_number(const Space& space, const PoissonProblem& problem) {
-  const Discretisation discrete(space, problem, 0);
-  if (discrete.is_pure_neumann())
-    throw SolverError("the matrix of a pure Neumann problem is singular, and has no condition number");
-  const LinearSystem system = discrete.assemble(0, discrete.size());
-  return estimate_condition(system.matrix.view(), nested_dissection(data_of(space), discrete.numbering().functions));
+Solution solve(const Space& space, const PoissonProblem& problem, const SolveOptions& options) {
+  return solve_poisson<2>(space, problem, options, nullptr, std::nullopt).solution;
+}
+double condition_number(const Space& space, const PoissonProblem& problem) { return condition_of(space, problem); }
+
+volume::Solution volume::solve(const Space& space, const PoissonProblem& problem, const SolveOptions& options) {
+  return solve_poisson<3>(space, problem, options, nullptr, std::nullopt).solution;
+}
+double volume::condition_number(const Space& space, const PoissonProblem& problem) {
+  return condition_of(space, problem);
 }
 
 }  // namespace weft

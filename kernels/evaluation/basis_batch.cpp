@@ -15,7 +15,8 @@ void gather_rows(const double* column, std::size_t any_width, std::span<const Id
   }
 }
 
-void gather(const Column& column, std::span<const Cell, lanes> cells, std::size_t count, Packs& out) {
+template <int D>
+void gather(const Column& column, std::span<const Cell<D>, lanes> cells, std::size_t count, Packs& out) {
   constexpr std::array compiled{gather_rows<0>, gather_rows<1>, gather_rows<0>,
                                 gather_rows<3>, gather_rows<4>, gather_rows<5>};
   const std::size_t width = column.width();
@@ -29,13 +30,14 @@ void gather(const Column& column, std::span<const Cell, lanes> cells, std::size_
 
 }  // namespace
 
-void BasisBatch::load(std::span<const Cell> cells) {
+template <int D>
+void BasisBatch<D>::load(std::span<const Cell<D>> cells) {
   width_ = 0;
   cells_ = padded(cells);
-  for (const Cell& cell : cells) width_ = std::max(width_, cell.functions.size());
-  if (!space_.n2s) gather(space_.functions.value, cells_, width_, weights_);
-  for (const Axis axis : axes) {
-    gather(space_.functions.coordinates[axis], cells_, width_, first_);
+  for (const Cell<D>& cell : cells) width_ = std::max(width_, cell.functions.size());
+  if (!space_.n2s) gather<D>(space_.functions.value, cells_, width_, weights_);
+  for (const Axis axis : axes<D>) {
+    gather<D>(space_.functions.coordinates[axis], cells_, width_, first_);
     second_.resize(2);
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       second_.at(0, lane) = cells_[lane].box[axis].lo;
@@ -45,14 +47,23 @@ void BasisBatch::load(std::span<const Cell> cells) {
     bernstein_pieces(space_.degree[axis], width_, first_.data(), second_.data(), scales,
                      pieces_[axis].resize(width_ * order(axis)));
   }
+  if constexpr (D == 3) {
+    row_pieces_.resize(width_ * row_count());
+    for (std::size_t k = 0; k < width_ * order(Axis::z); ++k) {
+      scale_columns(pieces_.y.pack(k / order(Axis::z) * order(Axis::y)), order(Axis::y), pieces_.z.pack(k), 1,
+                    row_pieces_.pack(k * order(Axis::y)));
+    }
+  }
 }
 
-void BasisBatch::factors(Axis axis, const Rule& rule, int derivative, Packs& out) const {
+template <int D>
+void BasisBatch<D>::factors(Axis axis, const Rule& rule, int derivative, Packs& out) const {
   apply_table(rule.bernstein[derivative].data(), rule.size(), order(axis), pieces_[axis].data(), width_,
               out.resize(rule.size() * width_));
 }
 
-void BasisBatch::polynomial(const Column& coefficients, std::size_t component, Packs& out) {
+template <int D>
+void BasisBatch<D>::polynomial(const Column& coefficients, std::size_t component, Packs& out) {
   first_.resize(width_);
   for (std::size_t lane = 0; lane < lanes; ++lane) {
     const std::span<const Id> functions = cells_[lane].functions;
@@ -60,55 +71,46 @@ void BasisBatch::polynomial(const Column& coefficients, std::size_t component, P
       first_.at(f, lane) = f < functions.size() ? coefficients[functions[f]][component] : 0;
     }
   }
-  const std::size_t rows = order(Axis::y);
+  const std::size_t rows = row_count();
   const std::size_t columns = order(Axis::x);
   second_.resize(width_ * rows);
   for (std::size_t f = 0; f < width_; ++f) {
-    scale_columns(pieces_.y.pack(f * rows), rows, first_.pack(f), 1, second_.pack(f * rows));
+    scale_columns(row_pieces().pack(f * rows), rows, first_.pack(f), 1, second_.pack(f * rows));
   }
   contract(width_, {second_.data(), rows, rows}, {pieces_.x.data(), columns, columns}, out.resize(rows * columns));
 }
 
-void BasisBatch::sample(const Packs& polynomial, TensorRule rule, PerAxis<int> derivative, Packs& out) {
-  apply_table(rule.x->bernstein[derivative.x].data(), rule.x->size(), order(Axis::x), polynomial.data(), order(Axis::y),
-              first_.resize(rule.x->size() * order(Axis::y)));
-  apply_table(rule.y->bernstein[derivative.y].data(), rule.y->size(), order(Axis::y), first_.data(), rule.x->size(),
-              out.resize(rule.x->size() * rule.y->size()));
+template <int D>
+void BasisBatch<D>::sample(const Packs& polynomial, TensorRule<D> rule, PerAxis<int, D> derivative, Packs& out) {
+  const auto table = [&](Axis axis) {
+    return AxisTable{rule[axis]->bernstein[derivative[axis]].data(), rule[axis]->size(), order(axis)};
+  };
+  apply_tables(per_axis<D>(table), polynomial, first_, out);
 }
 
-void BasisBatch::integrate(const Packs& integrand, TensorRule rule, Packs& out) {
-  const std::size_t rows = order(Axis::y);
+template <int D>
+void BasisBatch<D>::integrate(const Packs& integrand, TensorRule<D> rule, Packs& out) {
+  const std::size_t rows = row_count();
   const std::size_t columns = order(Axis::x);
-  apply_table(rule.x->transposed.data(), columns, rule.x->size(), integrand.data(), rule.y->size(),
-              first_.resize(columns * rule.y->size()));
-  apply_table(rule.y->transposed.data(), rows, rule.y->size(), first_.data(), columns, second_.resize(rows * columns));
-  contract(rows, {pieces_.y.data(), width_, 1, rows}, {second_.data(), columns, columns},
+  const auto table = [&](Axis axis) {
+    return AxisTable{rule[axis]->transposed.data(), order(axis), rule[axis]->size()};
+  };
+  apply_tables(per_axis<D>(table), integrand, first_, second_);
+  contract(rows, {row_pieces().data(), width_, 1, rows}, {second_.data(), columns, columns},
            first_.resize(width_ * columns));
   dot_rows(first_.data(), pieces_.x.data(), width_, columns, out.resize(width_));
 }
 
-void differentiate(const Packs& values, TensorRule rule, Axis axis, Packs& scratch, Packs& slopes) {
-  const std::size_t columns = rule.x->size();
-  const std::size_t rows = rule.y->size();
-  const double* const matrix = rule[axis]->differentiation.data();
-  scratch.resize(rows * columns);
-  slopes.resize(rows * columns);
-  // apply_table() transposes, so one plain transposition goes with it.
-  const auto transpose = [](const Packs& in, std::size_t height, std::size_t width, Packs& out) {
-    for (std::size_t j = 0; j < height; ++j) {
-      for (std::size_t i = 0; i < width; ++i) std::copy_n(in.pack(j * width + i), lanes, out.pack(i * height + j));
-    }
-  };
-  if (axis == Axis::x) {
-    apply_table(matrix, columns, columns, values.data(), rows, scratch.data());
-    transpose(scratch, columns, rows, slopes);
-  } else {
-    transpose(values, rows, columns, scratch);
-    apply_table(matrix, rows, rows, scratch.data(), columns, slopes.data());
-  }
+template <int D>
+void differentiate(const Packs& values, TensorRule<D> rule, Axis axis, Packs& slopes) {
+  const std::size_t size = rule[axis]->size();
+  const std::size_t inner = strides_of(counts_of(rule))[axis];
+  apply_between(rule[axis]->differentiation.data(), size, values.data(), size_of(rule) / (size * inner), inner,
+                slopes.resize(size_of(rule)));
 }
 
-std::span<Cell> CellFinder::operator()(std::span<const Id> elements) {
+template <int D>
+std::span<Cell<D>> CellFinder<D>::operator()(std::span<const Id> elements) {
   std::array<std::size_t, lanes + 1> starts{};
   functions_.clear();
   for (std::size_t i = 0; i < elements.size(); ++i) {
@@ -122,29 +124,40 @@ std::span<Cell> CellFinder::operator()(std::span<const Id> elements) {
   return {cells_.data(), elements.size()};
 }
 
-void group_by_rule(const SpaceData& space, const Quadrature& quadrature, std::span<Id> elements) {
+template <int D>
+void group_by_rule(const SpaceData<D>& space, const Quadrature<D>& quadrature, std::span<Id> elements) {
   const auto key = [&](Id element) {
-    const PerAxis<int> points = quadrature(space.elements.box(element));
-    return std::pair(points.x, points.y);
+    const PerAxis<int, D> points = quadrature(space.elements.box(element));
+    return std::array{points.x, points.y, points[axes<D>.back()]};
   };
-  const auto first = elements.empty() ? std::pair(0, 0) : key(elements[0]);
+  if (elements.empty()) return;
+  const auto first = key(elements[0]);
   if (std::all_of(elements.begin(), elements.end(), [&](Id element) { return key(element) == first; })) return;
   std::stable_sort(elements.begin(), elements.end(), [&](Id a, Id b) { return key(a) < key(b); });
 }
 
-void for_each_batch(const SpaceData& space, const Adjacency& table, const Quadrature& quadrature,
-                    std::span<const Id> elements, FunctionRef<void(std::span<const Cell>, PerAxis<int>)> body) {
-  std::array<Cell, lanes> cells;
+template <int D>
+void for_each_batch(const SpaceData<D>& space, const Adjacency& table, const Quadrature<D>& quadrature,
+                    std::span<const Id> elements, BatchVisitor<D> body) {
+  std::array<Cell<D>, lanes> cells;
   std::size_t count = 0;
-  PerAxis<int> points;
+  PerAxis<int, D> points;
   for (const Id element : elements) {
-    const Box box = space.elements.box(element);
-    const PerAxis<int> needed = quadrature(box);
+    const BoxIn<D> box = space.elements.box(element);
+    const PerAxis<int, D> needed = quadrature(box);
     if (count == lanes || (count > 0 && needed != points)) body({cells.data(), std::exchange(count, 0)}, points);
     points = needed;
     cells[count++] = {element, box, table[element]};
   }
   if (count > 0) body({cells.data(), count}, points);
 }
+
+template class BasisBatch<2>;
+template class BasisBatch<3>;
+template class CellFinder<2>;
+template class CellFinder<3>;
+WEFT_IN_BOTH_DIMENSIONS(differentiate);
+WEFT_IN_BOTH_DIMENSIONS(group_by_rule);
+WEFT_IN_BOTH_DIMENSIONS(for_each_batch);
 
 }  // namespace weft::detail

@@ -10,9 +10,10 @@
 namespace weft::detail {
 
 /// An element, or a box inside one, with the element's functions.
+template <int D>
 struct Cell {
   Id element;
-  Box box;
+  BoxIn<D> box;
   std::span<const Id> functions;
 };
 
@@ -20,14 +21,15 @@ struct Cell {
 ///
 /// A cell with fewer functions than the others is padded with zero functions, and spare lanes repeat the last cell.
 /// Slopes are with respect to the cell's own coordinates, which run from 0 to 1.
+template <int D>
 class BasisBatch {
  public:
-  explicit BasisBatch(const SpaceData& space) : space_(space) {}
+  explicit BasisBatch(const SpaceData<D>& space) : space_(space) {}
 
-  void load(std::span<const Cell> cells);
+  void load(std::span<const Cell<D>> cells);
 
-  const Cell& cell(std::size_t lane) const { return cells_[lane]; }
-  std::span<const Cell, lanes> cells() const { return cells_; }
+  const Cell<D>& cell(std::size_t lane) const { return cells_[lane]; }
+  std::span<const Cell<D>, lanes> cells() const { return cells_; }
   /// The padded number of functions.
   std::size_t width() const { return width_; }
   /// [function][degree + 1]. The scaling weight is in the x factor.
@@ -35,70 +37,105 @@ class BasisBatch {
 
   /// out[node][function]. The derivative must be at most the degree.
   void factors(Axis axis, const Rule& rule, int derivative, Packs& out) const;
-  /// out[q + 1][p + 1]: the Bernstein coefficients of one component of a spline.
+  /// The Bernstein coefficients of one component of a spline. These and all arrays over nodes have x fastest.
   void polynomial(const Column& coefficients, std::size_t component, Packs& out);
-  /// out[y node][x node]: such a polynomial, or one of its derivatives, at the nodes.
-  void sample(const Packs& polynomial, TensorRule rule, PerAxis<int> derivative, Packs& out);
-  /// out[function]: the sum over the nodes of integrand[y node][x node] times the function.
-  void integrate(const Packs& integrand, TensorRule rule, Packs& out);
+  /// Such a polynomial, or one of its derivatives, at the nodes.
+  void sample(const Packs& polynomial, TensorRule<D> rule, PerAxis<int, D> derivative, Packs& out);
+  /// out[function]: the sum over the nodes of the integrand times the function.
+  void integrate(const Packs& integrand, TensorRule<D> rule, Packs& out);
 
  private:
   std::size_t order(Axis axis) const { return space_.degree[axis] + 1; }
+  /// [function][row]: the products of the pieces on all axes but x.
+  const Packs& row_pieces() const { return D == 2 ? pieces_.y : row_pieces_; }
+  std::size_t row_count() const { return space_.local_dimension() / order(Axis::x); }
 
-  const SpaceData& space_;
-  std::array<Cell, lanes> cells_{};
+  const SpaceData<D>& space_;
+  std::array<Cell<D>, lanes> cells_{};
   std::size_t width_ = 0;
-  PerAxis<Packs> pieces_;
+  PerAxis<Packs, D> pieces_;
+  Packs row_pieces_;
   Packs weights_;
   Packs first_;
   Packs second_;
 };
 
-/// Slopes along one axis of the polynomial that interpolates values[y node][x node] of a Gauss rule.
-void differentiate(const Packs& values, TensorRule rule, Axis axis, Packs& scratch, Packs& slopes);
+/// Slopes along one axis of the polynomial that interpolates values at the nodes of a Gauss rule.
+template <int D>
+void differentiate(const Packs& values, TensorRule<D> rule, Axis axis, Packs& slopes);
+
+/// Plain doubles, [row][term].
+struct AxisTable {
+  const double* entries;
+  std::size_t rows;
+  std::size_t terms;
+};
+
+/// Sum factorisation: applies one table along each axis. apply_table() moves the fastest axis to the slowest place, so
+/// after all of them x is fastest again.
+template <int D>
+void apply_tables(const PerAxis<AxisTable, D>& tables, const Packs& in, Packs& scratch, Packs& out) {
+  std::size_t size = product_over<D>([&](Axis axis) { return tables[axis].terms; });
+  const Packs* from = &in;
+  Packs* to = D == 2 ? &scratch : &out;
+  for (const Axis axis : axes<D>) {
+    const auto [entries, rows, terms] = tables[axis];
+    const std::size_t columns = size / terms;
+    size = rows * columns;
+    apply_table(entries, rows, terms, from->data(), columns, to->resize(size));
+    from = std::exchange(to, to == &out ? &scratch : &out);
+  }
+}
 
 /// Makes cells of up to `lanes` elements by looking up their functions.
+template <int D>
 class CellFinder {
  public:
-  explicit CellFinder(const SpaceData& space) : space_(space) {}
+  explicit CellFinder(const SpaceData<D>& space) : space_(space) {}
   /// The result lasts until the next call.
-  std::span<Cell> operator()(std::span<const Id> elements);
+  std::span<Cell<D>> operator()(std::span<const Id> elements);
 
  private:
-  const SpaceData& space_;
+  const SpaceData<D>& space_;
   Cursor cursor_;
   Buffer<Id> functions_;
-  std::array<Cell, lanes> cells_{};
+  std::array<Cell<D>, lanes> cells_{};
 };
 
 /// Calls body(cells) on runs of up to `lanes` of the boxes, which lie in one cell's element.
-template <class Body>
-void for_each_part(const Cell& whole, std::span<const Box> boxes, const Body& body) {
-  std::array<Cell, lanes> cells;
+template <int D, class Body>
+void for_each_part(const Cell<D>& whole, std::type_identity_t<std::span<const BoxIn<D>>> boxes, const Body& body) {
+  std::array<Cell<D>, lanes> cells;
   for (std::size_t first = 0; first < boxes.size(); first += lanes) {
     const std::size_t count = std::min(lanes, boxes.size() - first);
     for (std::size_t i = 0; i < count; ++i) cells[i] = {whole.element, boxes[first + i], whole.functions};
-    body(std::span<const Cell>(cells.data(), count));
+    body(std::span<const Cell<D>>(cells.data(), count));
   }
 }
 
 /// Spare lanes repeat the last cell.
-inline std::array<Cell, lanes> padded(std::span<const Cell> cells) {
-  std::array<Cell, lanes> all;
+template <int D>
+std::array<Cell<D>, lanes> padded(std::span<const Cell<D>> cells) {
+  std::array<Cell<D>, lanes> all;
   for (std::size_t lane = 0; lane < lanes; ++lane) all[lane] = cells[std::min(lane, cells.size() - 1)];
   return all;
 }
 
 /// Orders elements by their numbers of points, keeping the order of those with the same.
-void group_by_rule(const SpaceData& space, const Quadrature& quadrature, std::span<Id> elements);
+template <int D>
+void group_by_rule(const SpaceData<D>& space, const Quadrature<D>& quadrature, std::span<Id> elements);
+
+template <int D>
+using BatchVisitor = std::type_identity_t<FunctionRef<void(std::span<const Cell<D>>, PerAxis<int, D>)>>;
 
 /// Calls body(cells, points) on runs of up to `lanes` successive elements that have the same numbers of points.
-void for_each_batch(const SpaceData& space, const Adjacency& table, const Quadrature& quadrature,
-                    std::span<const Id> elements, FunctionRef<void(std::span<const Cell>, PerAxis<int>)> body);
+template <int D>
+void for_each_batch(const SpaceData<D>& space, const Adjacency& table, const Quadrature<D>& quadrature,
+                    std::span<const Id> elements, BatchVisitor<D> body);
 
 /// The same on all elements, in parallel. `make_body` gives each task its own body, with its scratch.
-template <class MakeBody>
-void for_all_batches(const SpaceData& space, const Adjacency& table, const Quadrature& quadrature,
+template <int D, class MakeBody>
+void for_all_batches(const SpaceData<D>& space, const Adjacency& table, const Quadrature<D>& quadrature,
                      const MakeBody& make_body) {
   const std::size_t count = space.elements.size();
   const std::size_t grain = std::clamp<std::size_t>(count / 32 / lanes * lanes, lanes, heavy_grain);
@@ -111,7 +148,7 @@ void for_all_batches(const SpaceData& space, const Adjacency& table, const Quadr
         elements.push_back(id);
       group_by_rule(space, quadrature, elements);
       for_each_batch(space, table, quadrature, elements,
-                     [&](std::span<const Cell> cells, PerAxis<int> points) { body(cells, points); });
+                     [&](std::span<const Cell<D>> cells, PerAxis<int, D> points) { body(cells, points); });
     }
   });
 }

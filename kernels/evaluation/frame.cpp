@@ -8,34 +8,34 @@
 
 namespace weft::detail {
 
-void Frame::place(std::span<const Cell, lanes> cells, TensorRule rule) {
-  const std::size_t columns = rule.x->size();
-  const std::size_t points = columns * rule.y->size();
+template <int D>
+void Frame<D>::place(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule) {
+  const std::size_t points = size_of(rule);
   if (rule != std::exchange(rule_, rule)) {
-    for (Packs* packs : {&position_.x, &position_.y, &tangents_.x.x, &tangents_.x.y, &tangents_.y.x, &tangents_.y.y,
-                         &weights_, &stretch_, &measure_}) {
-      std::fill_n(packs->resize(points), points * lanes, 0.0);
+    for (Packs* packs : {&weights_, &stretch_, &measure_}) packs->resize(points);
+    for (const Axis axis : axes<D>) {
+      position_[axis].resize(points);
+      for (const Axis component : axes<D>) std::fill_n(tangents_[axis][component].resize(points), points * lanes, 0.0);
     }
-    for (std::size_t g = 0; g < points; ++g) {
-      std::fill_n(weights_.pack(g), lanes, rule.x->weights[g % columns] * rule.y->weights[g / columns]);
-    }
+    double* weight = weights_.data();
+    for_each_place(counts_of(rule), [&](auto node) { weight = std::fill_n(weight, lanes, weight_at(rule, node)); });
   }
 
   if (mapping_ == nullptr) {
     apply_identity(cells, rule);
   } else {
-    apply_map(cells, rule);
+    find_map_basis(cells, rule);
+    apply_map(rule);
   }
 
   double* const stretch = stretch_.data();
-  for (std::size_t i = 0; i < size(); ++i) {
-    stretch[i] = std::abs(tangents_.x.x[i] * tangents_.y.y[i] - tangents_.x.y[i] * tangents_.y.x[i]);
-  }
+  for (std::size_t i = 0; i < points * lanes; ++i) stretch[i] = std::abs(determinant_of(tangents(i)));
   scale_columns(stretch, 1, weights_.data(), points, measure_.data());
 }
 
-void Frame::apply_identity(std::span<const Cell, lanes> cells, TensorRule rule) {
-  for (const Axis axis : axes) {
+template <int D>
+void Frame<D>::apply_identity(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule) {
+  for (const Axis axis : axes<D>) {
     std::array<double, lanes> lo;
     std::array<double, lanes> hi;
     std::array<double, lanes> length;
@@ -46,30 +46,31 @@ void Frame::apply_identity(std::span<const Cell, lanes> cells, TensorRule rule) 
     }
     double* position = position_[axis].data();
     double* tangent = tangents_[axis][axis].data();
-    for (std::size_t j = 0; j < rule.y->size(); ++j) {
-      for (std::size_t i = 0; i < rule.x->size(); ++i, position += lanes, tangent += lanes) {
-        const double node = rule[axis]->nodes[axis == Axis::x ? i : j];
-        for (std::size_t lane = 0; lane < lanes; ++lane) position[lane] = lo[lane] + node * length[lane];
-        if (node == 1) std::copy_n(hi.begin(), lanes, position);  // exactly: data may not exist beyond the edge
-        std::copy_n(length.begin(), lanes, tangent);
-      }
-    }
+    const double* const nodes = rule[axis]->nodes.data();
+    for_each_place(counts_of(rule), [&](auto at) {
+      const double node = nodes[at[axis]];
+      for (std::size_t lane = 0; lane < lanes; ++lane) position[lane] = lo[lane] + node * length[lane];
+      if (node == 1) std::copy_n(hi.begin(), lanes, position);  // exactly: data may not exist beyond the edge
+      tangent = std::copy_n(length.begin(), lanes, tangent);
+      position += lanes;
+    });
   }
 }
 
 /// The map is evaluated on its own elements: its Bernstein form on a tiny cell would lose the digits of its slopes.
-void Frame::apply_map(std::span<const Cell, lanes> cells, TensorRule rule) {
-  const SpaceData& map = data_of(mapping_->spline.space());
+template <int D>
+void Frame<D>::find_map_basis(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule) {
+  const SpaceData<D>& map = data_of(mapping_->spline.space());
   for (std::size_t lane = 0; lane < lanes; ++lane) {
-    const Box& box = cells[lane].box;
+    const BoxIn<D>& box = cells[lane].box;
     if (covers(map.elements.box(map_elements_[lane]), box)) continue;
-    map_elements_[lane] = locate(map, {box.x.lo, box.y.lo}, cursor_);
+    map_elements_[lane] = locate(map, per_axis<D>([&](Axis axis) { return box[axis].lo; }), cursor_);
     if (!covers(map.elements.box(map_elements_[lane]), box)) {
       fail<InputError>("the element ", box, " crosses a meshline of the geometry; start from its solution space");
     }
   }
   input_.resize(3);
-  for (const Axis axis : axes) {
+  for (const Axis axis : axes<D>) {
     const std::size_t order = map.degree[axis] + 1;
     map_basis_[axis].resize(rule[axis]->size() * 2 * order);
     for (std::size_t lane = 0; lane < lanes; ++lane) {
@@ -87,66 +88,93 @@ void Frame::apply_map(std::span<const Cell, lanes> cells, TensorRule rule) {
       bernstein_basis(map.degree[axis], 1, input_.pack(0), input_.pack(1), map_basis_[axis].pack(i * 2 * order));
     }
   }
+}
 
+template <int D>
+void Frame<D>::apply_map(TensorRule<D> rule) {
   const bool rational = mapping_->spline.is_rational();
-  auto& [weight, weight_x, weight_y] = denominator_;
   if (rational) {
-    map_component(mapping_->spline.dimension(), rule, weight, weight_x, weight_y);
-    for (double& value : weight) value = 1 / value;
+    map_component(mapping_->spline.dimension(), rule, denominator_,
+                  per_axis<D>([&](Axis axis) { return &denominator_slopes_[axis]; }));
+    for (double& value : denominator_) value = 1 / value;
   }
-  for (const Axis axis : axes) {
-    map_component(axis == Axis::x ? 0 : 1, rule, position_[axis], tangents_.x[axis], tangents_.y[axis]);
+  for (const Axis component : axes<D>) {
+    map_component(static_cast<std::size_t>(component), rule, position_[component],
+                  per_axis<D>([&](Axis axis) { return &tangents_[axis][component]; }));
     if (!rational) continue;
-    double* const position = position_[axis].data();
-    double* const along_x = tangents_.x[axis].data();
-    double* const along_y = tangents_.y[axis].data();
-    scale_columns(position, 1, weight.data(), size() / lanes, position);
-    for (std::size_t i = 0; i < size(); ++i) along_x[i] = (along_x[i] - position[i] * weight_x[i]) * weight[i];
-    for (std::size_t i = 0; i < size(); ++i) along_y[i] = (along_y[i] - position[i] * weight_y[i]) * weight[i];
+    double* const position = position_[component].data();
+    const double* const inverse = denominator_.data();
+    scale_columns(position, 1, inverse, size() / lanes, position);
+    for (const Axis axis : axes<D>) {
+      double* const slope = tangents_[axis][component].data();
+      const double* const weight_slope = denominator_slopes_[axis].data();
+      for (std::size_t i = 0; i < size(); ++i) slope[i] = (slope[i] - position[i] * weight_slope[i]) * inverse[i];
+    }
   }
 }
 
-void Frame::map_component(std::size_t component, TensorRule rule, Packs& value, Packs& along_x, Packs& along_y) {
-  const SpaceData& map = data_of(mapping_->spline.space());
-  const std::size_t columns = map.degree.x + 1;
-  const std::size_t rows = map.degree.y + 1;
-  input_.resize(rows * columns);
+/// Sum factorisation. The sum along x gives values and slopes together, and is shared by all that follow.
+template <int D>
+void Frame<D>::map_component(std::size_t component, TensorRule<D> rule, Packs& value,
+                             const PerAxis<Packs*, D>& slopes) {
+  const SpaceData<D>& map = data_of(mapping_->spline.space());
+  const auto orders = per_axis<D>([&](Axis axis) { return static_cast<std::size_t>(map.degree[axis] + 1); });
+  const std::size_t terms = map.local_dimension();
+  const std::size_t rows = terms / orders.x;
+  input_.resize(terms);
   for (std::size_t lane = 0; lane < lanes; ++lane) {
-    const double* const polynomial = &mapping_->polynomials[map_elements_[lane]][component * rows * columns];
-    for (std::size_t k = 0; k < rows * columns; ++k) input_.at(k, lane) = polynomial[k];
+    const double* const polynomial = &mapping_->polynomials[map_elements_[lane]][component * terms];
+    for (std::size_t k = 0; k < terms; ++k) input_.at(k, lane) = polynomial[k];
   }
-  const std::size_t nx = rule.x->size();
-  const std::size_t ny = rule.y->size();
-  contract(columns, {input_.data(), rows, 1, columns}, {map_basis_.x.data(), 2 * nx, 1, columns},
-           partial_.resize(rows * 2 * nx));
-  const auto finish = [&](std::size_t in_x, std::size_t in_y, Packs& out) {
-    contract(rows, {map_basis_.y.pack(in_y * rows), ny, 1, 2 * rows}, {partial_.pack(in_x), nx, 2 * nx, 2},
-             out.resize(nx * ny));
+  const PerAxis<std::size_t, D> nodes = counts_of(rule);
+  contract(orders.x, {input_.data(), rows, 1, orders.x}, {map_basis_.x.data(), 2 * nodes.x, 1, orders.x},
+           partial_.resize(rows * 2 * nodes.x));
+  const auto finish = [&](PerAxis<int, D> derivative, Packs& out) {
+    const auto basis = [&](Axis axis) {
+      return Factor{map_basis_[axis].pack(derivative[axis] * orders[axis]), nodes[axis], 1, 2 * orders[axis]};
+    };
+    const std::size_t plane = nodes.x * nodes.y;
+    double* const planes = (D == 2 ? out : input_).resize(rows / orders.y * plane);
+    for (std::size_t k = 0; k < rows / orders.y; ++k) {
+      contract(orders.y, basis(Axis::y),
+               {partial_.pack(k * orders.y * 2 * nodes.x + derivative.x), nodes.x, 2 * nodes.x, 2},
+               planes + k * plane * lanes);
+    }
+    if constexpr (D == 3) contract(orders.z, basis(Axis::z), {planes, plane, plane}, out.resize(plane * nodes.z));
   };
-  finish(0, 0, value);
-  finish(1, 0, along_x);
-  finish(0, 1, along_y);
+  finish({}, value);
+  for (const Axis axis : axes<D>) finish(unit_along<D>(axis), *slopes[axis]);
 }
 
-void Frame::weighted_metric(const Packs& factor, std::array<Packs, 3>& out) const {
-  double* __restrict const xx = out[0].resize(size() / lanes);
-  double* __restrict const xy = out[1].resize(size() / lanes);
-  double* __restrict const yy = out[2].resize(size() / lanes);
+template <int D>
+FormWeights Frame<D>::weighted_metric(const Packs& factor, Packs& storage) const {
   const std::size_t count = size();
+  double* __restrict const entries = storage.resize(D * (D + 1) / 2 * count / lanes);
+  // Row a, up to its diagonal, starts at a (a + 1) / 2.
+  const auto start = [count](int a, int b) { return (a * (a + 1) / 2 + b) * count; };
   for (std::size_t i = 0; i < count; ++i) {
-    const Point along_x = tangent(Axis::x, i);
-    const Point along_y = tangent(Axis::y, i);
+    const Tangents<D> along = tangents(i);
+    const auto normals = per_axis<D>([&](Axis axis) { return normal_of(along, axis); });
     // The smallest double stands in for a branch: it keeps 0 / 0 at a singular point from becoming NaN.
     const double scale = factor[i] * weights_[i] / (stretch_[i] + std::numeric_limits<double>::min());
-    xx[i] = dot(along_y, along_y) * scale;
-    xy[i] = -dot(along_x, along_y) * scale;
-    yy[i] = dot(along_x, along_x) * scale;
+    for (int a = 0; a < D; ++a) {
+      for (int b = 0; b <= a; ++b) entries[start(a, b) + i] = inner(normals[axes<D>[a]], normals[axes<D>[b]]) * scale;
+    }
   }
+  FormWeights form;
+  for (int a = 0; a < D; ++a) {
+    for (int b = 0; b <= a; ++b) form.slopes[a][b] = form.slopes[b][a] = entries + start(a, b);
+  }
+  return form;
 }
 
-void Frame::sample(const Field& field, std::string_view name, Packs& out) const {
+template <int D>
+void Frame<D>::sample(const BasicField<D>& field, std::string_view name, Packs& out) const {
   out.resize(size() / lanes);
-  detail::sample(field, name, position_.x, position_.y, out);
+  detail::sample(field, name, coordinates(), out);
 }
+
+template class Frame<2>;
+template class Frame<3>;
 
 }  // namespace weft::detail

@@ -4,72 +4,83 @@
 
 #include <weft/field.hpp>
 
+#include "engine/base/vectors.hpp"
 #include "kernels/evaluation/basis_batch.hpp"
 #include "kernels/evaluation/mapping.hpp"
 
 namespace weft::detail {
 
-/// The geometry at the nodes of a rule on a batch of cells; arrays are [y node][x node]. Scratch for one task.
+/// The geometry at the nodes of a rule on a batch of cells; arrays have x fastest. Scratch for one task.
+template <int D>
 class Frame {
  public:
   /// Null stands for the identity.
-  explicit Frame(const Mapping* mapping) : mapping_(mapping) {}
+  explicit Frame(const Mapping<D>* mapping) : mapping_(mapping) {}
 
-  void place(std::span<const Cell, lanes> cells, TensorRule rule);
+  void place(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule);
 
   /// In doubles.
   std::size_t size() const { return measure_.size(); }
-  const PerAxis<Packs>& position() const { return position_; }
+  const PerAxis<Packs, D>& position() const { return position_; }
+  PointIn<D> position(std::size_t i) const { return vector_at(position_, i); }
   /// The derivative of the position along one of the cell's own coordinates.
-  Point tangent(Axis axis, std::size_t i) const { return {tangents_[axis].x[i], tangents_[axis].y[i]}; }
-  double tangent_length(Axis axis, std::size_t i) const { return std::sqrt(dot(tangent(axis, i), tangent(axis, i))); }
+  PointIn<D> tangent(Axis axis, std::size_t i) const { return vector_at(tangents_[axis], i); }
+  Tangents<D> tangents(std::size_t i) const {
+    return per_axis<D>([&](Axis axis) { return tangent(axis, i); });
+  }
   /// The absolute Jacobian determinant, from the cell's own coordinates.
   double stretch(std::size_t i) const { return stretch_[i]; }
-  /// The rule's weights times stretch().
+  /// The same for the line or surface on which `axis` is constant.
+  double face_stretch(Axis axis, std::size_t i) const { return norm(normal_of(tangents(i), axis)); }
+  /// The rule's weights.
+  const Packs& weights() const { return weights_; }
+  /// Those times stretch().
   const Packs& measure() const { return measure_; }
 
-  /// Symmetric, so that the physical grad u . grad v, times stretch(), is (xx, xy; xy, yy) on the local gradients.
-  struct Metric {
-    double xx;
-    double xy;
-    double yy;
-
-    Point operator()(Point slope) const { return {xx * slope.x + xy * slope.y, xy * slope.x + yy * slope.y}; }
-  };
-  /// Zero where the map is singular.
-  Metric metric(std::size_t i) const {
-    const Point along_x = tangent(Axis::x, i);
-    const Point along_y = tangent(Axis::y, i);
+  /// From the slopes of u in the cell's own coordinates, the vector whose product with those of v is the physical
+  /// grad u . grad v times stretch(). Zero where the map is singular.
+  PointIn<D> flow(std::size_t i, PointIn<D> slopes) const {
+    const Tangents<D> along = tangents(i);
+    const auto normals = per_axis<D>([&](Axis axis) { return normal_of(along, axis); });
+    const auto gradient =
+        per_axis<D>([&](Axis c) { return sum_over<D>([&](Axis axis) { return normals[axis][c] * slopes[axis]; }); });
     const double inverse = stretch_[i] > 0 ? 1 / stretch_[i] : 0;
-    return {dot(along_y, along_y) * inverse, -dot(along_x, along_y) * inverse, dot(along_x, along_x) * inverse};
+    return per_axis<D>([&](Axis axis) { return inner(normals[axis], gradient) * inverse; });
   }
-  /// out = the three parts of metric(), times the rule's weights and `factor`.
-  void weighted_metric(const Packs& factor, std::array<Packs, 3>& out) const;
+  /// The symmetric matrix of flow(), times the rule's weights and `factor`. It is kept in `storage`.
+  FormWeights weighted_metric(const Packs& factor, Packs& storage) const;
 
   /// A user's field at the positions.
-  void sample(const Field& field, std::string_view name, Packs& out) const;
+  void sample(const BasicField<D>& field, std::string_view name, Packs& out) const;
+  PerAxis<std::span<const double>, D> coordinates() const {
+    return per_axis<D>([&](Axis axis) { return std::span<const double>(position_[axis]); });
+  }
 
-  static double dot(Point a, Point b) { return a.x * b.x + a.y * b.y; }
+  static PointIn<D> vector_at(const PerAxis<Packs, D>& components, std::size_t i) {
+    return per_axis<D>([&](Axis axis) { return components[axis][i]; });
+  }
 
  private:
-  void apply_identity(std::span<const Cell, lanes> cells, TensorRule rule);
-  void apply_map(std::span<const Cell, lanes> cells, TensorRule rule);
-  void map_component(std::size_t component, TensorRule rule, Packs& value, Packs& along_x, Packs& along_y);
+  void apply_identity(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule);
+  void find_map_basis(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule);
+  void apply_map(TensorRule<D> rule);
+  void map_component(std::size_t component, TensorRule<D> rule, Packs& value, const PerAxis<Packs*, D>& slopes);
 
-  const Mapping* mapping_;
-  TensorRule rule_;
-  PerAxis<Packs> position_;
-  PerAxis<PerAxis<Packs>> tangents_;
+  const Mapping<D>* mapping_;
+  TensorRule<D> rule_;
+  PerAxis<Packs, D> position_;
+  PerAxis<PerAxis<Packs, D>, D> tangents_;
   Packs weights_;
   Packs stretch_;
   Packs measure_;
 
   Cursor cursor_;
   std::array<Id, lanes> map_elements_{};
-  PerAxis<Packs> map_basis_;  // [node][value, slope][degree + 1]
+  PerAxis<Packs, D> map_basis_;  // [node][value, slope][degree + 1]
   Packs input_;
   Packs partial_;
-  std::array<Packs, 3> denominator_;
+  Packs denominator_;
+  PerAxis<Packs, D> denominator_slopes_;
 };
 
 }  // namespace weft::detail

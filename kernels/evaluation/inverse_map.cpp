@@ -11,37 +11,39 @@
 namespace weft::detail {
 namespace {
 
-constexpr double tiles_across = 32;
 /// Of the domain's size. Points on a curved boundary are often given to six digits.
 constexpr double outside_allowance = 1e-6;
 
+template <int D>
 struct Tile {
-  Box parameters;
-  Box image;
+  BoxIn<D> parameters;
+  BoxIn<D> image;
 };
 
-std::vector<Tile> tiles_of(const Mapping& mapping, double margin) {
-  const SpaceData& space = data_of(mapping.spline.space());
-  const TensorRule rule = tensor_rule(Nodes::uniform, {space.degree.x + 2, space.degree.y + 2}, space.degree);
-  Frame frame(&mapping);
-  std::vector<Tile> tiles;
+template <int D>
+std::vector<Tile<D>> tiles_of(const Mapping<D>& mapping, double margin) {
+  constexpr double tiles_across = D == 2 ? 32 : 12;
+  const SpaceData<D>& space = data_of(mapping.spline.space());
+  const TensorRule<D> rule = tensor_rule(Nodes::uniform, raised(space.degree, 2), space.degree);
+  Frame<D> frame(&mapping);
+  std::vector<Tile<D>> tiles;
   for (Id element = 0; element < space.elements.size(); ++element) {
-    const Cell whole{element, space.elements.box(element), {}};
-    PerAxis<std::size_t> counts;
-    for (const Axis axis : axes)
+    const Cell<D> whole{element, space.elements.box(element), {}};
+    PerAxis<std::size_t, D> counts;
+    for (const Axis axis : axes<D>)
       counts[axis] =
           2 + static_cast<std::size_t>(tiles_across * whole.box[axis].length() / space.domain[axis].length());
-    std::vector<Box> boxes;
-    for (std::size_t i = 0; i < counts.x * counts.y; ++i) boxes.push_back(part_of(whole.box, counts, i));
-    for_each_part(whole, boxes, [&](std::span<const Cell> cells) {
+    std::vector<BoxIn<D>> boxes;
+    for (std::size_t i = 0; i < product_of(counts); ++i) boxes.push_back(part_of(whole.box, counts, i));
+    for_each_part(whole, boxes, [&](std::span<const Cell<D>> cells) {
       frame.place(padded(cells), rule);
       for (std::size_t lane = 0; lane < cells.size(); ++lane) {
-        Box image = empty_box;
-        for (std::size_t i = lane; i < frame.size(); i += lanes)
-          image = hull(image, box_at({frame.position().x[i], frame.position().y[i]}));
-        const double bulge = std::max(image.x.length(), image.y.length()) / 16 + margin;
-        tiles.push_back(
-            {cells[lane].box, {{image.x.lo - bulge, image.x.hi + bulge}, {image.y.lo - bulge, image.y.hi + bulge}}});
+        BoxIn<D> image = on_each_axis<D>(empty_interval);
+        for (std::size_t i = lane; i < frame.size(); i += lanes) image = hull(image, box_at(frame.position(i)));
+        const double bulge = largest_of(lengths_of(image)) / 16 + margin;
+        tiles.push_back({cells[lane].box, per_axis<D>([&](Axis axis) {
+                           return Interval{image[axis].lo - bulge, image[axis].hi + bulge};
+                         })});
       }
     });
   }
@@ -49,21 +51,26 @@ std::vector<Tile> tiles_of(const Mapping& mapping, double margin) {
 }
 
 /// The tiles by the cells of a uniform grid that their images meet.
+template <int D>
 class TileGrid {
  public:
-  explicit TileGrid(const std::vector<Tile>& tiles) : size_(1 + static_cast<std::size_t>(std::sqrt(tiles.size()))) {
-    for (const Tile& tile : tiles) bounds_ = hull(bounds_, tile.image);
-    cells_ = invert(tiles.size(), size_ * size_, [&](std::size_t t, const auto& emit) {
-      const Box& image = tiles[t].image;
-      for (std::size_t j = place(Axis::y, image.y.lo); j <= place(Axis::y, image.y.hi); ++j) {
-        for (std::size_t i = place(Axis::x, image.x.lo); i <= place(Axis::x, image.x.hi); ++i) emit(j * size_ + i);
-      }
+  explicit TileGrid(const std::vector<Tile<D>>& tiles)
+      : size_(1 + static_cast<std::size_t>(std::pow(tiles.size(), 1.0 / D))),
+        strides_(strides_of(on_each_axis<D>(size_))) {
+    for (const Tile<D>& tile : tiles) bounds_ = hull(bounds_, tile.image);
+    cells_ = invert(tiles.size(), product_of(on_each_axis<D>(size_)), [&](std::size_t t, const auto& emit) {
+      const BoxIn<D>& image = tiles[t].image;
+      const auto first = per_axis<D>([&](Axis axis) { return place(axis, image[axis].lo); });
+      for_each_place(per_axis<D>([&](Axis axis) { return place(axis, image[axis].hi) - first[axis] + 1; }),
+                     [&](auto step) {
+                       emit(sum_over<D>([&](Axis axis) { return (first[axis] + step[axis]) * strides_[axis]; }));
+                     });
     });
   }
 
-  std::span<const Id> near(Point point) const {
+  std::span<const Id> near(PointIn<D> point) const {
     if (!covers(bounds_, box_at(point))) return {};
-    return cells_[place(Axis::y, point.y) * size_ + place(Axis::x, point.x)];
+    return cells_[sum_over<D>([&](Axis axis) { return place(axis, point[axis]) * strides_[axis]; })];
   }
 
  private:
@@ -73,82 +80,91 @@ class TileGrid {
   }
 
   std::size_t size_;
-  Box bounds_ = empty_box;
+  PerAxis<std::size_t, D> strides_;
+  BoxIn<D> bounds_ = on_each_axis<D>(empty_interval);
   Adjacency cells_;
 };
 
+template <int D>
 struct Nearest {
-  Point parameter;
+  PointIn<D> parameter;
   double distance = std::numeric_limits<double>::infinity();
 };
 
 /// Scratch for one task.
+template <int D>
 class TileSearch {
  public:
-  explicit TileSearch(const Mapping& mapping)
+  explicit TileSearch(const Mapping<D>& mapping)
       : dimension_(mapping.spline.dimension()),
         evaluator_(mapping.spline, mapping.polynomials, 1),
-        values_(3 * dimension_) {}
+        values_((D + 1) * dimension_) {}
 
-  Nearest operator()(Point target, const Box& tile, double close_enough) {
+  Nearest<D> operator()(PointIn<D> target, const BoxIn<D>& tile, double close_enough) {
     constexpr int most_steps = 60;  // at a singular point each only halves the distance
-    Nearest best;
-    Point at = centre(tile);
+    Nearest<D> best;
+    PointIn<D> at = centre(tile);
     for (int step = 0; step < most_steps && best.distance > close_enough; ++step) {
       // On its upper edges the map is the neighbour's.
-      const Point inside{std::min(at.x, std::nextafter(tile.x.hi, tile.x.lo)),
-                         std::min(at.y, std::nextafter(tile.y.hi, tile.y.lo))};
+      const PointIn<D> inside =
+          per_axis<D>([&](Axis axis) { return std::min(at[axis], std::nextafter(tile[axis].hi, tile[axis].lo)); });
       evaluator_.evaluate({&inside, 1}, values_.data());
-      const Point miss{target.x - values_[0], target.y - values_[1]};
-      const double distance = std::hypot(miss.x, miss.y);
+      const PointIn<D> miss =
+          per_axis<D>([&](Axis axis) { return target[axis] - values_[static_cast<std::size_t>(axis)]; });
+      const double distance = norm(miss);
       if (distance < best.distance) best = {at, distance};
-      const Point next = newton_step(at, miss, tile);
-      if (std::abs(next.x - at.x) + std::abs(next.y - at.y) <= 1e-14 * (tile.x.length() + tile.y.length())) break;
+      const PointIn<D> next = newton_step(at, miss, tile);
+      if (sum_over<D>([&](Axis axis) { return std::abs(next[axis] - at[axis]); }) <= 1e-14 * sum_of(lengths_of(tile)))
+        break;
       at = next;
     }
     return best;
   }
 
  private:
-  Point newton_step(Point at, Point miss, const Box& tile) const {
-    const PerAxis<Point> tangents{{values_[dimension_], values_[dimension_ + 1]},
-                                  {values_[2 * dimension_], values_[2 * dimension_ + 1]}};
-    const auto cross = [](Point a, Point b) { return a.x * b.y - a.y * b.x; };
-    const double determinant = cross(tangents.x, tangents.y);
-    Point move = determinant == 0 ? Point{}
-                                  : Point{cross(miss, tangents.y) / determinant, cross(tangents.x, miss) / determinant};
+  PointIn<D> newton_step(PointIn<D> at, PointIn<D> miss, const BoxIn<D>& tile) const {
+    const Tangents<D> tangents = tangents_from<D>(values_.data(), dimension_);
+    const double determinant = determinant_of(tangents);
+    PointIn<D> move = per_axis<D>(
+        [&](Axis axis) { return determinant == 0 ? 0 : inner(miss, normal_of(tangents, axis)) / determinant; });
     const auto moved = [&](Axis axis) { return std::clamp(at[axis] + move[axis], tile[axis].lo, tile[axis].hi); };
-    // If one parameter is held at the tile's edge, the other comes as near as it can alone.
-    for (const Axis held : axes) {
-      const Point along = tangents[other(held)];
-      if ((determinant != 0 && moved(held) == at[held] + move[held]) || Frame::dot(along, along) == 0) continue;
-      move[held] = moved(held) - at[held];
-      move[other(held)] =
-          (Frame::dot(miss, along) - move[held] * Frame::dot(tangents[held], along)) / Frame::dot(along, along);
+    // If one parameter is held at the tile's edge, the others take turns to come as near as they can.
+    for (const Axis held : axes<D>) {
+      if (determinant != 0 && moved(held) == at[held] + move[held]) continue;
+      for (int turn = 0; turn < (D == 2 ? 1 : 16); ++turn) {
+        const Axis free = turn % 2 == 0 ? next_axis<D>(held) : previous_axis<D>(held);
+        const PointIn<D> along = tangents[free];
+        if (inner(along, along) == 0) continue;
+        const double covered = sum_over<D>(
+            [&](Axis axis) { return axis == free ? 0 : (moved(axis) - at[axis]) * inner(tangents[axis], along); });
+        move[held] = moved(held) - at[held];
+        move[free] = (inner(miss, along) - covered) / inner(along, along);
+      }
     }
-    return {moved(Axis::x), moved(Axis::y)};
+    return per_axis<D>(moved);
   }
 
   std::size_t dimension_;
-  PointEvaluator evaluator_;
+  PointEvaluator<D> evaluator_;
   std::vector<double> values_;
 };
 
 }  // namespace
 
-std::vector<Point> parameters_of(const Mapping& mapping, const std::vector<Point>& points) {
+template <int D>
+std::vector<PointIn<D>> parameters_of(const Mapping<D>& mapping, const std::vector<PointIn<D>>& points) {
   const double width = extent_of(&mapping, mapping.spline.space().domain()).width;
-  const std::vector<Tile> tiles = tiles_of(mapping, outside_allowance * width);
-  const TileGrid grid(tiles);
-  std::vector<Point> parameters(points.size());
+  const std::vector<Tile<D>> tiles = tiles_of(mapping, outside_allowance * width);
+  const TileGrid<D> grid(tiles);
+  std::vector<PointIn<D>> parameters(points.size());
   parallel_ranges(points.size(), heavy_grain, [&](std::size_t begin, std::size_t end) {
-    TileSearch search(mapping);
+    TileSearch<D> search(mapping);
     for (std::size_t i = begin; i < end; ++i) {
-      const double rounding = 1e-15 * (width + std::abs(points[i].x) + std::abs(points[i].y));
-      Nearest best;
+      const double rounding = 1e-15 * (width + sum_over<D>([&](Axis axis) { return std::abs(points[i][axis]); }));
+      Nearest<D> best;
       for (const Id t : grid.near(points[i])) {
         if (best.distance <= rounding || !covers(tiles[t].image, box_at(points[i]))) continue;
-        const Nearest found = search(points[i], tiles[t].parameters, rounding);
+        const Nearest<D> found = search(points[i], tiles[t].parameters, rounding);
         if (found.distance < best.distance) best = found;
       }
       if (best.distance > outside_allowance * width)
@@ -158,5 +174,7 @@ std::vector<Point> parameters_of(const Mapping& mapping, const std::vector<Point
   });
   return parameters;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(parameters_of);
 
 }  // namespace weft::detail

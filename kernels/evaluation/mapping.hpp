@@ -6,28 +6,36 @@
 
 namespace weft::detail {
 
-/// A planar geometry map that has been checked, as a polynomial on each of its elements.
+/// A geometry map that has been checked, as a polynomial on each of its elements.
+template <int D>
 struct Mapping {
-  /// Throws InputError if the map is not planar, is not on `domain`, or folds.
-  Mapping(Spline geometry, const Box& domain);
+  /// Throws InputError if the map does not keep the dimension, is not on `domain`, or folds.
+  Mapping(BasicSpline<D> geometry, const BoxIn<D>& domain);
 
-  Spline spline;
+  BasicSpline<D> spline;
   Column polynomials;
 };
 
 /// How long the lines are that cross the domain along each parameter.
+template <int D>
 struct Extent {
-  Point mean;
+  PointIn<D> mean;
   /// If they were everywhere as fast as where they are fastest.
-  Point longest;
-  /// The longer side of the domain's bounding box.
+  PointIn<D> longest;
+  /// The longest side of the domain's bounding box.
   double width;
 };
 
 /// `mapping` may be null.
-Extent extent_of(const Mapping* mapping, const Box& domain);
+template <int D>
+Extent<D> extent_of(const Mapping<D>* mapping, const BoxIn<D>& domain);
+
+/// The physical points of parameters. `mapping` may be null.
+template <int D>
+std::vector<PointIn<D>> positions_of(const Mapping<D>* mapping, std::vector<PointIn<D>> parameters);
 
 /// Null for the identity.
-std::unique_ptr<const Mapping> mapping_of(const std::optional<Spline>& geometry, const SpaceData& space);
+template <int D>
+std::unique_ptr<const Mapping<D>> mapping_of(const std::optional<BasicSpline<D>>& geometry, const SpaceData<D>& space);
 
 }  // namespace weft::detail

@@ -2,22 +2,33 @@
 
 #include <numeric>
 
-#include <weft/evaluation.hpp>
+#include <weft/error.hpp>
 
+#include "engine/base/memory.hpp"
 #include "engine/mesh/queries.hpp"
 
 namespace weft::detail {
+namespace {
 
-Column polynomial_table(const Spline& spline) {
-  const SpaceData& space = data_of(spline.space());
+double binomial(int n, int k) {
+  double choose = 1;
+  for (int i = 0; i < k; ++i) choose = choose * (n - i) / (i + 1);
+  return choose;
+}
+
+}  // namespace
+
+template <int D>
+Column polynomial_table(const BasicSpline<D>& spline) {
+  const SpaceData<D>& space = data_of(spline.space());
   const Column& coefficients = Access::coefficients(spline);
   const std::size_t size = space.local_dimension();
   const std::size_t count = space.elements.size();
   Column table(size * coefficients.width());
   table.resize(count);
   parallel_ranges(count, heavy_grain, [&](std::size_t begin, std::size_t end) {
-    CellFinder finder(space);
-    BasisBatch basis(space);
+    CellFinder<D> finder(space);
+    BasisBatch<D> basis(space);
     Packs polynomial;
     std::array<Id, lanes> elements{};
     for (std::size_t first = begin; first < end; first += lanes) {
@@ -36,31 +47,33 @@ Column polynomial_table(const Spline& spline) {
   return table;
 }
 
-void PointBatch::load(std::span<const Point> points) {
+template <int D>
+void PointBatch<D>::load(std::span<const PointIn<D>> points) {
   Id last = size_ > 0 ? elements_[size_ - 1] : 0;
   size_ = points.size();
-  input_.resize(4);
+  input_.resize(std::size_t{2} * D);
   for (std::size_t lane = 0; lane < lanes; ++lane) {
-    const Point point = clamp_to_domain(points[std::min(lane, size_ - 1)], space_.domain);
+    const PointIn<D> point = clamp_to_domain(points[std::min(lane, size_ - 1)], space_.domain);
     // Points on grids, and sorted ones, mostly stay in the element.
     if (!holds(space_.elements.box(last), point, space_.domain)) last = locate(space_, point, cursor_);
     elements_[lane] = last;
-    const Box box = space_.elements.box(last);
-    input_.at(0, lane) = (point.x - box.x.lo) / box.x.length();
-    input_.at(1, lane) = (point.y - box.y.lo) / box.y.length();
-    if (order_ == 0) continue;
-    input_.at(2, lane) = 1 / box.x.length();
-    input_.at(3, lane) = 1 / box.y.length();
+    const BoxIn<D> box = space_.elements.box(last);
+    for (const Axis axis : axes<D>) {
+      const auto k = static_cast<std::size_t>(axis);
+      input_.at(k, lane) = (point[axis] - box[axis].lo) / box[axis].length();
+      if (order_ > 0) input_.at(D + k, lane) = 1 / box[axis].length();
+    }
   }
-  for (const Axis axis : axes) {
-    const std::size_t k = axis == Axis::x ? 0 : 1;
+  for (const Axis axis : axes<D>) {
+    const auto k = static_cast<std::size_t>(axis);
     const int degree = space_.degree[axis];
-    bernstein_basis(degree, std::min(order_, degree), input_.pack(k), input_.pack(2 + k),
+    bernstein_basis(degree, std::min(order_, degree), input_.pack(k), input_.pack(D + k),
                     basis_[axis].resize(orders(axis) * (degree + 1)));
   }
 }
 
-PointEvaluator::PointEvaluator(const Spline& spline, const Column& table, int order)
+template <int D>
+PointEvaluator<D>::PointEvaluator(const BasicSpline<D>& spline, const Column& table, int order)
     : space_(data_of(spline.space())),
       coefficients_(Access::coefficients(spline)),
       table_(table),
@@ -70,7 +83,8 @@ PointEvaluator::PointEvaluator(const Spline& spline, const Column& table, int or
       finder_(space_),
       basis_(space_) {}
 
-void PointEvaluator::load_polynomial(std::size_t component) {
+template <int D>
+void PointEvaluator<D>::load_polynomial(std::size_t component) {
   if (table_.width() == 0) {
     if (component == 0) basis_.load(finder_(points_.elements()));
     basis_.polynomial(coefficients_, component, polynomial_);
@@ -85,57 +99,91 @@ void PointEvaluator::load_polynomial(std::size_t component) {
   }
 }
 
-void PointEvaluator::evaluate(std::span<const Point> points, double* values) {
+/// From the polynomial to its derivatives, with those along x slowest.
+template <int D>
+const Packs& PointEvaluator<D>::contract_all() {
+  std::size_t terms = space_.degree.x + 1;
+  std::size_t rest = space_.local_dimension() / terms;
+  std::size_t done = points_.orders(Axis::x);
+  contract(terms, {polynomial_.data(), rest, 1, terms}, points_.basis(Axis::x), partial_.resize(rest * done));
+  if constexpr (D == 3) {
+    terms = space_.degree.y + 1;
+    rest /= terms;
+    const std::size_t made = done * points_.orders(Axis::y);
+    polynomial_.resize(rest * made);
+    for (std::size_t k = 0; k < rest; ++k)
+      contract(terms, {partial_.pack(k * terms * done), done, done}, points_.basis(Axis::y),
+               polynomial_.pack(k * made));
+    done = made;
+  }
+  contract(rest, {(D == 2 ? partial_ : polynomial_).data(), done, done}, points_.basis(axes<D>.back()),
+           derivatives_.resize(done * points_.orders(axes<D>.back())));
+  return derivatives_;
+}
+
+template <int D>
+void PointEvaluator<D>::evaluate(std::span<const PointIn<D>> points, double* values) {
   points_.load(points);
   const std::size_t components = coefficients_.width();
-  const std::size_t stride = derivative_count(order_) * components;
+  const std::size_t stride = derivatives_up_to<D>(order_) * components;
   if (rational_) homogeneous_.resize(lanes * stride);
   double* const out = rational_ ? homogeneous_.data() : values;
   if (order_ > 0) std::fill_n(out, points.size() * stride, 0.0);
 
-  const std::size_t columns = space_.degree.x + 1;
-  const std::size_t rows = space_.degree.y + 1;
-  const PerAxis<std::size_t> orders{points_.orders(Axis::x), points_.orders(Axis::y)};
+  const auto orders = per_axis<D>([&](Axis axis) { return points_.orders(axis); });
   for (std::size_t component = 0; component < components; ++component) {
     load_polynomial(component);
-    contract(columns, {polynomial_.data(), rows, 1, columns}, points_.basis(Axis::x), partial_.resize(rows * orders.x));
-    contract(rows, {partial_.data(), orders.x, orders.x}, points_.basis(Axis::y),
-             derivatives_.resize(orders.x * orders.y));
-    for (std::size_t i = 0; i < orders.x; ++i) {
-      for (std::size_t j = 0; j < orders.y && i + j <= static_cast<std::size_t>(order_); ++j) {
-        double* const first = out + derivative_index(i, j) * components + component;
-        for (std::size_t lane = 0; lane < points.size(); ++lane)
-          first[lane * stride] = derivatives_.at(i * orders.y + j, lane);
-      }
-    }
+    const Packs& derivatives = contract_all();
+    for_each_derivative(order_, space_.degree, [&](PerAxis<int, D> counts) {
+      std::size_t at = 0;
+      for (const Axis axis : axes<D>) at = at * orders[axis] + counts[axis];
+      double* const first = out + derivative_index(counts) * components + component;
+      for (std::size_t lane = 0; lane < points.size(); ++lane) first[lane * stride] = derivatives.at(at, lane);
+    });
   }
   if (!rational_) return;
   for (std::size_t lane = 0; lane < points.size(); ++lane) {
-    divide(out + lane * stride, values + lane * derivative_count(order_) * (components - 1));
+    divide(out + lane * stride, values + lane * derivatives_up_to<D>(order_) * (components - 1));
   }
 }
 
 /// Solves Leibniz's rule for (w f) for the derivatives of f, lowest first.
-void PointEvaluator::divide(const double* homogeneous, double* values) const {
+template <int D>
+void PointEvaluator<D>::divide(const double* homogeneous, double* values) const {
   const std::size_t dimension = coefficients_.width() - 1;
-  const auto weight = [&](int i, int j) { return homogeneous[derivative_index(i, j) * (dimension + 1) + dimension]; };
-  for (int total = 0; total <= order_; ++total) {
-    for (int y = 0; y <= total; ++y) {
-      const int x = total - y;
-      double* const value = values + derivative_index(x, y) * dimension;
-      std::copy_n(homogeneous + derivative_index(x, y) * (dimension + 1), dimension, value);
-      double choose_x = 1;
-      for (int i = 0; i <= std::min(x, space_.degree.x); choose_x = choose_x * (x - i) / (i + 1), ++i) {
-        double choose = choose_x;
-        for (int j = 0; j <= std::min(y, space_.degree.y); choose = choose * (y - j) / (j + 1), ++j) {
-          if (i + j == 0) continue;
-          const double* const lower = values + derivative_index(x - i, y - j) * dimension;
-          for (std::size_t c = 0; c < dimension; ++c) value[c] -= choose * weight(i, j) * lower[c];
-        }
-      }
-      for (std::size_t c = 0; c < dimension; ++c) value[c] /= weight(0, 0);
-    }
-  }
+  const auto weight = [&](PerAxis<int, D> counts) {
+    return homogeneous[derivative_index(counts) * (dimension + 1) + dimension];
+  };
+  for_each_derivative(order_, on_each_axis<D>(order_), [&](PerAxis<int, D> counts) {
+    double* const value = values + derivative_index(counts) * dimension;
+    std::copy_n(homogeneous + derivative_index(counts) * (dimension + 1), dimension, value);
+    const auto most = per_axis<D>([&](Axis axis) { return std::min(counts[axis], space_.degree[axis]); });
+    for_each_derivative(order_, most, [&](PerAxis<int, D> taken) {
+      if (sum_of(taken) == 0) return;
+      const double choose = product_over<D>([&](Axis axis) { return binomial(counts[axis], taken[axis]); });
+      const auto left = per_axis<D>([&](Axis axis) { return counts[axis] - taken[axis]; });
+      const double* const lower = values + derivative_index(left) * dimension;
+      for (std::size_t c = 0; c < dimension; ++c) value[c] -= choose * weight(taken) * lower[c];
+    });
+    for (std::size_t c = 0; c < dimension; ++c) value[c] /= weight({});
+  });
 }
+
+template <int D>
+std::vector<PointIn<D>> points_of_grid(const BoxIn<D>& box, PerAxis<std::size_t, D> counts) {
+  if (smallest_of(counts) < 2) throw InputError("a grid needs at least 2 points in each direction");
+  require_memory(product_over<D>([&](Axis axis) { return static_cast<double>(counts[axis]); }) * sizeof(PointIn<D>),
+                 "the grid");
+  std::vector<PointIn<D>> points = large_vector<PointIn<D>>(product_of(counts));
+  parallel_each(points.size(), light_grain, [&](std::size_t i) { points[i] = grid_point(box, counts, i); });
+  return points;
+}
+
+template class PointBatch<2>;
+template class PointBatch<3>;
+template class PointEvaluator<2>;
+template class PointEvaluator<3>;
+WEFT_IN_BOTH_DIMENSIONS(polynomial_table);
+WEFT_IN_BOTH_DIMENSIONS(points_of_grid);
 
 }  // namespace weft::detail

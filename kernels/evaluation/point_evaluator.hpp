@@ -1,18 +1,22 @@
 #pragma once
 
+#include <weft/evaluation.hpp>
+
 #include "kernels/evaluation/basis_batch.hpp"
 
 namespace weft::detail {
 
-/// The Bernstein coefficients of a spline on every element: [component][q + 1][p + 1] in each row.
-Column polynomial_table(const Spline& spline);
+/// The Bernstein coefficients of a spline on every element: one component after another in each row.
+template <int D>
+Column polynomial_table(const BasicSpline<D>& spline);
 
 /// Up to `lanes` points, located, with the Bernstein polynomials of their elements evaluated there.
+template <int D>
 class PointBatch {
  public:
-  PointBatch(const SpaceData& space, int order) : space_(space), order_(order) {}
+  PointBatch(const SpaceData<D>& space, int order) : space_(space), order_(order) {}
 
-  void load(std::span<const Point> points);
+  void load(std::span<const PointIn<D>> points);
 
   std::span<const Id> elements() const { return {elements_.data(), size_}; }
   /// Spare lanes repeat the last point.
@@ -25,41 +29,64 @@ class PointBatch {
   }
 
  private:
-  const SpaceData& space_;
+  const SpaceData<D>& space_;
   int order_;
   Cursor cursor_;
   std::size_t size_ = 0;
   std::array<Id, lanes> elements_{};
   Packs input_;
-  PerAxis<Packs> basis_;
+  PerAxis<Packs, D> basis_;
 };
 
-/// The place of d^(x + y) / dx^x dy^y in the public order of derivatives.
-constexpr std::size_t derivative_index(std::size_t x, std::size_t y) { return (x + y) * (x + y + 1) / 2 + y; }
+/// The number of derivatives up to a total order, which may be -1.
+template <int D>
+constexpr std::size_t derivatives_up_to(int order) {
+  return D == 2 ? derivative_count(order) : volume::derivative_count(order);
+}
+
+/// The place of a derivative in the public order.
+template <int D>
+constexpr std::size_t derivative_index(PerAxis<int, D> counts) {
+  const int total = sum_of(counts);
+  return derivatives_up_to<D>(total - 1) + (D == 2 ? 0 : derivative_count(total - counts.x - 1)) +
+         counts[axes<D>.back()];
+}
+
+/// Calls visit(counts) for the derivatives up to a total order that a polynomial of that degree can have. Each comes
+/// after all that it is a derivative of.
+template <int D, class Visit>
+void for_each_derivative(int order, DegreeIn<D> degree, const Visit& visit) {
+  for_each_place(per_axis<D>([&](Axis axis) { return std::min(order, degree[axis]) + 1; }),
+                 [&](PerAxis<int, D> counts) {
+                   if (sum_of(counts) <= order) visit(counts);
+                 });
+}
 
 /// Evaluates a spline at scattered points. Scratch for one task.
+template <int D>
 class PointEvaluator {
  public:
   /// `table` is the spline's polynomial_table(), or an empty column to compute each polynomial when it is needed.
-  PointEvaluator(const Spline& spline, const Column& table, int order);
+  PointEvaluator(const BasicSpline<D>& spline, const Column& table, int order);
 
   /// Up to `lanes` points, to values[point][derivative][component].
-  void evaluate(std::span<const Point> points, double* values);
+  void evaluate(std::span<const PointIn<D>> points, double* values);
   /// Where the last points were.
   std::span<const Id> elements() const { return points_.elements(); }
 
  private:
   void load_polynomial(std::size_t component);
+  const Packs& contract_all();
   void divide(const double* homogeneous, double* values) const;
 
-  const SpaceData& space_;
+  const SpaceData<D>& space_;
   const Column& coefficients_;
   const Column& table_;
   bool rational_;
   int order_;
-  PointBatch points_;
-  CellFinder finder_;
-  BasisBatch basis_;
+  PointBatch<D> points_;
+  CellFinder<D> finder_;
+  BasisBatch<D> basis_;
   Packs polynomial_;
   Packs partial_;
   Packs derivatives_;
@@ -67,15 +94,22 @@ class PointEvaluator {
 };
 
 /// The table, if evaluating at that many points repays it.
-inline Column polynomial_table_for(const Spline& spline, std::size_t points) {
+template <int D>
+Column polynomial_table_for(const BasicSpline<D>& spline, std::size_t points) {
   return points >= spline.space().element_count() ? polynomial_table(spline) : Column();
 }
 
 /// Point number i of a uniform grid with its edges, x fastest.
-inline Point grid_point(const Box& box, PerAxis<std::size_t> counts, std::size_t i) {
-  const std::size_t row = i / counts.x;
-  return {interpolate(box.x, static_cast<double>(i % counts.x) / static_cast<double>(counts.x - 1)),
-          interpolate(box.y, static_cast<double>(row) / static_cast<double>(counts.y - 1))};
+template <int D>
+PointIn<D> grid_point(const BoxIn<D>& box, PerAxis<std::size_t, D> counts, std::size_t i) {
+  const PerAxis<std::size_t, D> place = place_in(counts, i);
+  return per_axis<D>([&](Axis axis) {
+    return interpolate(box[axis], static_cast<double>(place[axis]) / static_cast<double>(counts[axis] - 1));
+  });
 }
+
+/// As weft::grid_points().
+template <int D>
+std::vector<PointIn<D>> points_of_grid(const BoxIn<D>& box, PerAxis<std::size_t, D> counts);
 
 }  // namespace weft::detail

@@ -88,32 +88,28 @@ const Rule& rule_of(Nodes kind, int count, int degree) {
     std::unique_ptr<const Rule> rule;
   };
   constexpr std::size_t kinds = static_cast<std::size_t>(Nodes::past_upper_end) + 1;
-  static_assert(most_nodes >= limits::quadrature);
-  static std::array<std::array<std::array<Entry, limits::degree + 1>, most_nodes + 1>, kinds> entries;
+  static_assert(most_nodes<2> >= limits::quadrature);
+  static std::array<std::array<std::array<Entry, limits::degree + 1>, most_nodes<2> + 1>, kinds> entries;
   Entry& entry = entries[static_cast<std::size_t>(kind)][count][degree];
   std::call_once(entry.made, [&] { entry.rule = std::make_unique<const Rule>(make_rule(kind, count, degree)); });
   return *entry.rule;
 }
 
-TensorRule edge_rule(Side side, PerAxis<int> counts, Degree degree, bool just_inside) {
-  const Axis axis = axis_of(side);
-  const Nodes upper = just_inside ? Nodes::near_upper_end : Nodes::upper_end;
-  const Nodes lower = just_inside ? Nodes::near_lower_end : Nodes::lower_end;
-  return oriented(axis, &rule_of(is_upper(side) ? upper : lower, 1, degree[axis]),
-                  &rule_of(Nodes::gauss, counts[other(axis)], degree[other(axis)]));
-}
-
-Quadrature::Quadrature(const SpaceData& space, int requested, int extra) : margin_(requested > 0 ? 0 : 2) {
+template <int D>
+Quadrature<D>::Quadrature(const SpaceData<D>& space, int requested, int extra) : margin_(requested > 0 ? 0 : 2) {
   if (requested < 0) fail<InputError>("the number of Gauss points is negative: ", requested);
   if (requested > limits::quadrature) {
     fail<LimitError>(requested, " Gauss points per direction were asked for, and the limit is ", limits::quadrature);
   }
   // A little more, so that rounding does not decide the count on equal elements.
-  constexpr double across = samples_across + 0.1;
-  for (const Axis axis : axes) {
+  constexpr double across = samples_across<D> + 0.1;
+  for (const Axis axis : axes<D>) {
     least_[axis] = requested > 0 ? requested : space.degree[axis] + extra;
     density_[axis] = requested > 0 ? 0 : across / space.domain[axis].length();
   }
 }
+
+template class Quadrature<2>;
+template class Quadrature<3>;
 
 }  // namespace weft::detail

@@ -21,7 +21,21 @@ struct Rule {
   std::size_t size() const { return nodes.size(); }
 };
 
-using TensorRule = PerAxis<const Rule*>;
+template <int D>
+using TensorRule = PerAxis<const Rule*, D>;
+
+template <int D>
+PerAxis<std::size_t, D> counts_of(TensorRule<D> rule) {
+  return per_axis<D>([&](Axis axis) { return rule[axis]->size(); });
+}
+template <int D>
+std::size_t size_of(TensorRule<D> rule) {
+  return product_of(counts_of(rule));
+}
+template <int D>
+double weight_at(TensorRule<D> rule, PerAxis<std::size_t, D> place) {
+  return product_over<D>([&](Axis axis) { return rule[axis]->weights[place[axis]]; });
+}
 
 enum class Nodes : std::uint8_t {
   gauss,
@@ -35,45 +49,65 @@ enum class Nodes : std::uint8_t {
 };
 
 /// The data of a problem are sampled this often across the domain, whatever the mesh.
-inline constexpr int samples_across = 384;
-/// On one element: enough for that on 4 x 4 cells.
-inline constexpr int most_nodes = samples_across / 4 + 2;
+template <int D>
+inline constexpr int samples_across = D == 2 ? 384 : 96;
+/// On one element: enough for that on 4 cells in each direction.
+template <int D>
+inline constexpr int most_nodes = samples_across<D> / 4 + 2;
 
 /// Made once, and safe to ask for from any thread. Rules at an end have one node, whatever the count.
 const Rule& rule_of(Nodes kind, int count, int degree);
 
-inline TensorRule tensor_rule(Nodes kind, PerAxis<int> counts, Degree degree) {
-  return {&rule_of(kind, counts.x, degree.x), &rule_of(kind, counts.y, degree.y)};
+template <int D>
+TensorRule<D> tensor_rule(Nodes kind, std::type_identity_t<PerAxis<int, D>> counts, DegreeIn<D> degree) {
+  return per_axis<D>([&](Axis axis) { return &rule_of(kind, counts[axis], degree[axis]); });
+}
+template <int D>
+TensorRule<D> tensor_rule(Nodes kind, int count, DegreeIn<D> degree) {
+  return tensor_rule(kind, on_each_axis<D>(count), degree);
+}
+/// `extra` more than the degree on each axis.
+template <int D>
+PerAxis<int, D> raised(DegreeIn<D> degree, int extra) {
+  return per_axis<D>([&](Axis axis) { return degree[axis] + extra; });
 }
 
-/// Gauss points along one side of an element.
-TensorRule edge_rule(Side side, PerAxis<int> counts, Degree degree, bool just_inside = false);
+/// Gauss points on one side of an element.
+template <int D>
+TensorRule<D> edge_rule(Side side, PerAxis<int, D> counts, DegreeIn<D> degree, bool just_inside = false) {
+  const Nodes upper = just_inside ? Nodes::near_upper_end : Nodes::upper_end;
+  const Nodes lower = just_inside ? Nodes::near_lower_end : Nodes::lower_end;
+  return per_axis<D>([&](Axis axis) {
+    return axis == axis_of(side) ? &rule_of(is_upper(side) ? upper : lower, 1, degree[axis])
+                                 : &rule_of(Nodes::gauss, counts[axis], degree[axis]);
+  });
+}
 
 /// Chooses the number of points on each element.
+template <int D>
 class Quadrature {
  public:
   /// `requested` points, or if that is 0, degree + `extra` and more on large elements.
-  Quadrature(const SpaceData& space, int requested, int extra);
+  Quadrature(const SpaceData<D>& space, int requested, int extra);
 
   /// With enough points for the product of two polynomials of that degree.
-  Quadrature exact_for(Degree degree) const {
-    Quadrature raised = *this;
-    for (const Axis axis : axes) raised.least_[axis] = std::max(least_[axis], degree[axis] + 1);
-    return raised;
+  Quadrature exact_for(DegreeIn<D> degree) const {
+    Quadrature finer = *this;
+    for (const Axis axis : axes<D>) finer.least_[axis] = std::max(least_[axis], degree[axis] + 1);
+    return finer;
   }
 
-  PerAxis<int> least() const { return least_; }
-  PerAxis<int> operator()(const Box& element) const {
-    const auto count = [&](Axis axis) {
+  PerAxis<int, D> least() const { return least_; }
+  PerAxis<int, D> operator()(const BoxIn<D>& element) const {
+    return per_axis<D>([&](Axis axis) {
       return std::max(least_[axis],
-                      std::min(most_nodes, static_cast<int>(density_[axis] * element[axis].length()) + margin_));
-    };
-    return {count(Axis::x), count(Axis::y)};
+                      std::min(most_nodes<D>, static_cast<int>(density_[axis] * element[axis].length()) + margin_));
+    });
   }
 
  private:
-  PerAxis<int> least_;
-  PerAxis<double> density_;
+  PerAxis<int, D> least_;
+  PointIn<D> density_;
   int margin_;  // a few points integrate far worse than their share of many
 };
 

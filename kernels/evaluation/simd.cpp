@@ -137,6 +137,20 @@ void apply_table(const double* table, std::size_t rows, std::size_t terms, const
   compiled[terms < compiled.size() ? terms : 0](table, rows, terms, in, columns, out);
 }
 
+void apply_between(const double* table, std::size_t size, const double* in, std::size_t outer, std::size_t inner,
+                   double* out) {
+  for (std::size_t block = 0; block < outer * size * inner; block += size * inner) {
+    for (std::size_t r = 0; r < size; ++r) {
+      for (std::size_t i = 0; i < inner * lanes; i += hn::Lanes(tag)) {
+        Vector sum = hn::Zero(tag);
+        for (std::size_t k = 0; k < size; ++k)
+          sum = hn::MulAdd(hn::Set(tag, table[r * size + k]), load(in + i, block + k * inner), sum);
+        store(sum, out + i, block + r * inner);
+      }
+    }
+  }
+}
+
 /// A block of contract() that stays in registers. It starts from `out` if `adds`.
 template <std::size_t Rows, std::size_t Columns>
 HWY_INLINE void contract_block(std::size_t terms, const Factor& a, std::size_t i, const Factor& b, std::size_t j,
@@ -198,58 +212,133 @@ void dot_rows(const double* a, const double* b, std::size_t rows, std::size_t te
   }
 }
 
+/// The product of a function's factors, with the slope in place of the one along `sloped`, if that is a direction.
+template <int D>
+HWY_INLINE Vector product_at(const FactorValues& basis, const std::array<std::size_t, 3>& rows, std::size_t f,
+                             int sloped, std::size_t lane) {
+  Vector product = load((sloped == 0 ? basis.slopes : basis.values)[0] + lane, rows[0] + f);
+  WEFT_UNROLL(2)
+  for (int d = 1; d < D; ++d)
+    product = product * load((sloped == d ? basis.slopes : basis.values)[d] + lane, rows[d] + f);
+  return product;
+}
+
 /// Writes the terms of one point: the functions' slopes and values to `plain`, and the same under the form to
 /// `weighted`.
+template <int D>
 HWY_INLINE void point_terms(const FactorValues& basis, const FormWeights& weights, std::size_t point, double* plain,
                             double* weighted) {
   const std::size_t count = basis.functions;
-  const std::size_t i = point % basis.nodes.x * count;
-  const std::size_t j = point / basis.nodes.x * count;
+  const std::size_t line = point / basis.nodes[0];
+  const std::array<std::size_t, 3> rows{point % basis.nodes[0] * count, (D == 2 ? line : line % basis.nodes[1]) * count,
+                                        D == 2 ? 0 : line / basis.nodes[1] * count};
+  const bool has_slopes = weights.slopes[0][0] != nullptr;
   for (std::size_t lane = 0; lane < lanes; lane += hn::Lanes(tag)) {
-    std::size_t at = 0;
-    if (weights.xx != nullptr) {
-      const Vector xx = load(weights.xx + lane, point);
-      const Vector xy = weights.xy == nullptr ? hn::Zero(tag) : load(weights.xy + lane, point);
-      const Vector yy = load(weights.yy + lane, point);
-      for (std::size_t f = 0; f < count; ++f) {
-        const Vector dx = load(basis.slopes.x + lane, i + f) * load(basis.values.y + lane, j + f);
-        const Vector dy = load(basis.values.x + lane, i + f) * load(basis.slopes.y + lane, j + f);
-        store(dx, plain + lane, f);
-        store(dy, plain + lane, count + f);
-        store(hn::MulAdd(xx, dx, xy * dy), weighted + lane, f);
-        store(hn::MulAdd(yy, dy, xy * dx), weighted + lane, count + f);
+    Vectors<std::size_t{D} * D> form;
+    for (int k = 0; k < D * D; ++k)
+      form[k] = has_slopes ? load(weights.slopes[k / D][k % D] + lane, point) : hn::Zero(tag);
+    for (std::size_t f = 0; f < count && has_slopes; ++f) {
+      Vectors<D> slopes;
+      WEFT_UNROLL(3)
+      for (int d = 0; d < D; ++d) slopes[d] = product_at<D>(basis, rows, f, d, lane);
+      WEFT_UNROLL(3)
+      for (int d = 0; d < D; ++d) {
+        Vector others = form[d * D + (d + 1) % D] * slopes[(d + 1) % D];
+        if (D == 3) others = hn::MulAdd(form[d * D + (d + 2) % D], slopes[(d + 2) % D], others);
+        store(slopes[d], plain + lane, d * count + f);
+        store(hn::MulAdd(form[d * D + d], slopes[d], others), weighted + lane, d * count + f);
       }
-      at = 2 * count;
     }
-    if (weights.mass == nullptr) continue;
-    for (std::size_t f = 0; f < count; ++f) {
-      const Vector value = load(basis.values.x + lane, i + f) * load(basis.values.y + lane, j + f);
+    const std::size_t at = has_slopes ? D * count : 0;
+    for (std::size_t f = 0; f < count && weights.mass != nullptr; ++f) {
+      const Vector value = product_at<D>(basis, rows, f, D, lane);
       store(value, plain + lane, at + f);
       store(value * load(weights.mass + lane, point), weighted + lane, at + f);
     }
   }
 }
 
-void element_matrix(FactorValues basis, FormWeights weights, Packs& scratch, double* matrix) {
-  constexpr std::size_t points_at_once = 9;  // keeps the terms in the first-level cache at common degrees
+void mirror(std::size_t count, double* matrix) {
+  for (std::size_t lane = 0; lane < lanes; lane += hn::Lanes(tag)) {
+    for (std::size_t i = 0; i < count; ++i) {
+      for (std::size_t j = 0; j < i; ++j) store(load(matrix + lane, i * count + j), matrix + lane, j * count + i);
+    }
+  }
+}
+
+/// Row i up to its diagonal, with one more axis: `plain` is the product of the integrals of values so far, and `row`
+/// the form. `Fixed` is the number of nodes, or 0 for any.
+template <std::size_t Fixed>
+void extend_row(const FactorValues& basis, int d, const double* rule, const double* coefficient, std::size_t i,
+                double* plain, double* row) {
+  const std::size_t nodes = Fixed > 0 ? Fixed : basis.nodes[d];
   const std::size_t count = basis.functions;
-  const std::size_t points = basis.nodes.x * basis.nodes.y;
-  const std::size_t terms_each = (weights.xx != nullptr ? 2 : 0) + (weights.mass != nullptr ? 1 : 0);
+  for (std::size_t lane = 0; lane < lanes; lane += hn::Lanes(tag)) {
+    const double* const values = basis.values[d] + lane;
+    const double* const slopes = basis.slopes[d] + lane;
+    Vectors<(Fixed > 0 ? Fixed : limits::degree + 1)> own_values;
+    Vectors<(Fixed > 0 ? Fixed : limits::degree + 1)> own_slopes;
+    for (std::size_t g = 0; g < nodes; ++g) {
+      own_values[g] = hn::Set(tag, rule[g]) * load(values, g * count + i);
+      own_slopes[g] = coefficient == nullptr
+                          ? hn::Zero(tag)
+                          : hn::Set(tag, rule[g]) * load(coefficient + lane, 0) * load(slopes, g * count + i);
+    }
+    for (std::size_t j = 0; j <= i; ++j) {
+      Vector mass = hn::Zero(tag);
+      Vector stiffness = hn::Zero(tag);
+      for (std::size_t g = 0; g < nodes; ++g) {
+        mass = hn::MulAdd(own_values[g], load(values, g * count + j), mass);
+        stiffness = hn::MulAdd(own_slopes[g], load(slopes, g * count + j), stiffness);
+      }
+      const Vector before = load(plain + lane, j);
+      store(hn::MulAdd(load(row + lane, j), mass, before * stiffness), row + lane, j);
+      store(before * mass, plain + lane, j);
+    }
+  }
+}
+
+void separable_matrix(FactorValues basis, std::array<const double*, 3> rules, FormWeights weights, Packs& scratch,
+                      double* matrix) {
+  constexpr std::array compiled{extend_row<0>, extend_row<0>, extend_row<2>,
+                                extend_row<3>, extend_row<4>, extend_row<5>};
+  const std::size_t count = basis.functions;
+  double* const plain = scratch.resize(count);
+  for (std::size_t i = 0; i < count; ++i) {
+    double* const row = matrix + i * count * lanes;
+    for (std::size_t k = 0; k < (i + 1) * lanes; k += hn::Lanes(tag)) {
+      store(hn::Set(tag, 1), plain + k, 0);
+      store(weights.mass == nullptr ? hn::Zero(tag) : load(weights.mass + k % lanes, 0), row + k, 0);
+    }
+    for (int d = 0; d < basis.directions; ++d)
+      compiled[basis.nodes[d] < compiled.size() ? basis.nodes[d] : 0](basis, d, rules[d], weights.slopes[d][d], i,
+                                                                      plain, row);
+  }
+  mirror(count, matrix);
+}
+
+void element_matrix(FactorValues basis, FormWeights weights, Packs& scratch, double* matrix) {
+  // Keeps the terms in the first-level cache at common degrees.
+  const std::size_t points_at_once = basis.directions == 2 ? 9 : 4;
+  const std::size_t count = basis.functions;
+  const std::size_t points = basis.nodes[0] * basis.nodes[1] * basis.nodes[2];
+  const std::size_t terms_each =
+      (weights.slopes[0][0] != nullptr ? basis.directions : 0) + (weights.mass != nullptr ? 1 : 0);
   double* const plain = scratch.resize(2 * points_at_once * terms_each * count);
   double* const weighted = scratch.pack(points_at_once * terms_each * count);
   for (std::size_t first = 0; first < points; first += points_at_once) {
     const std::size_t group = std::min(points_at_once, points - first);
     for (std::size_t g = 0; g < group; ++g) {
       const std::size_t offset = g * terms_each * count * lanes;
-      point_terms(basis, weights, first + g, plain + offset, weighted + offset);
+      if (basis.directions == 2) {
+        point_terms<2>(basis, weights, first + g, plain + offset, weighted + offset);
+      } else {
+        point_terms<3>(basis, weights, first + g, plain + offset, weighted + offset);
+      }
     }
     contract_part(group * terms_each, {plain, count, count}, {weighted, count, count}, true, first > 0, matrix);
   }
-  for (std::size_t lane = 0; lane < lanes; lane += hn::Lanes(tag)) {
-    for (std::size_t i = 0; i < count; ++i) {
-      for (std::size_t j = 0; j < i; ++j) store(load(matrix + lane, i * count + j), matrix + lane, j * count + i);
-    }
-  }
+  mirror(count, matrix);
 }
 
 }  // namespace weft::detail::HWY_NAMESPACE
@@ -261,10 +350,12 @@ namespace weft::detail {
 HWY_EXPORT(bernstein_pieces);
 HWY_EXPORT(bernstein_basis);
 HWY_EXPORT(apply_table);
+HWY_EXPORT(apply_between);
 HWY_EXPORT(contract);
 HWY_EXPORT(scale_columns);
 HWY_EXPORT(dot_rows);
 HWY_EXPORT(element_matrix);
+HWY_EXPORT(separable_matrix);
 
 void bernstein_pieces(int degree, std::size_t functions, const double* knots, const double* ends, const double* scales,
                       double* pieces) {
@@ -280,6 +371,11 @@ void apply_table(const double* table, std::size_t rows, std::size_t terms, const
   HWY_DYNAMIC_DISPATCH(apply_table)(table, rows, terms, in, columns, out);
 }
 
+void apply_between(const double* table, std::size_t size, const double* in, std::size_t outer, std::size_t inner,
+                   double* out) {
+  HWY_DYNAMIC_DISPATCH(apply_between)(table, size, in, outer, inner, out);
+}
+
 void contract(std::size_t terms, Factor a, Factor b, double* out) { HWY_DYNAMIC_DISPATCH(contract)(terms, a, b, out); }
 
 void scale_columns(const double* a, std::size_t rows, const double* b, std::size_t columns, double* out) {
@@ -292,6 +388,11 @@ void dot_rows(const double* a, const double* b, std::size_t rows, std::size_t te
 
 void element_matrix(const FactorValues& basis, const FormWeights& weights, Packs& scratch, double* matrix) {
   HWY_DYNAMIC_DISPATCH(element_matrix)(basis, weights, scratch, matrix);
+}
+
+void separable_matrix(const FactorValues& basis, const std::array<const double*, 3>& rules, const FormWeights& weights,
+                      Packs& scratch, double* matrix) {
+  HWY_DYNAMIC_DISPATCH(separable_matrix)(basis, rules, weights, scratch, matrix);
 }
 
 }  // namespace weft::detail

@@ -6,6 +6,7 @@
 
 #include <tbb/cache_aligned_allocator.h>
 
+#include <array>
 #include <cstddef>
 #include <vector>
 
@@ -53,17 +54,17 @@ struct Factor {
 
 /// The univariate factors of `functions` functions, and their slopes, at the nodes of a tensor rule: [node][function].
 struct FactorValues {
+  int directions;
   std::size_t functions;
-  PerAxis<std::size_t> nodes;
-  PerAxis<const double*> values;
-  PerAxis<const double*> slopes;
+  std::array<std::size_t, 3> nodes{1, 1, 1};
+  std::array<const double*, 3> values{};
+  std::array<const double*, 3> slopes{};
 };
 
 /// The coefficients of a symmetric bilinear form at each point, quadrature weight included. Null parts are zero.
 struct FormWeights {
-  const double* xx = nullptr;
-  const double* xy = nullptr;
-  const double* yy = nullptr;
+  /// Of each pair of slopes. All are given, or none.
+  std::array<std::array<const double*, 3>, 3> slopes{};
   const double* mass = nullptr;
 };
 
@@ -80,6 +81,10 @@ void bernstein_basis(int degree, int order, const double* t, const double* scale
 void apply_table(const double* table, std::size_t rows, std::size_t terms, const double* in, std::size_t columns,
                  double* out);
 
+/// out[o][r][i] = sum over k of table[r][k] * in[o][k][i], with a square table of plain doubles.
+void apply_between(const double* table, std::size_t size, const double* in, std::size_t outer, std::size_t inner,
+                   double* out);
+
 /// out[i][j] = sum over k of a(k, i) * b(k, j).
 void contract(std::size_t terms, Factor a, Factor b, double* out);
 
@@ -91,5 +96,10 @@ void dot_rows(const double* a, const double* b, std::size_t rows, std::size_t te
 
 /// matrix[i][j]: the form on each pair of functions, symmetric to the bit.
 void element_matrix(const FactorValues& basis, const FormWeights& weights, Packs& scratch, double* matrix);
+
+/// The same for constant coefficients on boxes, where each integral is a product of univariate ones. `rules` has the
+/// weights of the nodes on each axis, and `weights` one pack for each part, with no terms off the diagonal.
+void separable_matrix(const FactorValues& basis, const std::array<const double*, 3>& rules, const FormWeights& weights,
+                      Packs& scratch, double* matrix);
 
 }  // namespace weft::detail

@@ -10,7 +10,7 @@ namespace weft::detail {
 Cloud::Cloud(std::span<const DataPoint> points, const Box& bounds) : point_count_(points.size()) {
   Buffer<Keyed> order(points.size());
   parallel_each(points.size(), light_grain, [&](std::size_t i) {
-    order[i] = {hilbert_key({points[i].x, points[i].y}, bounds), static_cast<Id>(i)};
+    order[i] = {curve_key({points[i].x, points[i].y}, bounds), static_cast<Id>(i)};
   });
   sort_keyed(order);
 
@@ -68,7 +68,7 @@ void Cloud::find_extents() {
     const std::size_t trimmed = values.size() / 40;
     return Interval{values[trimmed], values[values.size() - 1 - trimmed]};
   };
-  for (const Axis axis : axes) {
+  for (const Axis axis : axes<2>) {
     bulk_[axis] = middle_range(coordinates_[axis]);
     if (bulk_[axis].length() == 0) bulk_[axis] = bounds()[axis];
   }

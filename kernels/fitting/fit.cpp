@@ -58,11 +58,11 @@ class FitLoop {
     return options_.method == FitMethod::local ? local : fit_least_squares(local, cloud_, options_.smoothing, left_out);
   }
 
-  Turn compute(const Space& space) {
-    const SpaceData& data = data_of(space);
+  Turn<2> compute(const Space& space) {
+    const SpaceData<2>& data = data_of(space);
     require_n2s(data, "fitting");
     Stopwatch watch;
-    Turn turn{{{finish(local_.emplace(fit_locally(space, cloud_, local_)), {})}, {}}};
+    Turn<2> turn{{{finish(local_.emplace(fit_locally(space, cloud_, local_)), {})}, {}}};
     Solution& solution = turn.step.solution;
     solution.seconds.approximate = watch.lap();
 
@@ -84,7 +84,7 @@ class FitLoop {
   }
 
   /// A stray site can give the domain, and so the cells, a shape that has nothing to do with the data.
-  std::vector<LengthError> squeezed_among(const SpaceData& space, std::span<const Id> elements) const {
+  std::vector<LengthError> squeezed_among(const SpaceData<2>& space, std::span<const Id> elements) const {
     const auto aspect = [&](const Box& box) {
       return box.x.length() / cloud_.bulk().x.length() / (box.y.length() / cloud_.bulk().y.length());
     };

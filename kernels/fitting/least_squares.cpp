@@ -65,7 +65,7 @@ Eigen::MatrixXd bernstein_products(int degree, int derivative) {
 
 class LeastSquaresKernel {
  public:
-  LeastSquaresKernel(const SpaceData& space, const Cloud& cloud, const Plane& plane, const Column& local,
+  LeastSquaresKernel(const SpaceData<2>& space, const Cloud& cloud, const Plane& plane, const Column& local,
                      double smoothing, LeftOut left_out)
       : space_(space),
         local_(local),
@@ -75,7 +75,7 @@ class LeastSquaresKernel {
         smoothing_(smoothing),
         basis_(space),
         sums_(space.degree, PointSums::Basis::unscaled_bernstein) {
-    for (const Axis axis : axes) {
+    for (const Axis axis : axes<2>) {
       const int degree = space.degree[axis];
       for (int derivative = 0; derivative <= 2; ++derivative)
         products_[axis][derivative] = bernstein_products(degree, derivative);
@@ -84,7 +84,7 @@ class LeastSquaresKernel {
     }
   }
 
-  void operator()(std::span<const Cell> cells, PerAxis<int> /*points*/, LocalSystems& out) {
+  void operator()(std::span<const Cell<2>> cells, PerAxis<int> /*points*/, LocalSystems& out) {
     const std::size_t size = space_.local_dimension();
     const std::size_t columns = space_.degree.x + 1;
     const std::size_t rows = space_.degree.y + 1;
@@ -156,7 +156,7 @@ class LeastSquaresKernel {
     }
   }
 
-  const SpaceData& space_;
+  const SpaceData<2>& space_;
   const Column& local_;  // less the plane
   LeftOut left_out_;
   const Cloud& cloud_;
@@ -164,7 +164,7 @@ class LeastSquaresKernel {
   double smoothing_;
   PerAxis<std::array<Eigen::MatrixXd, 3>> products_;
   PerAxis<std::vector<double>> binomials_;
-  BasisBatch basis_;
+  BasisBatch<2> basis_;
   PointSums sums_;
   Buffer<Cloud::Run> runs_;
   Buffer<Sample> samples_;
@@ -180,14 +180,15 @@ class LeastSquaresKernel {
 
 Spline fit_least_squares(const Spline& local, const Cloud& cloud, double smoothing, LeftOut left_out) {
   const Space& space = local.space();
-  const SpaceData& data = data_of(space);
+  const SpaceData<2>& data = data_of(space);
   const Plane plane(cloud);
   Column relief = Access::coefficients(local);
   parallel_each(space.function_count(), light_grain, [&](std::size_t id) {
     relief[id][0] -= plane(space.greville(static_cast<Id>(id))) / data.weight(static_cast<Id>(id));
   });
-  const Form form{Quadrature(data, 1, 0),
-                  [&] { return Form::Kernel(LeastSquaresKernel(data, cloud, plane, relief, smoothing, left_out)); }};
+  const Form<2> form{Quadrature<2>(data, 1, 0), [&] {
+                       return Form<2>::Kernel(LeastSquaresKernel(data, cloud, plane, relief, smoothing, left_out));
+                     }};
   const Numbering numbering = Numbering::along_curve(data, {});
   LinearSystem system = assemble(data, numbering, form, 0, space.function_count());
   Cholesky factor(system.matrix.view(), nested_dissection(data, numbering.functions));

@@ -45,7 +45,7 @@ class LocalFit {
         blossoms_(size_),
         load_(size_) {}
 
-  double coefficient(const Knots& knots) {
+  double coefficient(const Knots<2>& knots) {
     rings_.start(knots);
     for (bool is_stale = true;;) {
       is_stale = rings_.add_ring() || is_stale;
@@ -69,11 +69,11 @@ class LocalFit {
 
   /// The normal equations with a unit diagonal, for places in [-1, 1]^2 and heights in [-1/2, 1/2], and the variance of
   /// the coefficient. `noise` is a variance, in the unit of the inverse weights.
-  void set_up(const Knots& knots, double noise) {
+  void set_up(const Knots<2>& knots, double noise) {
     PerAxis<PerOrder> monomials;
     Point shift;
     Point scale;
-    for (const Axis axis : axes) {
+    for (const Axis axis : axes<2>) {
       const Interval used = rings_.extent(axis);
       const double unit = used.length() > 0 ? used.length() / 2 : knots[axis].back() - knots[axis].front();
       monomials[axis] = monomial_coefficients(knots[axis], used.middle(), unit);
@@ -153,7 +153,7 @@ class LocalFit {
   }
 
   /// Sets the solution, and returns whether it goes through all sites.
-  bool solve(const Knots& knots) {
+  bool solve(const Knots<2>& knots) {
     const Interval weights = rings_.weights();
     double misfit = fit(weights.lo);
     // If the sites lie on a polynomial, weights could only cost digits.
@@ -216,7 +216,7 @@ class LocalFit {
 }  // namespace
 
 Spline fit_locally(const Space& space, const Cloud& cloud, const std::optional<Spline>& earlier, LeftOut left_out) {
-  const SpaceData& data = data_of(space);
+  const SpaceData<2>& data = data_of(space);
   Buffer<double> coefficients(space.function_count());
   Buffer<Id> fresh = parallel_collect<Id>(coefficients.size(), 4 * heavy_grain, [&](auto begin, auto end, auto& out) {
     Cursor cursor;

@@ -25,7 +25,7 @@ struct Evidence {
 /// Scratch for one task.
 class ShapeTest {
  public:
-  ShapeTest(const SpaceData& space, const Cloud& cloud, std::span<const double> residuals, double noise)
+  ShapeTest(const SpaceData<2>& space, const Cloud& cloud, std::span<const double> residuals, double noise)
       : space_(space),
         cloud_(cloud),
         residuals_(residuals),
@@ -72,7 +72,7 @@ class ShapeTest {
         Eigen::Index at = 0;
         row_[at++] = root;
         double product = root;
-        for (const Axis axis : axes) {
+        for (const Axis axis : axes<2>) {
           const double place = 2 * (site[axis] - box[axis].middle()) / box[axis].length();
           product *= place;
           // Chebyshev polynomials.
@@ -92,7 +92,7 @@ class ShapeTest {
     }
   }
 
-  const SpaceData& space_;
+  const SpaceData<2>& space_;
   const Cloud& cloud_;
   std::span<const double> residuals_;
   double noise_;
@@ -135,7 +135,7 @@ Buffer<Id> those_that(std::span<const Id> elements, const Test& test) {
 
 }  // namespace
 
-Buffer<Id> beyond_noise(const SpaceData& space, const Cloud& cloud, std::span<const double> residuals, double noise,
+Buffer<Id> beyond_noise(const SpaceData<2>& space, const Cloud& cloud, std::span<const double> residuals, double noise,
                         std::span<const Id> misses) {
   Buffer<Evidence> evidence(space.elements.size());
   parallel_runs(evidence.size(), [&](std::size_t begin, std::size_t end) {
@@ -160,7 +160,7 @@ Buffer<Id> beyond_noise(const SpaceData& space, const Cloud& cloud, std::span<co
   });
 }
 
-Buffer<Id> worth_refining(const SpaceData& space, const Cloud& cloud, std::span<const Id> elements) {
+Buffer<Id> worth_refining(const SpaceData<2>& space, const Cloud& cloud, std::span<const Id> elements) {
   // A lone site is met in the end. Two that are far closer than the others would only give a spike.
   constexpr double finest_share_for_pairs = 64;
   constexpr double finest_share = 4096;

@@ -15,7 +15,7 @@ NeighbourFit::NeighbourFit(const Cloud& cloud, Point centre, std::span<const Clo
   Eigen::VectorXd residuals(count);
   for (Eigen::Index i = 0; i < count; ++i) {
     const Id site = sites[i].site;
-    for (const Axis axis : axes)
+    for (const Axis axis : axes<2>)
       places[axis][i] = (cloud.site(site)[axis] - centre[axis]) * cloud.metric()[axis] / unit;
     roots[i] = std::sqrt(cloud.multiplicity(site));
     residuals[i] = roots[i] * (cloud.height(site) - base);

@@ -17,7 +17,7 @@ FitQuality measure_fit(const Spline& spline, const Cloud& cloud, double toleranc
                        std::span<double> residuals) {
   const Column table = polynomial_table_for(spline, cloud.size());
   const auto on_sites = [&](std::size_t begin, std::size_t end) {
-    PointEvaluator evaluator(spline, table, 0);
+    PointEvaluator<2> evaluator(spline, table, 0);
     Distances sums;
     const auto add = [&](double distance) {
       sums = {std::max(sums.max, distance), sums.squares + distance * distance,
@@ -46,7 +46,7 @@ FitQuality measure_fit(const Spline& spline, const Cloud& cloud, double toleranc
       parallel_reduce(cloud.size(), light_grain / 2, Distances{}, on_sites, [](Distances a, Distances b) {
         return Distances{std::max(a.max, b.max), a.squares + b.squares, a.within + b.within};
       });
-  const BoxTable& functions = data_of(spline.space()).functions;
+  const BoxTable<2>& functions = data_of(spline.space()).functions;
   const auto is_empty = [&](std::size_t id) {
     return cloud.holds_at_least(functions.box(static_cast<Id>(id)), 1) ? 0U : 1U;
   };

@@ -19,8 +19,8 @@ double weight_at(double squared_distance) {
 
 }  // namespace
 
-void Rings::start(const Knots& knots) {
-  for (const Axis axis : axes) {
+void Rings::start(const Knots<2>& knots) {
+  for (const Axis axis : axes<2>) {
     const std::span<const double> own = knots[axis];
     centre_[axis] = own[1] + monomial_coefficients(own, own[1], 1)[1];
     reach_[axis] = std::max(centre_[axis] - own.front(), own.back() - centre_[axis]);
@@ -53,7 +53,7 @@ bool Rings::add_ring() {
   // Beyond the support the boxes become square, whatever the shape of the function.
   const double side = size_ * std::min(reach_.x * cloud_.metric().x, reach_.y * cloud_.metric().y);
   Point scale;
-  for (const Axis axis : axes) {
+  for (const Axis axis : axes<2>) {
     const double half = std::max(reach_[axis], side / cloud_.metric()[axis]);
     window_[axis] = {centre_[axis] - half, centre_[axis] + half};
     scale[axis] = size_ / half;

@@ -19,7 +19,7 @@ class Rings {
   Rings(const Cloud& cloud, LeftOut left_out, double ring_sites)
       : cloud_(cloud), left_out_(left_out), ring_sites_(ring_sites) {}
 
-  void start(const Knots& knots);
+  void start(const Knots<2>& knots);
   /// Returns whether the ring had any site.
   bool add_ring();
 

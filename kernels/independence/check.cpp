@@ -2,6 +2,7 @@
 #include <weft/independence.hpp>
 
 #include "engine/mesh/queries.hpp"
+#include "kernels/independence/nesting.hpp"
 #include "kernels/independence/relation.hpp"
 
 namespace weft {
@@ -12,7 +13,8 @@ namespace {
 
 /// The functions that can be in a relation. One cannot if it lies on an element that is not overloaded, or is the
 /// only suspect left on some element.
-Buffer<Id> peel(const SpaceData& space, const Adjacency& table) {
+template <int D>
+Buffer<Id> peel(const SpaceData<D>& space, const Adjacency& table) {
   const Adjacency elements_of = invert(table.size(), space.functions.size(), [&](std::size_t e, const auto& emit) {
     for (const Id function : table[e]) emit(function);
   });
@@ -40,11 +42,12 @@ Buffer<Id> peel(const SpaceData& space, const Adjacency& table) {
   return parallel_select<Id>(is_suspect.size(), light_grain, [&](Id function) { return is_suspect[function] != 0; });
 }
 
-}  // namespace
-
-Independence check_independence(const Space& space, bool find_relations) {
-  const SpaceData& data = data_of(space);
-  if (data.complete && is_n2s(space)) return {Independence::Method::n2s, 0, {}};
+template <int D>
+Independence decide(const BasicSpace<D>& space, bool find_relations) {
+  const SpaceData<D>& data = data_of(space);
+  // In a volume no proof leads from no nesting to no overloading, so that is looked at too.
+  if (data.complete && !has_nested_functions(data) && (D == 2 || overloaded_elements(space).empty()))
+    return {Independence::Method::n2s, 0, {}};
   const Adjacency table = element_table(data);
   Buffer<Id> suspects = peel(data, table);
   if (suspects.empty()) return {Independence::Method::peeling, 0, {}};
@@ -65,6 +68,13 @@ Independence check_independence(const Space& space, bool find_relations) {
         make_relation(space, suspects, best.relation(k), agree ? second.relation(k) : SparseResidues{});
   });
   return result;
+}
+
+}  // namespace
+
+Independence check_independence(const Space& space, bool find_relations) { return decide(space, find_relations); }
+Independence volume::check_independence(const Space& space, bool find_relations) {
+  return decide(space, find_relations);
 }
 
 }  // namespace weft

@@ -65,11 +65,12 @@ std::size_t reduce(const PrimeField& field, std::vector<Residue>& matrix, std::s
 }
 
 /// The suspects as polynomials on the elements.
+template <int D>
 class LocalConditions {
  public:
-  LocalConditions(const SpaceData& space, std::span<const Id> suspects, const PrimeField& field)
+  LocalConditions(const SpaceData<D>& space, std::span<const Id> suspects, const PrimeField& field)
       : space_(space), suspects_(suspects), field_(field) {
-    for (const Axis axis : axes) {
+    for (const Axis axis : axes<D>) {
       const std::size_t size = order(axis) * order(axis);
       pieces_[axis].resize(suspects.size() * size);
       parallel_each(suspects.size(), 64, [&](std::size_t i) {
@@ -84,10 +85,11 @@ class LocalConditions {
     if (width == 0) return {};
     std::vector<Residue> matrix(space_.local_dimension() * width);
     for (std::size_t c = 0; c < width; ++c) {
-      const Residue* const x = piece(columns[c], element, Axis::x);
-      const Residue* const y = piece(columns[c], element, Axis::y);
+      const auto pieces = per_axis<D>([&](Axis axis) { return piece(columns[c], element, axis); });
       for (std::size_t r = 0; r < space_.local_dimension(); ++r) {
-        matrix[r * width + c] = field_.multiply(x[r % order(Axis::x)], y[r / order(Axis::x)]);
+        const PerAxis<std::size_t, D> powers = place_in(per_axis<D>([&](Axis axis) { return order(axis); }), r);
+        Residue& entry = matrix[r * width + c] = 1;
+        for (const Axis axis : axes<D>) entry = field_.multiply(entry, pieces[axis][powers[axis]]);
       }
     }
     std::vector<SparseResidues> rows(reduce(field_, matrix, width));
@@ -109,15 +111,17 @@ class LocalConditions {
     return &pieces_[axis][(position * order(axis) + span) * order(axis)];
   }
 
-  const SpaceData& space_;
+  const SpaceData<D>& space_;
   std::span<const Id> suspects_;
   PrimeField field_;
-  PerAxis<Buffer<Residue>> pieces_;
+  PerAxis<Buffer<Residue>, D> pieces_;
 };
 
 }  // namespace
 
-Elimination::Elimination(const SpaceData& space, const Adjacency& table, std::span<const Id> suspects, PrimeField field)
+template <int D>
+Elimination::Elimination(const SpaceData<D>& space, const Adjacency& table, std::span<const Id> suspects,
+                         PrimeField field)
     : field_(field), rows_(suspects.size()), users_(suspects.size()) {
   Buffer<Id> positions = filled(space.functions.size(), no_id);
   for (Id i = 0; i < suspects.size(); ++i) positions[suspects[i]] = i;
@@ -138,7 +142,7 @@ Elimination::Elimination(const SpaceData& space, const Adjacency& table, std::sp
     return std::uint64_t{columns.size()} << 32U | columns[0];
   });
 
-  const LocalConditions local(space, suspects, field);
+  const LocalConditions<D> local(space, suspects, field);
   constexpr std::size_t wave = 1024;
   for (std::size_t first = 0; first < elements.size(); first += wave) {
     std::vector<std::vector<SparseResidues>> conditions(std::min(wave, elements.size() - first));
@@ -155,6 +159,9 @@ Elimination::Elimination(const SpaceData& space, const Adjacency& table, std::sp
     for (std::size_t i = 1; i < rows_[index].size(); ++i) users_[rows_[index][i].index].push_back(index);
   }
 }
+
+template Elimination::Elimination(const SpaceData<2>&, const Adjacency&, std::span<const Id>, PrimeField);
+template Elimination::Elimination(const SpaceData<3>&, const Adjacency&, std::span<const Id>, PrimeField);
 
 void Elimination::add_condition(SparseResidues row) {
   // Every term that has a row is eliminated, not only the first: that keeps the stored rows short.

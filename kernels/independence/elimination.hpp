@@ -19,7 +19,8 @@ using SparseResidues = std::vector<Term>;
 class Elimination {
  public:
   /// `suspects` are the functions, in the order of elimination, and `table` is the space's element table.
-  Elimination(const SpaceData& space, const Adjacency& table, std::span<const Id> suspects, PrimeField field);
+  template <int D>
+  Elimination(const SpaceData<D>& space, const Adjacency& table, std::span<const Id> suspects, PrimeField field);
 
   std::size_t nullity() const { return free_.size(); }
   /// Relation number k, over positions in `suspects`. Its last term is 1.

@@ -9,12 +9,10 @@
 #include "engine/base/parallel.hpp"
 
 namespace weft {
+namespace detail {
 
-using namespace detail;
-
-namespace {
-
-bool has_nested_functions(const SpaceData& space) {
+template <int D>
+bool has_nested_functions(const SpaceData<D>& space) {
   std::atomic<bool> found = false;
   parallel_ranges(space.functions.size(), 2 * heavy_grain, [&](std::size_t begin, std::size_t end) {
     Cursor cursor;
@@ -25,9 +23,8 @@ bool has_nested_functions(const SpaceData& space) {
   return found;
 }
 
-}  // namespace
-
-void detail::require_n2s(const SpaceData& space, std::string_view method) {
+template <int D>
+void require_n2s(const SpaceData<D>& space, std::string_view method) {
   require_open(space, method);
   if (!space.n2s && has_nested_functions(space)) {
     fail<InputError>(method, " needs an N2S mesh to reproduce polynomials, and this one has nested functions; ",
@@ -35,8 +32,14 @@ void detail::require_n2s(const SpaceData& space, std::string_view method) {
   }
 }
 
-std::vector<NestedPair> nested_pairs(const Space& space) {
-  const BoxTable& functions = data_of(space).functions;
+WEFT_IN_BOTH_DIMENSIONS(has_nested_functions);
+WEFT_IN_BOTH_DIMENSIONS(require_n2s);
+
+namespace {
+
+template <int D>
+std::vector<NestedPair> find_nested(const BasicSpace<D>& space) {
+  const BoxTable<D>& functions = data_of(space).functions;
   const auto find = [&](std::size_t begin, std::size_t end, Buffer<NestedPair>& pairs) {
     Cursor cursor;
     for (auto inner = static_cast<Id>(begin); inner < end; ++inner) {
@@ -49,10 +52,9 @@ std::vector<NestedPair> nested_pairs(const Space& space) {
   return to_vector(parallel_collect<NestedPair>(functions.size(), 8 * heavy_grain, find));
 }
 
-bool is_n2s(const Space& space) { return space.is_open() && !has_nested_functions(data_of(space)); }
-
-std::vector<Id> overloaded_elements(const Space& space) {
-  const SpaceData& data = data_of(space);
+template <int D>
+std::vector<Id> find_overloaded(const BasicSpace<D>& space) {
+  const SpaceData<D>& data = data_of(space);
   const auto find = [&](std::size_t begin, std::size_t end, Buffer<Id>& overloaded) {
     Cursor cursor;
     for (auto element = static_cast<Id>(begin); element < end; ++element) {
@@ -63,5 +65,16 @@ std::vector<Id> overloaded_elements(const Space& space) {
   };
   return to_vector(parallel_collect<Id>(space.element_count(), 8 * heavy_grain, find));
 }
+
+}  // namespace
+}  // namespace detail
+
+std::vector<NestedPair> nested_pairs(const Space& space) { return detail::find_nested(space); }
+bool is_n2s(const Space& space) { return space.is_open() && !has_nested_functions(detail::data_of(space)); }
+std::vector<Id> overloaded_elements(const Space& space) { return detail::find_overloaded(space); }
+
+std::vector<NestedPair> volume::nested_pairs(const Space& space) { return detail::find_nested(space); }
+bool volume::is_n2s(const Space& space) { return space.is_open() && !has_nested_functions(detail::data_of(space)); }
+std::vector<Id> volume::overloaded_elements(const Space& space) { return detail::find_overloaded(space); }
 
 }  // namespace weft

@@ -17,32 +17,38 @@ inline bool encloses(std::span<const double> outer, std::span<const double> inne
   return true;
 }
 
-inline bool encloses(const BoxTable& functions, Id outer, Id inner) {
-  return encloses(functions.coordinates.x[outer], functions.coordinates.x[inner]) &&
-         encloses(functions.coordinates.y[outer], functions.coordinates.y[inner]);
+template <int D>
+bool encloses(const BoxTable<D>& functions, Id outer, Id inner) {
+  return on_all_axes<D>(
+      [&](Axis axis) { return encloses(functions.coordinates[axis][outer], functions.coordinates[axis][inner]); });
 }
 
-inline bool is_nested(const BoxTable& functions, Id inner, Id outer) {
+template <int D>
+bool is_nested(const BoxTable<D>& functions, Id inner, Id outer) {
   return inner != outer && functions.is_live(inner) && functions.is_live(outer) && encloses(functions, outer, inner);
 }
 
 /// Calls visit(outer) for the functions that `inner` is nested in.
-template <class Visit>
-void for_each_outer(const BoxTable& functions, Id inner, Cursor& cursor, const Visit& visit) {
-  functions.hash.search<Match::covers, Match::covers>(functions.grid_box(inner), cursor, [&](Id outer) {
+template <int D, class Visit>
+void for_each_outer(const BoxTable<D>& functions, Id inner, Cursor& cursor, const Visit& visit) {
+  functions.hash.template search<Match::covers, Match::covers>(functions.grid_box(inner), cursor, [&](Id outer) {
     if (is_nested(functions, inner, outer)) visit(outer);
   });
 }
 
 /// Calls visit(inner) for the functions that are nested in `outer`.
-template <class Visit>
-void for_each_inner(const BoxTable& functions, Id outer, Cursor& cursor, const Visit& visit) {
-  functions.hash.search<Match::within, Match::within>(functions.grid_box(outer), cursor, [&](Id inner) {
+template <int D, class Visit>
+void for_each_inner(const BoxTable<D>& functions, Id outer, Cursor& cursor, const Visit& visit) {
+  functions.hash.template search<Match::within, Match::within>(functions.grid_box(outer), cursor, [&](Id inner) {
     if (is_nested(functions, inner, outer)) visit(inner);
   });
 }
 
+template <int D>
+bool has_nested_functions(const SpaceData<D>& space);
+
 /// Throws InputError, which names `method`, unless the space is N2S.
-void require_n2s(const SpaceData& space, std::string_view method);
+template <int D>
+void require_n2s(const SpaceData<D>& space, std::string_view method);
 
 }  // namespace weft::detail

@@ -3,9 +3,8 @@
 #include <Eigen/SparseCholesky>
 #include <numeric>
 
-#include <weft/matrices.hpp>
-
 #include "engine/base/sort.hpp"
+#include "kernels/evaluation/extraction.hpp"
 
 namespace weft::detail {
 namespace {
@@ -31,8 +30,9 @@ std::vector<std::int64_t> as_integers(const SparseResidues& first, const SparseR
 }
 
 /// The functions have exactly one relation, so with its last term fixed it is a least-squares problem of full rank.
-std::vector<double> solve_numerically(const Space& space, const std::vector<Id>& functions) {
-  const SpaceData& data = data_of(space);
+template <int D>
+std::vector<double> solve_numerically(const BasicSpace<D>& space, const std::vector<Id>& functions) {
+  const SpaceData<D>& data = data_of(space);
   Buffer<Id> elements;
   Cursor cursor;
   for (const Id id : functions) data.elements.within(space.support(id), cursor, [&](Id e) { elements.push_back(e); });
@@ -43,7 +43,7 @@ std::vector<double> solve_numerically(const Space& space, const std::vector<Id>&
   std::vector<Eigen::Triplet<Real>> entries;
   for (std::size_t e = 0; e < elements.size(); ++e) {
     const std::vector<Id> present = space.functions_on(elements[e]);
-    const Eigen::MatrixXd extraction = bezier_extraction(space, elements[e]);
+    const Eigen::MatrixXd extraction = extraction_on(space, elements[e]);
     for (int r = 0; r < extraction.rows(); ++r) {
       const auto found = std::lower_bound(functions.begin(), functions.end(), present[r]);
       for (int k = 0; k < size && found != functions.end() && *found == present[r]; ++k) {
@@ -66,7 +66,8 @@ std::vector<double> solve_numerically(const Space& space, const std::vector<Id>&
 
 }  // namespace
 
-Relation make_relation(const Space& space, std::span<const Id> suspects, const SparseResidues& first,
+template <int D>
+Relation make_relation(const BasicSpace<D>& space, std::span<const Id> suspects, const SparseResidues& first,
                        const SparseResidues& second) {
   const std::vector<std::int64_t> integers = as_integers(first, second);
   std::vector<std::size_t> order(first.size());
@@ -86,5 +87,7 @@ Relation make_relation(const Space& space, std::span<const Id> suspects, const S
   for (std::int64_t& integer : relation.integers) integer *= largest < 0 ? -1 : 1;
   return relation;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(make_relation);
 
 }  // namespace weft::detail

@@ -3,20 +3,26 @@
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
+#include "engine/base/message.hpp"
+
 namespace weft::detail {
 
-void require_valid(const std::vector<View>& views) {
+template <int D>
+void require_valid(const std::vector<BasicView<D>>& views) {
   if (views.empty()) throw InputError("there is nothing to draw");
-  for (const View& view : views) {
+  for (const BasicView<D>& view : views) {
     for (const auto* spline : {&view.field, &view.geometry}) {
       if (*spline && (*spline)->space().domain() != view.space.domain()) {
         throw InputError("a picture's field and geometry must have the domain of its space");
       }
     }
-    if (view.geometry && view.geometry->dimension() < 2)
-      throw InputError("a picture's geometry needs at least two components");
+    if (view.geometry && view.geometry->dimension() < D)
+      fail<InputError>("a picture's geometry needs at least ", D == 2 ? "two" : "three", " components");
   }
 }
+
+template void require_valid(const std::vector<View>&);
+template void require_valid(const std::vector<volume::View>&);
 
 std::vector<Point> physical(const View& view, std::vector<Point> parameters) {
   if (!view.geometry) return parameters;

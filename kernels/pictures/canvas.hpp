@@ -10,7 +10,8 @@ namespace weft::detail {
 inline constexpr std::string_view axis_style = R"(fill="none" stroke="#222" stroke-width="1")";
 
 /// Throws InputError unless there are views, and each one's field and geometry fit its space.
-void require_valid(const std::vector<View>& views);
+template <int D>
+void require_valid(const std::vector<BasicView<D>>& views);
 
 /// The first two physical coordinates of parameter points.
 std::vector<Point> physical(const View& view, std::vector<Point> parameters);

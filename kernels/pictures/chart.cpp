@@ -34,7 +34,7 @@ void draw_grid(Svg& svg, const Canvas& canvas) {
   const Box& world = canvas.world;
   for (const bool is_decade : {false, true}) {
     svg.begin_group(is_decade ? R"(stroke="#bbbbbb" stroke-width="0.8")" : R"(stroke="#e6e6e6" stroke-width="0.6")");
-    for (const Axis axis : axes) {
+    for (const Axis axis : axes<2>) {
       for (auto power = static_cast<int>(world[axis].lo); power < world[axis].hi; ++power) {
         for (int digit = is_decade ? 1 : 2; digit <= (is_decade ? 1 : 9); ++digit) {
           const double at = power + std::log10(digit);
@@ -69,7 +69,7 @@ void write_chart(const std::filesystem::path& path, const Chart& chart) {
       world = hull(world, box_at(lines.back().back()));
     }
   }
-  for (const Axis axis : axes) {
+  for (const Axis axis : axes<2>) {
     world[axis] = world[axis].length() >= 0 ? Interval{std::floor(world[axis].lo), std::floor(world[axis].hi) + 1}
                                             : Interval{0, 1};
   }

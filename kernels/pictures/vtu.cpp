@@ -1,9 +1,11 @@
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
-#include "engine/formats/output_file.hpp"
+#include "engine/base/memory.hpp"
+#include "engine/base/message.hpp"
 #include "engine/mesh/queries.hpp"
 #include "kernels/pictures/canvas.hpp"
+#include "kernels/pictures/vtk_array.hpp"
 
 namespace weft {
 
@@ -11,115 +13,131 @@ using namespace detail;
 
 namespace {
 
-/// Elements do not share points, so a field may jump between them.
-struct QuadGrid {
-  struct Cell {
-    std::size_t corner;  // its first point
-    Id row_length;
-    Id patch;
-    Id element;
-    Id functions;
-  };
-  std::vector<Cell> cells;
-  std::vector<double> positions;
-  std::vector<double> values;
-  std::size_t components = 0;
-
-  void add(const View& view, Id patch) {
-    constexpr double cells_across = 48;
-    const SpaceData& space = data_of(view.space);
-    const Adjacency table = element_table(space);
-    const std::size_t first_point = positions.size() / 3;
-    require_memory(400.0 * space.elements.size(), "the VTU grid");
-    std::vector<Point> points;
-    std::vector<Point> inside;
-    for (Id element = 0; element < space.elements.size(); ++element) {
-      const Box box = space.elements.box(element);
-      PerAxis<Id> parts{1, 1};
-      for (const Axis axis : axes) {
-        if (view.field || view.geometry)
-          parts[axis] = std::max(1U, static_cast<Id>(cells_across * box[axis].length() / space.domain[axis].length()));
-      }
-      for (Id j = 0; j <= parts.y; ++j) {
-        for (Id i = 0; i <= parts.x; ++i) {
-          if (i < parts.x && j < parts.y) {
-            cells.push_back(
-                {first_point + points.size(), parts.x + 1, patch, element, static_cast<Id>(table[element].size())});
-          }
-          const Point point{interpolate(box.x, 1.0 * i / parts.x), interpolate(box.y, 1.0 * j / parts.y)};
-          points.push_back(point);
-          inside.push_back({i < parts.x ? point.x : std::nextafter(point.x, box.x.lo),
-                            j < parts.y ? point.y : std::nextafter(point.y, box.y.lo)});
-        }
-      }
-    }
-    const std::size_t dimension = view.geometry ? view.geometry->dimension() : 0;
-    const std::vector<double> mapped = view.geometry ? evaluate(*view.geometry, inside) : std::vector<double>();
-    for (std::size_t i = 0; i < points.size(); ++i) {
-      const std::array<double, 3> plain{points[i].x, points[i].y, 0};
-      for (std::size_t c = 0; c < 3; ++c) positions.push_back(c < dimension ? mapped[i * dimension + c] : plain[c]);
-    }
+/// Quadrilaterals or hexahedra. Elements do not share points, so a field may jump between them.
+template <int D>
+class CellGrid {
+ public:
+  void add(const BasicView<D>& view, Id patch) {
+    const SpaceData<D>& space = data_of(view.space);
+    require_memory((D == 2 ? 400.0 : 1000.0) * space.elements.size(), "the VTU grid");
     const std::size_t own = view.field ? view.field->dimension() : 0;
-    if (patch > 0 && own != components)
+    if (patch > 0 && own != components_)
       throw InputError("the patches of one VTU file must have fields of one dimension");
-    components = own;
+    components_ = own;
+
+    const std::size_t first = positions_.size();
+    const Adjacency table = element_table(space);
+    std::vector<PointIn<D>> inside;
+    for (Id element = 0; element < space.elements.size(); ++element) {
+      constexpr double cells_across = D == 2 ? 48 : 32;
+      const BoxIn<D> box = space.elements.box(element);
+      const auto parts = per_axis<D>([&](Axis axis) {
+        const double wanted = cells_across * box[axis].length() / space.domain[axis].length();
+        return view.field || view.geometry ? std::max(1, static_cast<int>(wanted)) : 1;
+      });
+      add_cells(parts);
+      add_points(box, parts, inside);
+      patches_.insert(patches_.end(), product_of(parts), patch);
+      elements_.insert(elements_.end(), product_of(parts), element);
+      functions_.insert(functions_.end(), product_of(parts), static_cast<Id>(table[element].size()));
+    }
+    if (view.geometry) {
+      const std::size_t dimension = view.geometry->dimension();
+      const std::vector<double> mapped = evaluate(*view.geometry, inside);
+      for (std::size_t i = 0; i < inside.size(); ++i)
+        std::copy_n(&mapped[i * dimension], std::min<std::size_t>(dimension, 3), &positions_[first + 3 * i]);
+    }
     if (!view.field) return;
     const std::vector<double> sampled = evaluate(*view.field, inside);
-    values.insert(values.end(), sampled.begin(), sampled.end());
+    values_.insert(values_.end(), sampled.begin(), sampled.end());
   }
+
+  void write(OutputFile& file) const {
+    constexpr bool compressed = D == 3;
+    constexpr std::uint8_t vtk_type = D == 2 ? 9 : 12;
+    const std::size_t cells = patches_.size();
+    const auto array = [&]<class T>(std::string_view name, const std::vector<T>& values, std::size_t components,
+                                    std::size_t per_line) {
+      write_vtk_array<T>(file, name, values, components, per_line, compressed);
+    };
+    file.write(join("<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"",
+                    compressed ? "1.0" : "0.1", R"(" byte_order="LittleEndian")", compressed ? vtk_compression : "",
+                    ">\n<UnstructuredGrid>\n<Piece NumberOfPoints=\"", positions_.size() / 3, "\" NumberOfCells=\"",
+                    cells, "\">\n<Points>\n"));
+    array("Points", positions_, 3, 3);
+    file.write("</Points>\n<Cells>\n");
+    array("connectivity", corners_, 1, corner_count);
+    std::vector<std::int64_t> offsets(cells);
+    for (std::size_t i = 0; i < cells; ++i) offsets[i] = static_cast<std::int64_t>(corner_count * (i + 1));
+    array("offsets", offsets, 1, 1);
+    array("types", std::vector(cells, vtk_type), 1, 1);
+    file.write("</Cells>\n");
+    if (components_ > 0) {
+      file.write("<PointData Scalars=\"value\">\n");
+      array("value", values_, components_, components_);
+      file.write("</PointData>\n");
+    }
+    file.write("<CellData>\n");
+    array("patch", patches_, 1, 1);
+    array("element", elements_, 1, 1);
+    array("functions", functions_, 1, 1);
+    file.write("</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
+  }
+
+ private:
+  static constexpr std::size_t corner_count = 1U << D;
+
+  static PerAxis<int, D> point_counts(PerAxis<int, D> parts) {
+    return per_axis<D>([&](Axis axis) { return parts[axis] + 1; });
+  }
+
+  /// Between the points that come next: round the bottom, and then round the top.
+  void add_cells(PerAxis<int, D> parts) {
+    const PerAxis<int, D> strides = strides_of(point_counts(parts));
+    const auto first = static_cast<std::int64_t>(positions_.size() / 3);
+    for_each_place(parts, [&](PerAxis<int, D> place) {
+      const std::int64_t lowest = first + sum_over<D>([&](Axis axis) { return place[axis] * strides[axis]; });
+      for (int layer = 0; layer < D - 1; ++layer) {
+        for (const int step : {0, 1, 1 + strides.y, strides.y})
+          corners_.push_back(lowest + step + (layer == 0 ? 0 : strides[axes<D>.back()]));
+      }
+    });
+  }
+
+  /// `inside` gets the same points, where the element's own values hold.
+  void add_points(const BoxIn<D>& box, PerAxis<int, D> parts, std::vector<PointIn<D>>& inside) {
+    for_each_place(point_counts(parts), [&](PerAxis<int, D> place) {
+      PointIn<D>& point = inside.emplace_back();
+      for (const Axis axis : axes<D>) {
+        const double at = positions_.emplace_back(interpolate(box[axis], 1.0 * place[axis] / parts[axis]));
+        point[axis] = place[axis] < parts[axis] ? at : std::nextafter(at, box[axis].lo);
+      }
+      if (D == 2) positions_.push_back(0);
+    });
+  }
+
+  std::vector<double> positions_;
+  std::vector<double> values_;
+  std::size_t components_ = 0;
+  std::vector<std::int64_t> corners_;
+  std::vector<Id> patches_;
+  std::vector<Id> elements_;
+  std::vector<Id> functions_;
 };
+
+template <int D>
+void write_grid(const std::filesystem::path& path, const std::vector<BasicView<D>>& views) {
+  require_valid(views);
+  CellGrid<D> grid;
+  for (Id patch = 0; patch < views.size(); ++patch) grid.add(views[patch], patch);
+  OutputFile file(path);
+  grid.write(file);
+  file.commit();
+}
 
 }  // namespace
 
-void write_vtu(const std::filesystem::path& path, const std::vector<View>& views) {
-  require_valid(views);
-  QuadGrid grid;
-  for (Id patch = 0; patch < views.size(); ++patch) grid.add(views[patch], patch);
-
-  OutputFile file(path);
-  const auto array = [&](std::string_view type, std::string_view name, std::size_t components, std::size_t rows,
-                         FunctionRef<void(std::size_t, std::string&)> format) {
-    file.write(join("<DataArray type=\"", type, "\" Name=\"", name,
-                    components > 1 ? join("\" NumberOfComponents=\"", components) : "", "\" format=\"ascii\">\n"));
-    file.write_each(rows, [&](std::size_t i, std::string& text) {
-      format(i, text);
-      text += '\n';
-    });
-    file.write("</DataArray>\n");
-  };
-  const auto reals = [&](std::string_view name, const std::vector<double>& values, std::size_t components) {
-    array("Float64", name, components, values.size() / components, [&](std::size_t i, std::string& text) {
-      for (std::size_t c = 0; c < components; ++c) append_all(text, c == 0 ? "" : " ", values[i * components + c]);
-    });
-  };
-  const std::size_t cells = grid.cells.size();
-  file.write(
-      join("<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"0.1\" byte_order=\"LittleEndian\">\n",
-           "<UnstructuredGrid>\n<Piece NumberOfPoints=\"", grid.positions.size() / 3, "\" NumberOfCells=\"", cells,
-           "\">\n<Points>\n"));
-  reals("Points", grid.positions, 3);
-  file.write("</Points>\n<Cells>\n");
-  array("Int64", "connectivity", 1, cells, [&](std::size_t i, std::string& text) {
-    const QuadGrid::Cell& cell = grid.cells[i];
-    append_all(text, cell.corner, ' ', cell.corner + 1, ' ', cell.corner + cell.row_length + 1, ' ',
-               cell.corner + cell.row_length);
-  });
-  array("Int64", "offsets", 1, cells, [](std::size_t i, std::string& text) { append(text, 4 * (i + 1)); });
-  array("UInt8", "types", 1, cells, [](std::size_t, std::string& text) { text += '9'; });
-  file.write("</Cells>\n");
-  if (grid.components > 0) {
-    file.write("<PointData Scalars=\"value\">\n");
-    reals("value", grid.values, grid.components);
-    file.write("</PointData>\n");
-  }
-  file.write("<CellData>\n");
-  for (const auto& entry : {std::pair("patch", &QuadGrid::Cell::patch), std::pair("element", &QuadGrid::Cell::element),
-                            std::pair("functions", &QuadGrid::Cell::functions)}) {
-    array("UInt32", entry.first, 1, cells,
-          [&](std::size_t i, std::string& text) { append(text, grid.cells[i].*entry.second); });
-  }
-  file.write("</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
-  file.commit();
-}
+void write_vtu(const std::filesystem::path& path, const std::vector<View>& views) { write_grid(path, views); }
+void volume::write_vtu(const std::filesystem::path& path, const std::vector<View>& views) { write_grid(path, views); }
 
 }  // namespace weft

@@ -12,12 +12,13 @@ namespace weft::detail {
 namespace {
 
 /// Whether the strip across the domain consists of whole elements that, with a base, are its own cells.
-bool is_plain_column(const SpaceData& space, const GradedBase* base, Axis axis, Interval span) {
+template <int D>
+bool is_plain_column(const SpaceData<D>& space, const GradedBase<D>* base, Axis axis, Interval span) {
   bool is_plain = span.length() > 0x1p-40 * std::max(-span.lo, span.hi);
   Cursor cursor;
-  space.elements.overlapping(oriented(axis, span, space.domain[other(axis)]), cursor, [&](Id element) {
-    const Box box = space.elements.box(element);
-    const auto cell = base != nullptr ? CellHierarchy(space, *base).cell_of(box) : LevelCell{0, {}};
+  space.elements.overlapping(oriented(axis, span, across(space.domain, axis)), cursor, [&](Id element) {
+    const BoxIn<D> box = space.elements.box(element);
+    const auto cell = base != nullptr ? CellHierarchy<D>(space, *base).cell_of(box) : LevelCell<D>{0, {}};
     is_plain = is_plain && box[axis] == span && cell && cell->level == 0;
   });
   return is_plain;
@@ -25,9 +26,11 @@ bool is_plain_column(const SpaceData& space, const GradedBase* base, Axis axis, 
 
 }  // namespace
 
-bool shorten_columns(Spline& spline, std::span<const LengthError> errors, double squared_total, Strategy strategy) {
+template <int D>
+bool shorten_columns(BasicSpline<D>& spline, std::span<const LengthError> errors, double squared_total,
+                     Strategy strategy) {
   if (strategy != Strategy::graded && strategy != Strategy::n2s2) return false;
-  const SpaceData& space = data_of(spline.space());
+  const SpaceData<D>& space = data_of(spline.space());
   std::map<std::tuple<Axis, double, double>, double> by_column;
   double owed = 0;
   for (const auto& [element, axis, squared] : errors) {
@@ -37,7 +40,7 @@ bool shorten_columns(Spline& spline, std::span<const LengthError> errors, double
   }
   if (!(owed > squared_total / 2)) return false;
 
-  const std::shared_ptr<const GradedBase> base = strategy == Strategy::graded ? graded_base(space) : nullptr;
+  const std::shared_ptr<const GradedBase<D>> base = strategy == Strategy::graded ? graded_base(space) : nullptr;
   std::vector<std::pair<Axis, Interval>> columns;
   std::vector<double> amounts;
   double mendable = 0;
@@ -52,25 +55,27 @@ bool shorten_columns(Spline& spline, std::span<const LengthError> errors, double
 
   // Where nothing else matters yet, two halvings at once save steps.
   const std::size_t parts = owed > 0.99 * squared_total ? 4 : 2;
-  auto finer = base ? std::make_shared<GradedBase>(*base) : nullptr;
-  Buffer<Meshline> lines;
+  auto finer = base ? std::make_shared<GradedBase<D>>(*base) : nullptr;
+  Buffer<BasicMeshline<D>> lines;
   for (const Id marked : mark_bulk(amounts, 0.9)) {
     const auto [axis, span] = columns[marked];
     for (std::size_t k = 1; k < parts; ++k) {
       const double at =
           space.knots[axis].snap_inside(interpolate(span, static_cast<double>(k) / static_cast<double>(parts)), span);
-      lines.push_back({axis, at, space.domain[other(axis)], 1});
+      lines.push_back({axis, at, across(space.domain, axis), 1});
       if (finer) finer->breaks[axis].push_back(at);
     }
   }
-  Edit edit(spline);
+  Edit<D> edit(spline);
   edit.insert(lines);
   expand_until_n2s(edit, edit.space().next_expansion, Expansion::ordered);
   edit.commit(true);
   if (!finer) return true;
-  for (const Axis axis : axes) std::sort(finer->breaks[axis].begin(), finer->breaks[axis].end());
-  Access::writable_data(spline).graded = std::move(finer);
+  for (const Axis axis : axes<D>) std::sort(finer->breaks[axis].begin(), finer->breaks[axis].end());
+  Access::writable_data<D>(spline).graded = std::move(finer);
   return true;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(shorten_columns);
 
 }  // namespace weft::detail

@@ -18,6 +18,8 @@ struct LengthError {
 
 /// If those errors are most of `squared_total`, halves the columns that hold the worst of them. Returns false, with no
 /// change, if they are not, or if the columns have been refined already or the strategy is not N2S2 or graded.
-bool shorten_columns(Spline& spline, std::span<const LengthError> errors, double squared_total, Strategy strategy);
+template <int D>
+bool shorten_columns(BasicSpline<D>& spline, std::span<const LengthError> errors, double squared_total,
+                     Strategy strategy);
 
 }  // namespace weft::detail

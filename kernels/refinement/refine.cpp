@@ -20,24 +20,29 @@ Buffer<Id> distinct(std::span<const Id> marked, std::size_t count, std::string_v
   return ids;
 }
 
-void require_valid(const RefineOptions& options, const SpaceData& space) {
-  const int highest = options.strategy == Strategy::graded ? 1 : std::min(space.degree.x, space.degree.y) + 1;
+bool is_by_span(Strategy strategy) { return strategy == Strategy::full_span || strategy == Strategy::min_span; }
+
+template <int D>
+void require_valid(const RefineOptions& options, const SpaceData<D>& space) {
+  int highest = options.strategy == Strategy::graded ? 1 : space.degree.x + 1;
+  for (const Axis axis : axes<D>) highest = std::min(highest, space.degree[axis] + 1);
   if (options.multiplicity < 1 || options.multiplicity > highest) {
     fail<InputError>("the multiplicity of new lines must be from 1 to ", highest, " here, not ", options.multiplicity);
   }
-  if (options.halvings != 1 && options.halvings != 2) {
-    fail<InputError>("the number of halvings must be 1 or 2, not ", options.halvings);
+  if (options.halvings < 1 || options.halvings > D) {
+    fail<InputError>("the number of halvings must be ", D == 2 ? "1 or 2" : "1, 2 or 3", ", not ", options.halvings);
   }
+  if (D > 2 && is_by_span(options.strategy))
+    throw InputError("the full-span and min-span strategies are for surfaces only");
   if (options.strategy == Strategy::n2s2) require_open(space, "N2S2 refinement");
   if (options.strategy == Strategy::graded) require_open(space, "graded refinement");
 }
 
-bool is_by_span(Strategy strategy) { return strategy == Strategy::full_span || strategy == Strategy::min_span; }
-
 /// `marked` are elements for the span strategies, functions for N2S2 and structured, and either for graded.
-void step(Refinable target, std::span<const Id> marked, bool are_elements, const RefineOptions& options) {
-  SpaceData& space = Access::writable_data(target);
-  Edit edit(space, Access::writable_coefficients(target));
+template <int D>
+void step(BasicRefinable<D> target, std::span<const Id> marked, bool are_elements, const RefineOptions& options) {
+  SpaceData<D>& space = Access::writable_data(target);
+  Edit<D> edit(space, Access::writable_coefficients(target));
   if (options.strategy == Strategy::graded) {
     auto base = graded_base(space);
     edit.insert(graded_lines(space, *base, are_elements ? space.elements : space.functions, marked, options.halvings));
@@ -47,18 +52,20 @@ void step(Refinable target, std::span<const Id> marked, bool are_elements, const
     space.graded_verified = true;
     return;
   }
-  edit.insert(are_elements ? span_lines(space, marked, options.strategy, options.multiplicity)
-                           : structured_lines(space, marked, options.multiplicity));
+  if (!are_elements) {
+    edit.insert(structured_lines(space, marked, options.multiplicity));
+  } else if constexpr (D == 2) {
+    edit.insert(span_lines(space, marked, options.strategy, options.multiplicity));
+  }
   const bool repairs = options.strategy == Strategy::n2s2;
   if (repairs) expand_until_n2s(edit, space.next_expansion, options.expansion);
   edit.commit(repairs);
-  if (repairs) space.next_expansion = other(space.next_expansion);
+  if (repairs) space.next_expansion = next_axis<D>(space.next_expansion);
 }
 
-}  // namespace
-
-void refine(Refinable target, const std::vector<Id>& functions, const RefineOptions& options) {
-  const Space& space = target.space();
+template <int D>
+void step_on_functions(BasicRefinable<D> target, const std::vector<Id>& functions, const RefineOptions& options) {
+  const BasicSpace<D>& space = target.space();
   require_valid(options, data_of(space));
   Buffer<Id> marked = distinct(functions, space.function_count(), "function");
   if (is_by_span(options.strategy)) {
@@ -69,8 +76,9 @@ void refine(Refinable target, const std::vector<Id>& functions, const RefineOpti
   step(target, marked, is_by_span(options.strategy), options);
 }
 
-void refine_elements(Refinable target, const std::vector<Id>& elements, const RefineOptions& options) {
-  const SpaceData& space = data_of(target.space());
+template <int D>
+void step_on_elements(BasicRefinable<D> target, const std::vector<Id>& elements, const RefineOptions& options) {
+  const SpaceData<D>& space = data_of(target.space());
   require_valid(options, space);
   const Buffer<Id> marked = distinct(elements, space.elements.size(), "element");
   if (is_by_span(options.strategy) || options.strategy == Strategy::graded) return step(target, marked, true, options);
@@ -82,11 +90,30 @@ void refine_elements(Refinable target, const std::vector<Id>& elements, const Re
   step(target, functions, false, options);
 }
 
-void make_n2s(Refinable target, Expansion expansion) {
+template <int D>
+void repair(BasicRefinable<D> target, Expansion expansion) {
   require_open(data_of(target.space()), "N2S repair");
-  Edit edit(target);
+  Edit<D> edit(target);
   expand_until_n2s(edit, edit.space().next_expansion, expansion);
   edit.commit(true);
 }
+
+}  // namespace
+
+void refine(Refinable target, const std::vector<Id>& functions, const RefineOptions& options) {
+  step_on_functions(target, functions, options);
+}
+void refine_elements(Refinable target, const std::vector<Id>& elements, const RefineOptions& options) {
+  step_on_elements(target, elements, options);
+}
+void make_n2s(Refinable target, Expansion expansion) { repair(target, expansion); }
+
+void volume::refine(Refinable target, const std::vector<Id>& functions, const RefineOptions& options) {
+  step_on_functions(target, functions, options);
+}
+void volume::refine_elements(Refinable target, const std::vector<Id>& elements, const RefineOptions& options) {
+  step_on_elements(target, elements, options);
+}
+void volume::make_n2s(Refinable target, Expansion expansion) { repair(target, expansion); }
 
 }  // namespace weft

@@ -7,18 +7,23 @@
 
 namespace weft::detail {
 
-Buffer<Meshline> structured_lines(const SpaceData& space, std::span<const Id> functions, int multiplicity);
+template <int D>
+Buffer<BasicMeshline<D>> structured_lines(const SpaceData<D>& space, std::span<const Id> functions, int multiplicity);
 
-Buffer<Meshline> span_lines(const SpaceData& space, std::span<const Id> elements, Strategy strategy, int multiplicity);
+Buffer<Meshline> span_lines(const SpaceData<2>& space, std::span<const Id> elements, Strategy strategy,
+                            int multiplicity);
 
 /// `marked` are rows of `table`: the space's functions or its elements.
-Buffer<Meshline> graded_lines(const SpaceData& space, const GradedBase& base, const BoxTable& table,
-                              std::span<const Id> marked, int halvings);
+template <int D>
+Buffer<BasicMeshline<D>> graded_lines(const SpaceData<D>& space, const GradedBase<D>& base, const BoxTable<D>& table,
+                                      std::span<const Id> marked, int halvings);
 
 /// The tensor mesh on which a space is graded. Throws InputError if there is none.
-std::shared_ptr<const GradedBase> graded_base(const SpaceData& space);
+template <int D>
+std::shared_ptr<const GradedBase<D>> graded_base(const SpaceData<D>& space);
 
 /// Extends lines on `axis` until no function is nested.
-void expand_until_n2s(Edit& edit, Axis axis, Expansion expansion);
+template <int D>
+void expand_until_n2s(Edit<D>& edit, Axis axis, Expansion expansion);
 
 }  // namespace weft::detail

@@ -69,6 +69,11 @@ struct Triangle {
 
 }  // namespace
 
+void require_factor_memory(double entries, double more) {
+  require_memory(entries * sizeof(double) + more, join("the Cholesky factor, of ", Rounded{entries}, " entries,"),
+                 other_solvers);
+}
+
 struct Cholesky::State {
   cholmod_common common{};
   cholmod_factor* factor = nullptr;
@@ -174,8 +179,7 @@ void Cholesky::factorize() {
     const BlasThreads turn(1);
     require_blas_buffer();
   }
-  require_memory(entries * sizeof(double) + 64.0 * static_cast<double>(state.factor->n),
-                 join("the Cholesky factor, of ", Rounded{entries}, " entries,"), other_solvers);
+  require_factor_memory(entries, 64.0 * static_cast<double>(state.factor->n));
   // Allocated ahead, to ask for huge pages before it is touched.
   cholmod_l_change_factor(CHOLMOD_REAL, 1, 1, 1, 1, state.factor, &state.common);
   state.check("factorisation");

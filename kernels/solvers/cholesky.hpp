@@ -15,6 +15,9 @@ class IndefiniteError : public SolverError {
   IndefiniteError() : SolverError("the matrix is singular or not positive definite") {}
 };
 
+/// Throws LimitError if a factor of that many entries would not fit, with `more` bytes beside it.
+void require_factor_memory(double entries, double more);
+
 /// CHOLMOD's supernodal factorisation, always with 64-bit indices. One object serves one thread at a time.
 class Cholesky {
  public:

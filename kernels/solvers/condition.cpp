@@ -49,7 +49,18 @@ double estimate_condition(MatrixView matrix, std::span<const Id> order) {
     std::copy(x.begin(), x.end(), y.begin());
     factor.solve(y);
   };
-  return largest_eigenvalue(matrix.rows, product) * largest_eigenvalue(matrix.rows, inverse);
+  const double condition = largest_eigenvalue(matrix.rows, product) * largest_eigenvalue(matrix.rows, inverse);
+  // Beyond this the figure is rounding, unless it comes from the scale of the rows alone.
+  constexpr double meaningless = 1e15;
+  if (condition < meaningless) return condition;
+  const Buffer<double> diagonal = diagonal_of(matrix);
+  const auto scaled_inverse = [&](std::span<const double> x, std::span<double> y) {
+    for (std::size_t i = 0; i < y.size(); ++i) y[i] = x[i] * std::sqrt(diagonal[i]);
+    factor.solve(y);
+    for (std::size_t i = 0; i < y.size(); ++i) y[i] *= std::sqrt(diagonal[i]);
+  };
+  if (largest_eigenvalue(matrix.rows, scaled_inverse) > meaningless) throw IndefiniteError();
+  return condition;
 }
 
 }  // namespace weft::detail

@@ -6,11 +6,13 @@ namespace weft::detail {
 namespace {
 
 constexpr std::size_t leaf_size = 12;
+constexpr std::size_t smallest_counted = 1000;
 constexpr std::size_t candidate_count = 15;
 using Candidates = std::array<double, candidate_count + 1>;
 
+template <int D>
 struct Item {
-  Box support;
+  BoxIn<D> support;
   Id position;
 };
 
@@ -21,7 +23,8 @@ struct Cut {
 };
 
 /// Distinct support ends from the middle of a sample, padded with infinity.
-Candidates candidates_of(std::span<const Item> items, Axis axis) {
+template <int D>
+Candidates candidates_of(std::span<const Item<D>> items, Axis axis) {
   std::array<double, 128> sample;
   const std::size_t size = std::min(sample.size(), items.size());
   for (std::size_t i = 0; i < size; ++i) {
@@ -35,7 +38,8 @@ Candidates candidates_of(std::span<const Item> items, Axis axis) {
   return cuts;
 }
 
-Cut best_cut(std::span<const Item> items, Axis axis) {
+template <int D>
+Cut best_cut(std::span<const Item<D>> items, Axis axis) {
   const Candidates cuts = candidates_of(items, axis);
   struct Counts {
     std::array<Id, candidate_count + 1> ending{};    // by the first cut at or after the end
@@ -43,7 +47,7 @@ Cut best_cut(std::span<const Item> items, Axis axis) {
   };
   const auto count = [&](std::size_t begin, std::size_t end) {
     Counts counts;
-    for (const Item& item : items.subspan(begin, end - begin)) {
+    for (const Item<D>& item : items.subspan(begin, end - begin)) {
       const Interval range = item.support[axis];
       std::size_t before_end = 0;
       std::size_t up_to_start = 0;
@@ -80,32 +84,63 @@ Cut best_cut(std::span<const Item> items, Axis axis) {
   return best;
 }
 
-void dissect(std::span<Item> items) {
-  if (items.size() <= leaf_size) return;
-  const Cut vertical = best_cut(items, Axis::x);
-  const Cut horizontal = best_cut(items, Axis::y);
-  const Cut cut = vertical.cost <= horizontal.cost ? vertical : horizontal;
-  if (std::isinf(cut.cost)) return;
-  const auto middle =
-      std::partition(items.begin(), items.end(), [&](const Item& item) { return item.support[cut.axis].hi <= cut.at; });
+/// The functions of earlier separators that reach in among the items.
+template <int D>
+std::vector<BoxIn<D>> border_of(std::span<const Item<D>> items, const std::vector<BoxIn<D>>& outer) {
+  BoxIn<D> region = on_each_axis<D>(empty_interval);
+  for (const Item<D>& item : items) region = hull(region, item.support);
+  std::vector<BoxIn<D>> border;
+  std::copy_if(outer.begin(), outer.end(), std::back_inserter(border),
+               [&](const BoxIn<D>& box) { return overlap(box, region); });
+  return border;
+}
+
+/// With a border it returns the fill: a separator's columns are dense in itself and in the border of its region.
+template <int D>
+double dissect(std::span<Item<D>> items, const std::vector<BoxIn<D>>* outer) {
+  if (items.size() <= leaf_size) return 0;
+  Cut cut;
+  for (const Axis axis : axes<D>) {
+    if (const Cut own = best_cut<D>(items, axis); own.cost < cut.cost) cut = own;
+  }
+  if (std::isinf(cut.cost)) return 0;
+  const auto middle = std::partition(items.begin(), items.end(),
+                                     [&](const Item<D>& item) { return item.support[cut.axis].hi <= cut.at; });
   const auto separator =
-      std::partition(middle, items.end(), [&](const Item& item) { return item.support[cut.axis].lo >= cut.at; });
-  const std::array<std::span<Item>, 2> halves{{{items.begin(), middle}, {middle, separator}}};
-  if (items.size() > light_grain / 4) return parallel_chunks(2, [&](std::size_t half) { dissect(halves[half]); });
-  for (const std::span<Item> half : halves) dissect(half);
+      std::partition(middle, items.end(), [&](const Item<D>& item) { return item.support[cut.axis].lo >= cut.at; });
+  const std::array<std::span<Item<D>>, 2> halves{{{items.begin(), middle}, {middle, separator}}};
+  const bool counts = outer != nullptr && items.size() > smallest_counted;
+  std::vector<BoxIn<D>> border = counts ? border_of<D>(items, *outer) : std::vector<BoxIn<D>>();
+  const auto size = static_cast<double>(items.end() - separator);
+  const double own = counts ? size * (size / 2 + static_cast<double>(border.size())) : 0;
+  for (auto item = separator; counts && item != items.end(); ++item) border.push_back(item->support);
+  std::array<double, 2> below{};
+  const auto descend = [&](std::size_t half) { below[half] = dissect<D>(halves[half], counts ? &border : nullptr); };
+  if (items.size() > light_grain / 4) {
+    parallel_chunks(2, descend);
+  } else {
+    descend(0);
+    descend(1);
+  }
+  return own + below[0] + below[1];
 }
 
 }  // namespace
 
-Buffer<Id> nested_dissection(const SpaceData& space, std::span<const Id> functions) {
-  Buffer<Item> items(functions.size());
+template <int D>
+Buffer<Id> nested_dissection(const SpaceData<D>& space, std::span<const Id> functions, double* least_fill) {
+  Buffer<Item<D>> items(functions.size());
   parallel_each(items.size(), light_grain, [&](std::size_t i) {
     items[i] = {space.functions.box(functions[i]), static_cast<Id>(i)};
   });
-  dissect(items);
+  const std::vector<BoxIn<D>> no_border;
+  const double fill = dissect<D>(items, least_fill != nullptr ? &no_border : nullptr);
+  if (least_fill != nullptr) *least_fill = fill;
   Buffer<Id> order(items.size());
   parallel_each(items.size(), light_grain, [&](std::size_t i) { order[i] = items[i].position; });
   return order;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(nested_dissection);
 
 }  // namespace weft::detail

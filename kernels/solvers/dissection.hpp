@@ -6,6 +6,8 @@ namespace weft::detail {
 
 /// An elimination order for the matrix of `functions`, as positions in that list: nested dissection along meshlines.
 /// The functions that a line runs through separate those on its two sides, so no graph is needed.
-Buffer<Id> nested_dissection(const SpaceData& space, std::span<const Id> functions);
+/// `least_fill` is set to the entries that the large separators alone give the factor.
+template <int D>
+Buffer<Id> nested_dissection(const SpaceData<D>& space, std::span<const Id> functions, double* least_fill = nullptr);
 
 }  // namespace weft::detail

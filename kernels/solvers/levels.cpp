@@ -14,16 +14,17 @@ constexpr double coarsest_functions = 1000;
 /// Gives each line position of one direction a level: about log2 of the size of the interval that it bisects.
 class PositionLevels {
  public:
-  PositionLevels(const SpaceData& space, Axis axis, double unit) : unit_(unit) {
-    const BoxTable& lines = space.lines[axis];
+  template <int D>
+  PositionLevels(const SpaceData<D>& space, Axis axis, double unit) : unit_(unit) {
+    const BoxTable<D>& lines = space.lines[axis];
     positions_ = Buffer<double>(lines.coordinates[axis].all());
     sort_unique(positions_);
     levels_ = filled(positions_.size(), 0);
     whole_ = filled(positions_.size(), 0);
-    for (Id id = 0; id < lines.size(); ++id) {
-      const Meshline line = space.line(axis, id);
-      if (line.along == space.domain[other(axis)]) whole_[index_of(line.at)] = line.multiplicity;
-    }
+    parallel_each(positions_.size(), 64, [&](std::size_t i) {
+      Cursor cursor;
+      whole_[i] = multiplicity_along(space, {axis, positions_[i], across(space.domain, axis)}, cursor);
+    });
     whole_positions_ = parallel_select<Id>(positions_.size(), light_grain, [&](Id i) { return whole_[i] > 0; });
     bisect(0, positions_.size() - 1, 1);
   }
@@ -74,9 +75,11 @@ class PositionLevels {
 };
 
 /// Replays the refinement in an edit that is never committed, so that every function keeps one id.
+template <int D>
 class Replay {
  public:
-  Replay(const SpaceData& space, const Numbering& numbering, std::span<const Side> fixed_sides, SpaceData coarsest)
+  Replay(const SpaceData<D>& space, const Numbering& numbering, std::span<const Side> fixed_sides,
+         SpaceData<D> coarsest)
       : space_(space),
         numbering_(numbering),
         fixed_sides_(fixed_sides),
@@ -87,7 +90,7 @@ class Replay {
     levels_.coarsest = name_new_functions();
   }
 
-  void insert(std::span<const Meshline> lines) {
+  void insert(std::span<const BasicMeshline<D>> lines) {
     const std::size_t first = edit_.functions().removed().size();
     edit_.insert(lines);
     const std::span<const Id> removed = edit_.functions().removed().subspan(first);
@@ -160,7 +163,7 @@ class Replay {
   }
 
   /// `slot_of(id)` gives the slot of a function of `fine`, and the scaling weight that it has there.
-  void record(std::span<const Id> removed, const SpaceData& fine, FunctionRef<std::pair<Id, double>(Id)> slot_of) {
+  void record(std::span<const Id> removed, const SpaceData<D>& fine, FunctionRef<std::pair<Id, double>(Id)> slot_of) {
     Levels::Step& step = levels_.steps.back();
     step.split = parallel_select<Id>(removed.size(), light_grain, [&](Id i) { return slots_[removed[i]] != no_id; });
     parallel_each(step.split.size(), light_grain, [&](std::size_t i) { step.split[i] = removed[step.split[i]]; });
@@ -173,11 +176,11 @@ class Replay {
     });
   }
 
-  const SpaceData& space_;
+  const SpaceData<D>& space_;
   const Numbering& numbering_;
   std::span<const Side> fixed_sides_;
-  SpaceData coarse_;
-  Edit edit_;
+  SpaceData<D> coarse_;
+  Edit<D> edit_;
   Buffer<Id> slots_;
   Buffer<double> scales_;
   Levels levels_;
@@ -185,39 +188,44 @@ class Replay {
 
 }  // namespace
 
-Levels find_levels(const SpaceData& space, const Numbering& numbering, std::span<const Side> fixed_sides, Point scale) {
-  const double size = std::max(scale.x * space.domain.x.length(), scale.y * space.domain.y.length());
-  const PerAxis<PositionLevels> positions{{space, Axis::x, size / scale.x}, {space, Axis::y, size / scale.y}};
-  const std::size_t vertical = space.lines.x.size();
+template <int D>
+Levels find_levels(const SpaceData<D>& space, const Numbering& numbering, std::span<const Side> fixed_sides,
+                   PointIn<D> scale) {
+  const double size = largest_of(per_axis<D>([&](Axis axis) { return scale[axis] * space.domain[axis].length(); }));
+  const auto positions = per_axis<D>([&](Axis axis) { return PositionLevels(space, axis, size / scale[axis]); });
   const auto line_of = [&](Id i) {
-    return i < vertical ? space.line(Axis::x, i) : space.line(Axis::y, static_cast<Id>(i - vertical));
+    Axis axis = Axis::x;
+    for (; i >= space.lines[axis].size(); axis = next_axis<D>(axis)) i -= space.lines[axis].size();
+    return space.line(axis, i);
   };
-  Buffer<Keyed> lines(vertical + space.lines.y.size());
+  Buffer<Keyed> lines(space.line_count());
   parallel_each(lines.size(), light_grain / 4, [&](std::size_t i) {
-    const Meshline line = line_of(static_cast<Id>(i));
+    const BasicMeshline<D> line = line_of(static_cast<Id>(i));
     lines[i] = {static_cast<std::uint64_t>(positions[line.axis].level_of(line.at)), static_cast<Id>(i)};
   });
   sort_keyed(lines);
   const auto finest = static_cast<int>(lines.back().key);
 
-  PerAxis<std::vector<double>> knots;
+  PerAxis<std::vector<double>, D> knots;
   for (int level = 0; level <= finest; ++level) {
-    PerAxis<std::vector<double>> finer{positions.x.whole_knots(level), positions.y.whole_knots(level)};
+    PerAxis<std::vector<double>, D> finer = per_axis<D>([&](Axis axis) { return positions[axis].whole_knots(level); });
     const auto count = [&](Axis axis) { return static_cast<double>(finer[axis].size()) - space.degree[axis] - 1; };
-    if (level > 0 && count(Axis::x) * count(Axis::y) > coarsest_functions) break;
+    if (level > 0 && product_over<D>(count) > coarsest_functions) break;
     knots = std::move(finer);
   }
 
-  Replay replay(space, numbering, fixed_sides, make_tensor(space.degree, knots));
+  Replay<D> replay(space, numbering, fixed_sides, make_tensor(space.degree, knots));
   for (const Keyed* first = lines.begin(); first->key < lines.back().key;) {
     const Keyed* const last = std::partition_point(first, std::as_const(lines).end(),
                                                    [&](const Keyed& line) { return line.key == first->key; });
-    Buffer<Meshline> level(last - first);
+    Buffer<BasicMeshline<D>> level(last - first);
     parallel_each(level.size(), light_grain, [&](std::size_t i) { level[i] = line_of(first[i].id); });
     replay.insert(level);
     first = last;
   }
   return std::move(replay).finish();
 }
+
+WEFT_IN_BOTH_DIMENSIONS(find_levels);
 
 }  // namespace weft::detail

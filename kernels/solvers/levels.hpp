@@ -24,6 +24,8 @@ struct Levels {
 };
 
 /// `scale` is the physical length of a unit of each parameter, roughly: the longer direction is refined first.
-Levels find_levels(const SpaceData& space, const Numbering& numbering, std::span<const Side> fixed_sides, Point scale);
+template <int D>
+Levels find_levels(const SpaceData<D>& space, const Numbering& numbering, std::span<const Side> fixed_sides,
+                   PointIn<D> scale);
 
 }  // namespace weft::detail

@@ -23,7 +23,7 @@ TEST_CASE("a refinement that fails at any point leaves the spline as it was, and
           return *std::array{&data.functions, &data.elements, &data.lines.x, &data.lines.y}[table];
         };
         Spline spline = start;
-        detail::BoxTable& capped = pick(detail::Access::writable_data(spline));
+        detail::BoxTable<2>& capped = pick(detail::Access::writable_data<2>(spline));
         const double growth = pick(detail::data_of(expected.space())).size() - capped.size();
         capped.most_rows = capped.size() + static_cast<std::size_t>(share * growth);
         CHECK_THROWS_AS(refine(spline, marked, {strategy}), LimitError);

@@ -66,7 +66,7 @@ TEST_CASE("hashed queries agree with a scan, on thin, deep and far-away meshes")
                                   {.strategy = Strategy::structured})};
   Random random(2);
   for (const Space& space : spaces) {
-    const detail::SpaceData& data = detail::data_of(space);
+    const detail::SpaceData<2>& data = detail::data_of(space);
     detail::Cursor cursor;
     for (int trial = 0; trial < 100; ++trial) {
       const Box box = space.support(random.between(0, static_cast<int>(space.function_count()) - 1));
@@ -108,7 +108,7 @@ TEST_CASE("the Hilbert curve steps from each cell to a neighbour") {
   const std::vector<Point> points = grid_points({{0.5, 63.5}, {0.5, 63.5}}, {64, 64});
   std::vector<Id> order(points.size());
   std::iota(order.begin(), order.end(), 0);
-  detail::sort_by_key(order, [&](Id i) { return detail::hilbert_key(points[i], {{0, 64}, {0, 64}}); });
+  detail::sort_by_key(order, [&](Id i) { return detail::curve_key(points[i], {{0, 64}, {0, 64}}); });
   const auto jumps = [&](Id a, Id b) {
     return std::hypot(points[a].x - points[b].x, points[a].y - points[b].y) > 1.001;
   };

@@ -163,19 +163,19 @@ TEST_CASE("inconsistent and unsupported files are refused with line and cause") 
   CHECK_REFUSES(edited(samples::lr, "1: [0 2 2 ]", "1: [0 0 2 ]"), InputError, "file:5: this function is listed twice");
   CHECK_REFUSES(edited(samples::lr, "2, 3}", "2, 4}"), InputError, "file:14: an element's function");
   CHECK_REFUSES(edited(samples::lr, "4 4 1 2 0", "4 4 1 2 1"), InputError, "does not store NURBS weights");
-  CHECK_REFUSES(edited(samples::lr, "SURFACE", "VOLUME"), InputError, "LR volume");
-  CHECK_REFUSES(edited(samples::lr, "2 2 4 4 1 2 0", "2 2 2 4 4 1 2 0"), InputError, "LR volume");
+  CHECK_REFUSES(edited(samples::lr, "SURFACE", "VOLUME"), InputError, "file:2: the header");
+  CHECK_REFUSES(edited(samples::lr, "2 2 4 4 1 2 0", "2 2 2 4 4 1 2 0"), InputError, "'x' in a function");
   CHECK_REFUSES(edited(samples::lr, "SURFACE\n", "SURFACE\n# weft 2 rational\n"), InputError, "later version");
-  CHECK_REFUSES(edited(samples::g2_tensor, "200 1", "700 1"), InputError, "a volume");
+  CHECK_REFUSES(edited(samples::g2_tensor, "200 1", "710 1"), InputError, "a trimmed volume");
   CHECK_REFUSES(edited(samples::g2_tensor, "200 1", "210 1"), InputError, "a trimmed surface");
   CHECK_REFUSES(edited(samples::g2_tensor, "0 0 2 2", "0 2 0 2"), InputError, "file:2: the knots in x decrease");
   CHECK_REFUSES(edited(samples::g2_lr, "3 0 1 1 3 0 1 1", "3 0 1 1 3 0 1 2"), InputError, "file:6: a knot index");
-  CHECK_REFUSES(edited(samples::gismo, "TensorBSpline2", "TensorBSpline3"), InputError, "is a volume");
+  CHECK_REFUSES(edited(samples::gismo, "TensorBSpline2", "TensorBSpline3"), InputError, "a volume needs three");
   CHECK_REFUSES(edited(samples::gismo, "10/2", "ten"), InputError, "file:9: expected a finite number");
   CHECK_REFUSES(edited(samples::gismo, "geoDim=\"2\"", "geoDim=\"3\""), InputError,
                 "has 8 numbers, and the knots call for 12");
   CHECK_REFUSES(edited(samples::gismo, "geoDim", "format=\"b64float64\" geoDim"), InputError, "save as ascii");
-  CHECK_REFUSES(edited(samples::geopdes_ring, "2 2 1 0 1", "3 3 1 0 1"), InputError, "volume");
+  CHECK_REFUSES(edited(samples::geopdes_ring, "2 2 1 0 1", "1 3 1 0 1"), InputError, "a curve");
   CHECK_REFUSES(read_splines("/nowhere/a.lr"), InputError, "cannot read /nowhere/a.lr");
 }
 

@@ -23,4 +23,9 @@ int main(int argc, char** argv) {
   refine_elements(spline, {0}, {Strategy::min_span});
   insert_lines(spline, {{Axis::y, 0.5, {0, 1.0 / 3}, 2}});
   for (const char* name : {"local.lr", "local.g2"}) write_splines(root / "splines" / name, {spline});
+
+  volume::Spline block = volume::Spline::identity(volume::Space::uniform({2, 1, 1}, {2, 2, 1}));
+  write_splines(root / "splines" / "block.g2", std::vector{block});
+  insert_lines(block, {{Axis::z, 0.5, {{0, 0.5}, {0, 1}}, 2}});
+  for (const char* name : {"volume.lr", "volume.g2"}) write_splines(root / "splines" / name, std::vector{block});
 }

@@ -7,16 +7,30 @@
 #include <weft/threads.hpp>
 
 #include "engine/formats/formats.hpp"
+#include "kernels/evaluation/point_evaluator.hpp"
+
+namespace {
+
+template <int D>
+void use(std::vector<weft::BasicSpline<D>>& splines, weft::Strategy strategy) {
+  for (weft::BasicSpline<D>& spline : splines) {
+    evaluate(spline,
+             weft::detail::points_of_grid(spline.space().domain(), weft::detail::on_each_axis<D>(std::size_t{3})), 1);
+    check_independence(spline.space());
+    refine(spline, {0}, {strategy});
+    if (!is_n2s(spline.space())) std::abort();
+  }
+}
+
+}  // namespace
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) try {
   static const weft::ThreadLimit limit(1);
   const weft::detail::TextFile file("input", std::string(data, data + size));
-  for (weft::Spline& spline : weft::detail::read_any_splines(file, {}).patches) {
-    weft::evaluate(spline, weft::grid_points(spline.space().domain(), {3, 3}), 1);
-    weft::check_independence(spline.space());
-    weft::refine(spline, {0}, {size % 2 == 0 ? weft::Strategy::n2s2 : weft::Strategy::graded});
-    if (!weft::is_n2s(spline.space())) std::abort();
-  }
+  weft::detail::AnySplines read = weft::detail::read_any_splines(file, {});
+  const weft::Strategy strategy = size % 2 == 0 ? weft::Strategy::n2s2 : weft::Strategy::graded;
+  use(read.patches<2>(), strategy);
+  use(read.patches<3>(), strategy);
   return 0;
 } catch (const weft::InputError&) {
   return 0;

@@ -3,8 +3,8 @@
 #include <weft/adaptivity.hpp>
 #include <weft/approximation.hpp>
 
-#include "kernels/paper/problems.hpp"
 #include "tests/support/spaces.hpp"
+#include "tools/paper/problems.hpp"
 
 using namespace weft;
 using namespace weft::test;

@@ -3,8 +3,8 @@
 #include <weft/evaluation.hpp>
 #include <weft/independence.hpp>
 
-#include "kernels/paper/problems.hpp"
 #include "tests/support/spaces.hpp"
+#include "tools/paper/problems.hpp"
 
 using namespace weft;
 using namespace weft::test;

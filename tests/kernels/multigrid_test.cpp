@@ -1,6 +1,6 @@
-#include "kernels/paper/problems.hpp"
 #include "tests/support/problems.hpp"
 #include "tests/support/spaces.hpp"
+#include "tools/paper/problems.hpp"
 
 using namespace weft;
 using namespace weft::test;

@@ -4,8 +4,8 @@
 
 #include <weft/weft.hpp>
 
-#include "kernels/paper/problems.hpp"
 #include "tests/support/spaces.hpp"
+#include "tools/paper/problems.hpp"
 
 using namespace weft;
 using namespace weft::test;

@@ -226,7 +226,7 @@ DrawnProblem draw_problem(int kind, int degree, Random& random) {
   }
 
   PerAxis<std::vector<double>> breaks;
-  for (const Axis axis : detail::axes) {
+  for (const Axis axis : detail::axes<2>) {
     const int cells = 2 << (random.real() < 0.7 ? 1 : random.between(0, 4));
     for (int i = 0; i <= cells; ++i) breaks[axis].push_back(size * (axis == Axis::x ? shape.length : 1) * i / cells);
   }

@@ -24,20 +24,25 @@ std::vector<double> Random::knots(int degree, int cells, bool with_multiple_knot
   return all;
 }
 
-Spline Random::spline(const Space& space, int dimension) {
-  std::vector<double> coefficients(space.function_count() * dimension);
-  for (double& value : coefficients) value = 2 * real() - 1;
-  return {space, coefficients, dimension};
-}
-
-Meshline Random::line(const Space& space, bool may_be_multiple) {
-  const Box support = space.support(between(0, static_cast<int>(space.function_count()) - 1));
-  const Axis axis = real() < 0.5 ? Axis::x : Axis::y;
+template <int D>
+BasicMeshline<D> Random::line(const BasicSpace<D>& space, bool may_be_multiple) {
+  const BoxIn<D> support = space.support(between(0, static_cast<int>(space.function_count()) - 1));
+  const Axis axis = static_cast<Axis>(between(0, D - 1));
   // On a grid of 1/64, so that no line is close enough to a knot to be taken for it.
   const double at = std::round(64 * (support[axis].lo + support[axis].length() * between(1, 7) / 8)) / 64;
   const bool is_inside = space.domain()[axis].lo < at && at < space.domain()[axis].hi;
-  return {axis, at, axis == Axis::x ? support.y : support.x,
+  return {axis, at, detail::across(support, axis),
           is_inside && may_be_multiple && real() < 0.3 ? between(1, space.degree()[axis] + 1) : 1};
+}
+
+template Meshline Random::line(const Space&, bool);
+template volume::Meshline Random::line(const volume::Space&, bool);
+
+volume::Spline Random::general_volume(volume::Degree degree, int dimension) {
+  const auto lists = detail::per_axis<3>([&](Axis axis) { return knots(degree[axis], 3, true); });
+  volume::Space space = volume::Space::from_knots(degree, lists.x, lists.y, lists.z);
+  for (int i = 0; i < 8; ++i) insert_lines(space, {line(space, true)});
+  return spline(space, dimension);
 }
 
 Spline Random::general_spline(Degree degree, int dimension) {
@@ -56,19 +61,25 @@ Space diagonal(int degree, int steps, Strategy strategy) {
   return refined(Space::uniform({degree, degree}, {1, 1}), Region::diagonal(), steps, {.strategy = strategy});
 }
 
-oracle::Function knots_of(const Space& space, Id function) {
-  const auto x = space.knots(function, Axis::x);
-  const auto y = space.knots(function, Axis::y);
-  return {oracle::Knots(x.begin(), x.end()), oracle::Knots(y.begin(), y.end())};
+template <int D>
+oracle::BasicFunction<D> knots_of(const BasicSpace<D>& space, Id function) {
+  oracle::BasicFunction<D> all;
+  for (int d = 0; d < D; ++d) {
+    const auto knots = space.knots(function, static_cast<Axis>(d));
+    all[d].assign(knots.begin(), knots.end());
+  }
+  return all;
 }
 
-std::map<oracle::Function, double> functions_of(const Space& space) {
-  std::map<oracle::Function, double> functions;
+template <int D>
+std::map<oracle::BasicFunction<D>, double> functions_of(const BasicSpace<D>& space) {
+  std::map<oracle::BasicFunction<D>, double> functions;
   for (Id id = 0; id < space.function_count(); ++id) functions[knots_of(space, id)] = space.weight(id);
   return functions;
 }
 
-void check_matches(const Space& space, const oracle::Mesh& mesh) {
+template <int D>
+void check_matches(const BasicSpace<D>& space, const oracle::BasicMesh<D>& mesh) {
   REQUIRE(space.function_count() == mesh.functions().size());
   const auto functions = functions_of(space);
   const auto agree = [](const auto& a, const auto& b) {
@@ -76,11 +87,15 @@ void check_matches(const Space& space, const oracle::Mesh& mesh) {
   };
   REQUIRE(std::equal(functions.begin(), functions.end(), mesh.functions().begin(), mesh.functions().end(), agree));
 
-  const auto corners = [](const Box& box) { return std::array{box.x.lo, box.x.hi, box.y.lo, box.y.hi}; };
-  std::multiset<std::array<double, 4>> ours;
-  std::multiset<std::array<double, 4>> theirs;
+  const auto corners = [](const BoxIn<D>& box) {
+    std::vector<double> ends;
+    for (const Axis axis : detail::axes<D>) ends.insert(ends.end(), {box[axis].lo, box[axis].hi});
+    return ends;
+  };
+  std::multiset<std::vector<double>> ours;
+  std::multiset<std::vector<double>> theirs;
   for (Id id = 0; id < space.element_count(); ++id) ours.insert(corners(space.element(id)));
-  for (const Box& box : mesh.elements()) theirs.insert(corners(box));
+  for (const BoxIn<D>& box : mesh.elements()) theirs.insert(corners(box));
   REQUIRE(ours == theirs);
 }
 
@@ -96,19 +111,25 @@ bool has_nested_pair(const Space& space) {
   return false;
 }
 
-double naive_value(const Spline& spline, Point point, int component, PerAxis<int> derivative) {
-  const Space& space = spline.space();
+template <int D>
+double naive_value(const BasicSpline<D>& spline, PointIn<D> point, int component, PerAxis<int, D> derivative) {
+  const BasicSpace<D>& space = spline.space();
   const std::size_t width = spline.coefficients().size() / space.function_count();
   double sum = 0;
   for (Id id = 0; id < space.function_count(); ++id) {
-    const Box support = space.support(id);
-    if (point.x < support.x.lo || point.x > support.x.hi || point.y < support.y.lo || point.y > support.y.hi) continue;
-    sum += spline.coefficients()[id * width + component] * space.weight(id) *
-           oracle::bspline(space.knots(id, Axis::x), point.x, derivative.x, space.domain().x.hi) *
-           oracle::bspline(space.knots(id, Axis::y), point.y, derivative.y, space.domain().y.hi);
+    if (!detail::covers(space.support(id), detail::box_at(point))) continue;
+    double term = spline.coefficients()[id * width + component] * space.weight(id);
+    for (const Axis axis : detail::axes<D>)
+      term *= oracle::bspline(space.knots(id, axis), point[axis], derivative[axis], space.domain()[axis].hi);
+    sum += term;
   }
   return sum;
 }
+
+WEFT_IN_BOTH_DIMENSIONS(knots_of);
+WEFT_IN_BOTH_DIMENSIONS(functions_of);
+WEFT_IN_BOTH_DIMENSIONS(check_matches);
+WEFT_IN_BOTH_DIMENSIONS(naive_value);
 
 double largest_difference(std::span<const double> a, std::span<const double> b) {
   REQUIRE(a.size() == b.size());
@@ -158,6 +179,16 @@ Spline quarter_ring() {
   const double w = std::sqrt(0.5);
   return Spline::rational(Space::uniform({1, 2}, {1, 1}),
                           std::array<double, 18>{1, 0, 1, 2, 0, 1, w, w, w, 2 * w, 2 * w, w, 0, 1, 1, 0, 2, 1}, 2);
+}
+
+volume::Spline thick_ring() {
+  const Spline flat = quarter_ring();
+  std::vector<double> points;
+  for (const double z : {0, 1}) {
+    for (auto at = flat.coefficients().begin(); at != flat.coefficients().end(); at += 3)
+      points.insert(points.end(), {at[0], at[1], z * at[2], at[2]});
+  }
+  return volume::Spline::rational(volume::Space::uniform({1, 2, 1}, {1, 1, 1}), points, 3);
 }
 
 Spline l_shape() {

@@ -10,6 +10,7 @@
 #include <weft/marking.hpp>
 #include <weft/refinement.hpp>
 
+#include "engine/base/boxes.hpp"
 #include "tests/support/oracle.hpp"
 
 /// Checks the type of an exception, and that its message has the given words.
@@ -31,15 +32,25 @@ class Random {
   }
   int between(int lowest, int highest) { return lowest + static_cast<int>(real() * (highest - lowest + 1)); }
   Point point(const Box& box) { return {box.x.lo + real() * box.x.length(), box.y.lo + real() * box.y.length()}; }
+  volume::Point point_in(const volume::Box& box) {
+    return detail::per_axis<3>([&](Axis axis) { return box[axis].lo + real() * box[axis].length(); });
+  }
   std::vector<Point> points(const Box& box, std::size_t count);
   /// Open, uneven, and in eighths, so that all arithmetic on them is exact.
   std::vector<double> knots(int degree, int cells, bool with_multiple_knots);
   /// Coefficients from [-1, 1].
-  Spline spline(const Space& space, int dimension = 1);
+  template <int D>
+  BasicSpline<D> spline(const BasicSpace<D>& space, int dimension = 1) {
+    std::vector<double> coefficients(space.function_count() * dimension);
+    for (double& value : coefficients) value = 2 * real() - 1;
+    return {space, coefficients, dimension};
+  }
   /// Across the support of some function, at a simple fraction of its width.
-  Meshline line(const Space& space, bool may_be_multiple);
+  template <int D>
+  BasicMeshline<D> line(const BasicSpace<D>& space, bool may_be_multiple);
   /// With scaling weights, multiple lines and nested functions.
   Spline general_spline(Degree degree, int dimension);
+  volume::Spline general_volume(volume::Degree degree, int dimension);
 
  private:
   std::uint64_t state_;
@@ -50,15 +61,19 @@ Space refined(Space space, const Region& region, int steps, const RefineOptions&
               Touch touch = Touch::support);
 Space diagonal(int degree, int steps, Strategy strategy);
 
-oracle::Function knots_of(const Space& space, Id function);
-std::map<oracle::Function, double> functions_of(const Space& space);
+template <int D>
+oracle::BasicFunction<D> knots_of(const BasicSpace<D>& space, Id function);
+template <int D>
+std::map<oracle::BasicFunction<D>, double> functions_of(const BasicSpace<D>& space);
 /// The same functions, weights to rounding, and elements.
-void check_matches(const Space& space, const oracle::Mesh& mesh);
+template <int D>
+void check_matches(const BasicSpace<D>& space, const oracle::BasicMesh<D>& mesh);
 /// By the oracle's test on all pairs.
 bool has_nested_pair(const Space& space);
 
 /// One derivative of one stored component, as a plain sum over all functions.
-double naive_value(const Spline& spline, Point point, int component = 0, PerAxis<int> derivative = {});
+template <int D>
+double naive_value(const BasicSpline<D>& spline, PointIn<D> point, int component = 0, PerAxis<int, D> derivative = {});
 /// The largest difference in any component at some random points and the corners.
 double distance(const Spline& a, const Spline& b);
 /// Every knot, weight, coefficient, element and line in order, for comparisons bit by bit.
@@ -69,6 +84,8 @@ double largest_difference(std::span<const double> a, std::span<const double> b);
 
 /// A quarter of the ring with radii 1 and 2, as a NURBS: the radius along x, the angle along y.
 Spline quarter_ring();
+/// The same, from z = 0 to 1.
+volume::Spline thick_ring();
 /// [-1, 1]^2 without its lower left quarter, with a C0 line at x = 1 that ends in the re-entrant corner.
 Spline l_shape();
 /// The unit disc as one NURBS element, singular at four points.

@@ -2,11 +2,11 @@
 
 #include <weft/files.hpp>
 
-#include "kernels/paper/problems.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/spaces.hpp"
 #include "tests/tools/running.hpp"
 #include "tools/command/table.hpp"
+#include "tools/paper/problems.hpp"
 
 using namespace weft;
 using namespace weft::test;

@@ -3,7 +3,7 @@
 # Leaves in weft_MISSING what was not found.
 macro(weft_find_dependencies)
   set(weft_MISSING "")
-  foreach(weft_package Threads TBB Eigen3 hwy pugixml)
+  foreach(weft_package Threads TBB Eigen3 hwy pugixml ZLIB)
     find_package(${weft_package} ${ARGN})
     if(NOT ${weft_package}_FOUND)
       list(APPEND weft_MISSING ${weft_package})

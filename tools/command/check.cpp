@@ -16,14 +16,14 @@ const char* method_name(Independence::Method method) {
   return std::array{"n2s", "peeling", "elimination"}.at(static_cast<std::size_t>(method));
 }
 
-Json relation_json(const Space& space, const Relation& relation) {
+template <int D>
+Json relation_json(const BasicSpace<D>& space, const Relation& relation) {
   Json terms = Json::array();
   for (std::size_t i = 0; i < relation.functions.size(); ++i) {
     const Id id = relation.functions[i];
-    Json& term = terms.emplace_back(Json{{"function", id},
-                                         {"knots_x", space.knots(id, Axis::x)},
-                                         {"knots_y", space.knots(id, Axis::y)},
-                                         {"coefficient", relation.coefficients[i]}});
+    Json& term = terms.emplace_back(Json{{"function", id}});
+    for (const Axis axis : detail::axes<D>) term[join("knots_", axis)] = space.knots(id, axis);
+    term["coefficient"] = relation.coefficients[i];
     if (!relation.integers.empty()) term["integer"] = relation.integers[i];
   }
   return terms;
@@ -45,14 +45,10 @@ class Check : public Command {
   int run(const Common& common) override {
     Outputs::check(common);
     Notes notes(common);
-    const SplineFile file = files_.read(path_, notes);
+    const AnySplines file = files_.read(path_, notes);
     Outputs::note_unused(common, notes);
-    Json patches = Json::array();
-    for (const Spline& spline : file.patches) patches.push_back(examine(spline));
-
-    outputs_.write(
-        common, {[&] { return file.patches; },
-                 [&](bool in_3d) { return outputs_.views_of(file.patches, in_3d, notes); }, csv_writer(table_.csv())});
+    const Json patches = file.has_volumes() ? examine_all(file.patches<3>(), common, notes)
+                                            : examine_all(file.patches<2>(), common, notes);
     if (common.json) {
       print_json({{"patches", patches}, {"notes", notes.all()}});
     } else {
@@ -62,12 +58,31 @@ class Check : public Command {
   }
 
  private:
-  Json examine(const Spline& spline) {
-    const Space& space = spline.space();
+  template <int D>
+  Json examine_all(const std::vector<BasicSpline<D>>& splines, const Common& common, Notes& notes) {
+    Json patches = Json::array();
+    for (const BasicSpline<D>& spline : splines) patches.push_back(examine(spline));
+    outputs_.write<D>(common,
+                      {[&] { return splines; }, [&](bool in_3d) { return outputs_.views_of(splines, in_3d, notes); },
+                       csv_writer(table_.csv())},
+                      notes);
+    return patches;
+  }
+
+  template <int D>
+  Json examine(const BasicSpline<D>& spline) {
+    const BasicSpace<D>& space = spline.space();
     const Independence independence = check_independence(space, wants_relations_);
     const bool independent = independence.nullity == 0;
-    const Box domain = space.domain();
-    Json patch{{"degree", {space.degree().x, space.degree().y}},
+    std::vector<int> degrees;
+    std::vector<double> domain;
+    std::string degree_text;
+    for (const Axis axis : detail::axes<D>) {
+      degrees.push_back(space.degree()[axis]);
+      domain.insert(domain.end(), {space.domain()[axis].lo, space.domain()[axis].hi});
+      detail::append_all(degree_text, axis == Axis::x ? "" : ",", degrees.back());
+    }
+    Json patch{{"degree", degrees},
                {"functions", space.function_count()},
                {"meshlines", space.meshline_count()},
                {"elements", space.element_count()},
@@ -80,16 +95,16 @@ class Check : public Command {
                {"open", space.is_open()},
                {"dimension", spline.dimension()},
                {"rational", spline.is_rational()},
-               {"domain", {domain.x.lo, domain.x.hi, domain.y.lo, domain.y.hi}}};
+               {"domain", domain}};
 
     const std::size_t number = table_.size();
     table_.add_row();
     table_.set("patch", number);
-    table_.set("degree", join(space.degree().x, ',', space.degree().y));
+    table_.set("degree", degree_text);
     for (const char* key :
          {"functions", "meshlines", "elements", "open", "n2s", "overloaded_elements", "independent", "nullity"}) {
-      table_.set(key, patch[key].is_boolean() ? Table::Value(patch[key].get<bool>() ? "yes" : "no")
-                                              : patch[key].get<std::size_t>());
+      table_.set(key, patch[key].is_boolean() ? Table::Value(patch[key].template get<bool>() ? "yes" : "no")
+                                              : patch[key].template get<std::size_t>());
     }
     table_.set("method", method_name(independence.method));
     if (!independent)

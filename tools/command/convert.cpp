@@ -16,11 +16,13 @@ namespace {
 using namespace detail;
 
 /// A row for each function. Lists of numbers, whose length varies between patches, have blanks between them.
-void write_functions(const std::string& path, const std::vector<Spline>& patches) {
+template <int D>
+void write_functions(const std::string& path, const std::vector<BasicSpline<D>>& patches) {
   OutputFile file(path);
-  file.write("patch,function,knots_x,knots_y,scaling_weight,coefficient,rational\n");
+  file.write(
+      join("patch,function,knots_x,knots_y,", D == 2 ? "" : "knots_z,", "scaling_weight,coefficient,rational\n"));
   for (std::size_t patch = 0; patch < patches.size(); ++patch) {
-    const Space& space = patches[patch].space();
+    const BasicSpace<D>& space = patches[patch].space();
     const std::size_t width = patches[patch].coefficients().size() / space.function_count();
     file.write_each(space.function_count(), [&](std::size_t i, std::string& text) {
       const auto list = [&](std::span<const double> values) {
@@ -28,7 +30,7 @@ void write_functions(const std::string& path, const std::vector<Spline>& patches
         text.back() = ',';
       };
       append_all(text, patch, ',', i, ',');
-      for (const Axis axis : axes) list(space.knots(static_cast<Id>(i), axis));
+      for (const Axis axis : axes<D>) list(space.knots(static_cast<Id>(i), axis));
       append_all(text, space.weight(static_cast<Id>(i)), ',');
       list(patches[patch].coefficients().subspan(i * width, width));
       text += patches[patch].is_rational() ? "1\n" : "0\n";
@@ -53,13 +55,21 @@ class Convert : public Command {
     if (common.outputs.empty()) throw InputError("convert needs a file to write: -o FILE");
     Outputs::check(common);
     Notes notes(common);
-    const SplineFile file = files_.read(path_, notes);
+    const AnySplines file = files_.read(path_, notes);
     Outputs::note_unused(common, notes);
-    outputs_.write(common, {[&] { return file.patches; },
-                            [&](bool in_3d) { return outputs_.views_of(file.patches, in_3d, notes); },
-                            [&](const std::string& path) { write_functions(path, file.patches); }});
+    file.has_volumes() ? convert(file.patches<3>(), common, notes) : convert(file.patches<2>(), common, notes);
+    return 0;
+  }
+
+ private:
+  template <int D>
+  void convert(const std::vector<BasicSpline<D>>& patches, const Common& common, Notes& notes) const {
+    outputs_.write<D>(common,
+                      {[&] { return patches; }, [&](bool in_3d) { return outputs_.views_of(patches, in_3d, notes); },
+                       [&](const std::string& path) { write_functions(path, patches); }},
+                      notes);
     Table table;
-    for (const Spline& spline : file.patches) {
+    for (const BasicSpline<D>& spline : patches) {
       table.add_row();
       table.set("patch", table.size() - 1);
       table.set("functions", spline.space().function_count());
@@ -70,10 +80,8 @@ class Convert : public Command {
     } else {
       std::cout << table.text();
     }
-    return 0;
   }
 
- private:
   std::string path_;
   FileOptions files_;
   Outputs outputs_;

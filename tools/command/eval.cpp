@@ -7,8 +7,10 @@
 
 #include "engine/base/message.hpp"
 #include "engine/base/stopwatch.hpp"
+#include "engine/base/vectors.hpp"
 #include "engine/formats/output_file.hpp"
 #include "kernels/evaluation/physical_points.hpp"
+#include "kernels/evaluation/point_evaluator.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/point_options.hpp"
 #include "tools/command/space_options.hpp"
@@ -19,23 +21,24 @@ namespace {
 using namespace detail;
 
 /// There can be millions of rows, all of numbers, so they are streamed rather than put in a Table.
+template <int D>
 struct Values {
-  std::vector<Point> points;
+  std::vector<PointIn<D>> points;
   std::vector<double> numbers;
   int order;
   std::size_t dimension;
 
-  std::size_t stride() const { return derivative_count(order) * dimension; }
+  std::size_t stride() const { return derivatives_up_to<D>(order) * dimension; }
 
   std::vector<std::string> titles() const {
-    std::vector<std::string> names{"x", "y"};
-    for (int total = 0; total <= order; ++total) {
-      for (int y = 0; y <= total; ++y) {
-        const std::string derivative = total == 0 ? "" : '_' + std::string(total - y, 'x') + std::string(y, 'y');
-        for (std::size_t c = 1; c <= dimension; ++c)
-          names.push_back(join('f', dimension > 1 ? join(c) : "", derivative));
-      }
-    }
+    std::vector<std::string> names(D + stride());
+    for (const Axis axis : axes<D>) names[static_cast<std::size_t>(axis)] = join(axis);
+    for_each_derivative(order, on_each_axis<D>(order), [&](PerAxis<int, D> counts) {
+      std::string derivative = sum_of(counts) == 0 ? "" : "_";
+      for (const Axis axis : axes<D>) derivative.append(counts[axis], join(axis)[0]);
+      for (std::size_t c = 0; c < dimension; ++c)
+        names[D + derivative_index(counts) * dimension + c] = join('f', dimension > 1 ? join(c + 1) : "", derivative);
+    });
     return names;
   }
 
@@ -51,8 +54,7 @@ struct Values {
     return line + '\n';
   }
   void append_row(std::size_t i, std::size_t width, std::string& text) const {
-    append_cell(text, true, join(points[i].x), width);
-    append_cell(text, false, join(points[i].y), width);
+    for (const Axis axis : axes<D>) append_cell(text, axis == Axis::x, join(points[i][axis]), width);
     for (std::size_t k = 0; k < stride(); ++k) append_cell(text, false, join(numbers[i * stride() + k]), width);
     text += '\n';
   }
@@ -72,7 +74,8 @@ void print_each(std::size_t count, FunctionRef<void(std::size_t, std::string&)> 
   }
 }
 
-void print_as_json(const Values& values, double seconds, const Notes& notes) {
+template <int D>
+void print_as_json(const Values<D>& values, double seconds, const Notes& notes) {
   std::cout << "{\"values\":[";
   print_each(values.points.size(),
              [&](std::size_t i, std::string& text) { values.append_json(i, 0, text += i > 0 ? "," : ""); });
@@ -80,7 +83,7 @@ void print_as_json(const Values& values, double seconds, const Notes& notes) {
     std::cout << "],\"derivatives\":[";
     print_each(values.points.size(), [&](std::size_t i, std::string& text) {
       text += i > 0 ? "," : "";
-      for (std::size_t d = 1; d < derivative_count(values.order); ++d)
+      for (std::size_t d = 1; d < derivatives_up_to<D>(values.order); ++d)
         values.append_json(i, d, text += d > 1 ? ',' : '[');
       text += ']';
     });
@@ -100,11 +103,9 @@ class Eval : public Command {
 
   void declare(Options& options) override {
     options.text("FILE", "", "A spline file", path_, Options::Arity::required);
-    options.add("--at", "U,V", Options::Arity::repeated, "A point (repeatable)", [this](const std::string& text) {
-      const std::vector<double> at = to_numbers(text, 2, 2);
-      at_.push_back({at[0], at[1]});
-    });
-    options.text("--points", "FILE", "Points in two columns", points_path_);
+    options.add("--at", "U,V[,W]", Options::Arity::repeated, "A point (repeatable)",
+                [this](const std::string& text) { at_.push_back(to_numbers(text, 2, 3)); });
+    options.text("--points", "FILE", "Points in two columns, or three for a volume", points_path_);
     options.value("--grid", "N", "The uniform N x N grid with its edges, x fastest", grid_, to_count);
     options.value("--derivatives", "K", "All derivatives up to total order K (default 0)", order_, to_int);
     options.text("--geometry", "FILE", "The map of the domain: points and derivatives are then physical", geometry_);
@@ -118,25 +119,34 @@ class Eval : public Command {
     Outputs::check(common, ".csv");
     Notes notes(common);
     notes.unused_if(!points_path_, {"--columns", "--decimal"}, "without --points");
+    const AnySplines file = files_.read(path_, notes);
+    file.has_volumes() ? evaluate_in<3>(file, common, notes) : evaluate_in<2>(file, common, notes);
+    return 0;
+  }
+
+ private:
+  template <int D>
+  void evaluate_in(const AnySplines& file, const Common& common, Notes& notes) const {
     // A solution on one patch is stored alone, so --patch then chooses only in the geometry.
-    const SplineFile file = files_.read(path_, notes);
-    const Spline& spline =
-        file.patches[geometry_ && file.patches.size() == 1 ? 0 : files_.patch_in(file, path_, notes)];
-    const auto mapping =
-        geometry_ ? mapping_of(files_.read_patch(*geometry_, notes), data_of(spline.space())) : nullptr;
+    const BasicSpline<D>& spline =
+        file.patches<D>()[geometry_ && file.size() == 1 ? 0 : files_.patch_in(file, path_, notes)];
+    const auto mapping = geometry_
+                             ? mapping_of<D>(files_.patch_of<D>(files_.read(*geometry_, notes), *geometry_, notes),
+                                             data_of(spline.space()))
+                             : nullptr;
     if (!mapping)
-      note_if_parametric(spline, path_, "x and y here are parameters; for physical points give --geometry", notes);
-    Values values{given_points(notes), {}, order_, static_cast<std::size_t>(spline.dimension())};
-    const std::vector<Point> grid =
-        grid_ ? grid_points(spline.space().domain(), {*grid_, *grid_}) : std::vector<Point>();
+      note_if_parametric(
+          spline, path_,
+          join(D == 2 ? "x and y" : "x, y and z", " here are parameters; for physical points give --geometry"), notes);
+    Values<D> values{given_points<D>(notes), {}, order_, static_cast<std::size_t>(spline.dimension())};
+    const std::vector<PointIn<D>> grid =
+        grid_ ? points_of_grid(spline.space().domain(), on_each_axis<D>(*grid_)) : std::vector<PointIn<D>>();
     Stopwatch watch;
     if (mapping) {
-      std::vector<Point> parameters = parameters_of(*mapping, values.points);
+      std::vector<PointIn<D>> parameters = parameters_of(*mapping, values.points);
       parameters.insert(parameters.end(), grid.begin(), grid.end());
       values.numbers = evaluate_physical(spline, *mapping, parameters, order_);
-      const std::vector<double> mapped = evaluate(mapping->spline, grid);
-      for (std::size_t i = 0; i < mapped.size(); i += mapping->spline.dimension())
-        values.points.push_back({mapped[i], mapped[i + 1]});
+      for (const PointIn<D>& point : positions_of(mapping.get(), grid)) values.points.push_back(point);
     } else {
       values.points.insert(values.points.end(), grid.begin(), grid.end());
       watch.lap();
@@ -161,21 +171,28 @@ class Eval : public Command {
       std::cout << values.header(width);
       print_each(values.points.size(), [&](std::size_t i, std::string& text) { values.append_row(i, width, text); });
     }
-    return 0;
   }
 
- private:
-  std::vector<Point> given_points(Notes& notes) const {
-    std::vector<Point> points = at_;
+  template <int D>
+  std::vector<PointIn<D>> given_points(Notes& notes) const {
+    std::vector<PointIn<D>> points;
+    for (const std::vector<double>& at : at_) {
+      require_numbers("--at", at.size(), D, 1);
+      points.push_back(point_from<D>(at.data()));
+    }
     if (!points_path_) return points;
-    const PointFile file = read_points(*points_path_, reading_);
+    if (!reading_.columns.empty()) require_numbers("--columns", reading_.columns.size(), D, 1);
+    PointReadOptions reading = reading_;
+    reading.heights = D == 3;
+    const PointFile file = read_points(*points_path_, reading);
     notes.add_all(file.notes);
-    for (const DataPoint& point : file.points) points.push_back({point.x, point.y});
+    for (const DataPoint& point : file.points)
+      points.push_back(point_from<D>(std::array{point.x, point.y, point.z}.data()));
     return points;
   }
 
   std::string path_;
-  std::vector<Point> at_;
+  std::vector<std::vector<double>> at_;
   std::optional<std::string> points_path_;
   std::optional<std::string> geometry_;
   std::optional<std::size_t> grid_;

@@ -7,9 +7,9 @@
 #include <weft/adaptivity.hpp>
 #include <weft/pictures.hpp>
 
-#include "kernels/paper/problems.hpp"
 #include "kernels/pictures/chart.hpp"
 #include "tools/command/relation_text.hpp"
+#include "tools/paper/problems.hpp"
 
 namespace weft::cli {
 namespace {

@@ -25,8 +25,9 @@ class Formula {
     static std::mutex construction;
     const std::lock_guard lock(construction);
     parser_ = std::make_unique<mu::Parser>();
-    parser_->DefineVar("x", &x_);
-    parser_->DefineVar("y", &y_);
+    parser_->DefineVar("x", &at_.x);
+    parser_->DefineVar("y", &at_.y);
+    parser_->DefineVar("z", &at_.z);
     parser_->DefineConst("pi", std::numbers::pi);
     parser_->DefineConst("e", std::numbers::e);
     using Unary = double (*)(double);
@@ -49,6 +50,7 @@ class Formula {
     parser_->EnableOptimizer(false);
     parser_->SetExpr(expression);
     is_constant_ = parser_->GetUsedVar().empty();
+    has_z_ = parser_->GetUsedVar().contains("z");
     parser_->Eval();
     if (parser_->GetNumResults() != 1) throw InputError("a comma separates arguments; the decimal mark is a point");
   }
@@ -56,20 +58,20 @@ class Formula {
   Formula& operator=(const Formula&) = delete;
 
   std::vector<std::string> names() const {
-    std::vector<std::string> known{"x", "y", "pi", "e"};
+    std::vector<std::string> known{"x", "y", "z", "pi", "e"};
     for (const auto& function : parser_->GetFunDef()) known.push_back(function.first);
     return known;
   }
   bool is_constant() const { return is_constant_; }
-  double operator()(double x, double y) {
-    x_ = x;
-    y_ = y;
+  bool has_z() const { return has_z_; }
+  double operator()(double x, double y, double z = 0) {
+    at_ = {x, y, z};
     return parser_->Eval();
   }
 
  private:
-  double x_ = 0;
-  double y_ = 0;
+  volume::Point at_;
+  bool has_z_ = false;
   bool is_constant_ = false;
   std::unique_ptr<mu::Parser> parser_;
 };
@@ -104,20 +106,38 @@ std::string advice_on(const std::string& expression) {
 
 }  // namespace
 
-Field to_field(const std::string& expression) try {
-  if (assigns(expression)) throw InputError("an expression has no '='; for the curve a = b, write a - (b)");
-  Formula first(expression);
-  if (first.is_constant()) {
-    if (!std::isfinite(first(0, 0))) throw InputError("the value is not finite");
-    return first(0, 0);
+Expression::Expression(std::string text) : text_(std::move(text)) {
+  if (assigns(text_)) throw InputError("an expression has no '='; for the curve a = b, write a - (b)");
+  try {
+    Formula formula(text_);
+    if (formula.is_constant() && !std::isfinite(formula(0, 0))) throw InputError("the value is not finite");
+  } catch (const mu::ParserError& error) {
+    detail::fail<InputError>("not an expression in x and y (and z, in a volume): ", error.GetMsg(), advice_on(text_));
   }
-  const auto formulas = std::make_shared<tbb::enumerable_thread_specific<Formula>>(expression);
-  return [formulas](Field::Coordinates x, Field::Coordinates y, std::span<double> values) {
-    Formula& formula = formulas->local();
-    for (std::size_t i = 0; i < values.size(); ++i) values[i] = formula(x[i], y[i]);
-  };
-} catch (const mu::ParserError& error) {
-  detail::fail<InputError>("not an expression in x and y: ", error.GetMsg(), advice_on(expression));
 }
+
+template <int D>
+BasicField<D> Expression::field() const {
+  using Coordinates = std::span<const double>;
+  Formula first(text_);
+  if (first.is_constant()) return first(0, 0);
+  const auto formulas = std::make_shared<tbb::enumerable_thread_specific<Formula>>(text_);
+  const auto fill = [formulas](std::span<double> values, auto... coordinates) {
+    Formula& formula = formulas->local();
+    for (std::size_t i = 0; i < values.size(); ++i) values[i] = formula(coordinates[i]...);
+  };
+  if constexpr (D == 2) {
+    if (first.has_z())
+      detail::fail<InputError>(
+          "the expression ", text_,
+          " has z, but the space is a surface; for a volume give a third direction, as in --cells 4,4,4");
+    return [fill](Coordinates x, Coordinates y, std::span<double> values) { fill(values, x, y); };
+  } else {
+    return [fill](Coordinates x, Coordinates y, Coordinates z, std::span<double> values) { fill(values, x, y, z); };
+  }
+}
+
+template Field Expression::field<2>() const;
+template volume::Field Expression::field<3>() const;
 
 }  // namespace weft::cli

@@ -6,7 +6,20 @@
 
 namespace weft::cli {
 
-/// A formula in x and y. Throws InputError if it does not parse.
-Field to_field(const std::string& expression);
+/// A formula in x, y and z. It is read before it is known whether the space is a surface or a volume.
+class Expression {
+ public:
+  /// Throws InputError if it does not parse.
+  explicit Expression(std::string text);
+
+  /// Throws InputError if a surface's has z.
+  template <int D>
+  BasicField<D> field() const;
+
+ private:
+  std::string text_;
+};
+
+inline Expression to_expression(const std::string& text) { return Expression(text); }
 
 }  // namespace weft::cli

@@ -44,15 +44,17 @@ class FitCommand : public Command {
     PointFile file = read_points(path_, reading_);
     report.notes.add_all(file.notes);
     const std::size_t suspects_left_out = screen(file, report.notes);
-    Space space = space_.start(extent(file.points), {}, report.notes);
+    space_.load(report.notes);
+    if (space_.is_volume()) throw InputError("fit makes surfaces, and not volumes");
+    Space space = space_.start<2>(extent(file.points), {}, report.notes);
     steps_.note_unused(report.notes);
     Outputs::note_unused(common, report.notes);
     report.notes.unused_if(fitting_.method == FitMethod::local, {"--smoothing"}, "since the method is local");
     report.notes.unused_if(extension_of(path_) == ".g2", {"--columns", "--decimal"},
                            "since the points are a .g2 cloud");
-    space_.prepare(space);
+    space_.prepare<2>(space);
 
-    const AdaptOptions limits = steps_.adaptivity();
+    const AdaptOptions limits = steps_.adaptivity<2>();
     FitOptions options = fitting_;
     options.tolerance = limits.tolerance;
     options.stop_at_noise = !steps_.tolerance();
@@ -93,10 +95,11 @@ class FitCommand : public Command {
     report.add_fact("skipped", file.skipped);
     report.add_fact("suspects_left_out", suspects_left_out);
 
-    outputs_.write(common,
-                   {[&] { return std::vector{result.spline}; },
-                    [&](bool in_3d) { return std::vector{outputs_.view_of(result.spline, in_3d, report.notes)}; },
-                    csv_writer(report.csv())});
+    outputs_.write<2>(common,
+                      {[&] { return std::vector{result.spline}; },
+                       [&](bool in_3d) { return std::vector{outputs_.view_of(result.spline, in_3d, report.notes)}; },
+                       csv_writer(report.csv())},
+                      report.notes);
     report.print();
     return 0;
   }

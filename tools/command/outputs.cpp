@@ -11,14 +11,17 @@
 namespace weft::cli {
 
 using namespace detail;
+using volume::write_vtu;
+using weft::write_vtu;
 
 namespace {
 
 bool holds_splines(const std::string& path) { return extension_of(path) == ".lr" || extension_of(path) == ".g2"; }
 
 /// Seen from above, a map that folds or leaves the plane would be a tangle.
-bool is_planar_map(const Spline& spline) try {
-  return Mapping(spline, spline.space().domain()).polynomials.width() > 0;
+template <int D>
+bool is_planar_map(const BasicSpline<D>& spline) try {
+  return Mapping<D>(spline, spline.space().domain()).polynomials.width() > 0;
 } catch (const InputError&) {
   return false;
 }
@@ -29,7 +32,9 @@ std::function<void(const std::string&)> csv_writer(std::string text) {
   return [text = std::move(text)](const std::string& path) { write_file(path, text); };
 }
 
-void note_if_parametric(const Spline& spline, const std::string& path, const std::string& consequence, Notes& notes) {
+template <int D>
+void note_if_parametric(const BasicSpline<D>& spline, const std::string& path, const std::string& consequence,
+                        Notes& notes) {
   if (!data_of(spline.space()).is_parametric) return;
   notes.add(join(path, " holds a solution on a mapped domain, as a function of the parameters: ", consequence));
 }
@@ -39,15 +44,17 @@ void Outputs::note_unused(const Common& common, Notes& notes) {
     return std::none_of(common.outputs.begin(), common.outputs.end(),
                         [&](const std::string& path) { return extension_of(path) == extension; });
   };
-  notes.unused_if(lacks(".svg"), {"--title", "--highlight", "--no-mesh"}, "since no .svg file is written");
+  notes.unused_if(lacks(".svg"), {"--title", "--highlight", "--no-mesh", "--slice"}, "since no .svg file is written");
   notes.unused_if(lacks(".svg") && lacks(".vtu"), {"--parametric"}, "since no picture is written");
 }
 
-View Outputs::view_of(const Spline& spline, bool in_3d, Notes& notes) const {
+template <int D>
+BasicView<D> Outputs::view_of(const BasicSpline<D>& spline, bool in_3d, Notes& notes) const {
   const bool shows_colours = in_3d || svg_.highlight == Highlight::none;
   if (!parametric_) note_if_parametric(spline, "the file", "the picture shows the parameter domain", notes);
   if (spline.dimension() == 1) return {spline.space(), shows_colours ? std::optional(spline) : std::nullopt};
-  const bool is_drawable = !parametric_ && (in_3d || is_planar_map(spline));
+  if (spline.dimension() < D) return {spline.space(), spline};
+  const bool is_drawable = !parametric_ && (in_3d || D == 3 || is_planar_map(spline));
   if (!is_drawable && !parametric_) notes.add("the map folds or is not planar, so SVG shows its parameter domain");
   return {spline.space(), std::nullopt, is_drawable ? std::optional(spline) : std::nullopt};
 }
@@ -58,6 +65,12 @@ void Outputs::declare(Options& options) {
   options.choice<Highlight, Highlight>("--highlight", "Colour nested supports or overloaded elements", svg_.highlight,
                                        {{"nested", Highlight::nested}, {"overloaded", Highlight::overloaded}});
   options.flag("--no-mesh", "Leave the meshlines out", no_mesh_);
+  options.value("--slice", "z:AT", "The plane of a volume's parameters that SVG shows (default: the middle z)", slice_,
+                [](std::string_view text) {
+                  if (text.size() < 2 || text[0] < 'x' || text[0] > 'z' || text[1] != ':')
+                    throw InputError("a slice is x:AT, y:AT or z:AT");
+                  return std::pair(static_cast<Axis>(text[0] - 'x'), to_number(text.substr(2)));
+                });
   options.flag("--parametric", "Draw the parameter domain, not the geometry", parametric_);
 }
 
@@ -83,11 +96,12 @@ bool Outputs::wants_splines(const Common& common) {
   return std::any_of(common.outputs.begin(), common.outputs.end(), holds_splines);
 }
 
-void Outputs::write(const Common& common, const Products& products) const {
+template <int D>
+void Outputs::write(const Common& common, const Products<D>& products, Notes& notes) const {
   if (!common.speaks) return;
   const auto views = [&](bool in_3d) {
-    std::vector<View> made = products.views(in_3d);
-    for (View& view : made) {
+    std::vector<BasicView<D>> made = products.views(in_3d);
+    for (BasicView<D>& view : made) {
       if (parametric_) view.geometry.reset();
     }
     return made;
@@ -95,17 +109,31 @@ void Outputs::write(const Common& common, const Products& products) const {
   for (const std::string& path : common.outputs) {
     const std::string extension = extension_of(path);
     if (holds_splines(path)) write_splines(path, products.splines());
-    if (extension == ".svg") write_svg(path, views(false), {svg_.title, svg_.highlight, !no_mesh_});
+    if (extension == ".svg") write_svg(path, flat(views(false), notes), {svg_.title, svg_.highlight, !no_mesh_});
     if (extension == ".vtu") write_vtu(path, views(true));
     if (extension == ".csv") products.write_csv(path);
   }
 }
 
-std::vector<View> Outputs::views_of(const std::vector<Spline>& splines, bool in_3d, Notes& notes) const {
-  std::vector<View> views;
-  views.reserve(splines.size());
-  for (const Spline& spline : splines) views.push_back(view_of(spline, in_3d, notes));
+std::vector<View> Outputs::flat(std::vector<View> views, Notes& notes) const {
+  notes.unused_if(slice_.has_value(), {"--slice"}, "on a surface");
   return views;
 }
+
+std::vector<View> Outputs::flat(const std::vector<volume::View>& views, Notes& notes) const {
+  if (svg_.highlight != Highlight::none)
+    throw InputError("--highlight is for surfaces; check counts a volume's overloaded elements");
+  const auto [axis, at] = slice_.value_or(std::pair(Axis::z, views[0].space.domain().z.middle()));
+  if (!slice_ || views[0].geometry || views.size() > 1)
+    notes.add(join("SVG shows the parameter plane ", axis, " = ", at, views.size() > 1 ? " of patch 0" : "",
+                   "; --slice chooses another, and VTU has the whole volume"));
+  return {volume::slice(views[0], axis, at)};
+}
+
+WEFT_IN_BOTH_DIMENSIONS(note_if_parametric);
+template void Outputs::write(const Common&, const Products<2>&, Notes&) const;
+template void Outputs::write(const Common&, const Products<3>&, Notes&) const;
+template View Outputs::view_of(const Spline&, bool, Notes&) const;
+template volume::View Outputs::view_of(const volume::Spline&, bool, Notes&) const;
 
 }  // namespace weft::cli

@@ -9,10 +9,11 @@
 namespace weft::cli {
 
 /// What a subcommand can write. Each part is made only if a file asks for it.
+template <int D>
 struct Products {
-  std::function<std::vector<Spline>()> splines = {};
+  std::function<std::vector<BasicSpline<D>>()> splines = {};
   /// The argument is true for VTU, which has three dimensions, and false for SVG.
-  std::function<std::vector<View>(bool)> views = {};
+  std::function<std::vector<BasicView<D>>(bool)> views = {};
   std::function<void(const std::string& path)> write_csv = {};
 };
 
@@ -20,7 +21,9 @@ struct Products {
 std::function<void(const std::string&)> csv_writer(std::string text);
 
 /// Says so if a spline is a solution over the parameters of a mapped domain.
-void note_if_parametric(const Spline& spline, const std::string& path, const std::string& consequence, Notes& notes);
+template <int D>
+void note_if_parametric(const BasicSpline<D>& spline, const std::string& path, const std::string& consequence,
+                        Notes& notes);
 
 /// The -o files, and the options of pictures.
 class Outputs {
@@ -32,13 +35,25 @@ class Outputs {
   static void check_folder(const std::string& path);
   static bool wants_splines(const Common& common);
   static void note_unused(const Common& common, Notes& notes);
-  void write(const Common& common, const Products& products) const;
+  template <int D>
+  void write(const Common& common, const Products<D>& products, Notes& notes) const;
 
   /// A stored spline as a field if it has one component, and else as a geometry.
-  View view_of(const Spline& spline, bool in_3d, Notes& notes) const;
-  std::vector<View> views_of(const std::vector<Spline>& splines, bool in_3d, Notes& notes) const;
+  template <int D>
+  BasicView<D> view_of(const BasicSpline<D>& spline, bool in_3d, Notes& notes) const;
+  template <int D>
+  std::vector<BasicView<D>> views_of(const std::vector<BasicSpline<D>>& splines, bool in_3d, Notes& notes) const {
+    std::vector<BasicView<D>> views;
+    views.reserve(splines.size());
+    for (const BasicSpline<D>& spline : splines) views.push_back(view_of(spline, in_3d, notes));
+    return views;
+  }
 
  private:
+  std::vector<View> flat(std::vector<View> views, Notes& notes) const;
+  std::vector<View> flat(const std::vector<volume::View>& views, Notes& notes) const;
+
+  std::optional<std::pair<Axis, double>> slice_;
   SvgOptions svg_;
   bool no_mesh_ = false;
   bool parametric_ = false;

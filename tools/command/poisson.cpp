@@ -7,19 +7,29 @@
 #include "engine/base/message.hpp"
 #include "kernels/approximation/energy_errors.hpp"
 #include "kernels/approximation/summary.hpp"
-#include "kernels/paper/problems.hpp"
 #include "tools/command/expression.hpp"
 #include "tools/command/study.hpp"
 #include "tools/command/suggestions.hpp"
+#include "tools/paper/problems.hpp"
 
 namespace weft::cli {
 namespace {
 
 using namespace detail;
 
-constexpr std::array<std::string_view, 4> side_names{"left", "right", "bottom", "top"};
+constexpr std::array<std::string_view, 6> side_names{"left", "right", "bottom", "top", "back", "front"};
 
-bool is_set(const std::optional<BoundaryCondition>& condition) { return condition.has_value(); }
+struct Condition {
+  ConditionKind kind;
+  Expression data;
+};
+
+template <int D>
+BasicField<D> field_or(const std::optional<Expression>& expression, double otherwise) {
+  return expression ? expression->field<D>() : otherwise;
+}
+
+bool is_set(const std::optional<Condition>& condition) { return condition.has_value(); }
 
 class Poisson : public Command {
  public:
@@ -31,16 +41,17 @@ class Poisson : public Command {
   void declare(Options& options) override {
     options.group("Problem");
     options.choice<bool, bool>("--problem", "The paper's problem with an interior layer", is_layer_, {{"layer", true}});
-    options.value("--source", "EXPR", "f (default 0)", source_, to_field);
-    options.value("--diffusion", "EXPR", "a (default 1)", diffusion_, to_field);
-    options.value("--reaction", "EXPR", "c (default 0)", reaction_, to_field);
+    options.value("--source", "EXPR", "f (default 0)", source_, to_expression);
+    options.value("--diffusion", "EXPR", "a (default 1)", diffusion_, to_expression);
+    options.value("--reaction", "EXPR", "c (default 0)", reaction_, to_expression);
     options.add("--dirichlet", "[SIDES:]EXPR", Options::Arity::repeated,
-                "u on some of left,right,bottom,top, or on the rest (default: --exact, or 0)",
-                [this](const std::string& text) { add_condition(text, dirichlet); });
+                "u on some of left,right,bottom,top,back,front, or on the rest (default: --exact, or 0)",
+                [this](const std::string& text) { add_condition(text, ConditionKind::dirichlet); });
     options.add("--neumann", "[SIDES:]EXPR", Options::Arity::repeated, "The outward flux a du/dn there",
-                [this](const std::string& text) { add_condition(text, neumann); });
-    options.value("--exact", "EXPR", "The solution, to measure errors", exact_, to_field);
-    options.text("--geometry", "FILE", "One planar patch; --cells then cuts each of its knot spans", geometry_);
+                [this](const std::string& text) { add_condition(text, ConditionKind::neumann); });
+    options.value("--exact", "EXPR", "The solution, to measure errors", exact_, to_expression);
+    options.text("--geometry", "FILE", "One planar patch or volume; --cells then cuts each of its knot spans",
+                 geometry_);
     options.group("Solver");
     options.choice<Solver, Solver>(
         "--solver", "Default cholmod", solving_.solver,
@@ -66,17 +77,28 @@ class Poisson : public Command {
       if (path && common.speaks) Outputs::check_folder(*path);
     }
     StepReport report(common);
-    PoissonProblem problem = make_problem();
-    if (geometry_) problem.geometry = study_.files().read_patch(*geometry_, report.notes);
+    study_.space().load(report.notes);
+    const AnySplines geometry = geometry_ ? study_.space().files().read(*geometry_, report.notes) : AnySplines();
+    study_.space().is_volume() || geometry.has_volumes() ? solve_in<3>(geometry, common, report)
+                                                         : solve_in<2>(geometry, common, report);
+    return 0;
+  }
+
+ private:
+  template <int D>
+  void solve_in(const AnySplines& geometry, const Common& common, StepReport& report) {
+    BasicPoissonProblem<D> problem = make_problem<D>();
+    if (geometry_) problem.geometry = study_.space().files().patch_of<D>(geometry, *geometry_, report.notes);
     report.notes.unused_if(solving_.solver == Solver::cholmod, {"--solver-tolerance", "--max-iterations"},
                            "since the solver is direct");
-    if (other_sides_ && std::all_of(named_sides_.begin(), named_sides_.end(), is_set))
-      report.notes.add("the condition without sides is not used, since all four sides have their own");
-    const Study::Method method = make_method(problem);
-    Solution last = study_.run(common, unit_square, method, report);
-    if (!common.speaks) return 0;
+    if (other_sides_ && std::all_of(named_sides_.begin(), named_sides_.begin() + sides<D>.size(), is_set))
+      report.notes.add(join("the condition without sides is not used, since all ", D == 2 ? "four" : "six",
+                            " sides have their own"));
+    const Method<D> method = make_method(problem);
+    BasicSolution<D> last = study_.run(common, unit_box<D>, method, report);
+    if (!common.speaks) return;
 
-    const Space& space = last.spline.space();
+    const BasicSpace<D>& space = last.spline.space();
     report.notes.add_all(last.notes);
     if (last.up_to_constant)
       report.notes.add("this is a pure Neumann problem: the solution has zero mean, and errors ignore a constant");
@@ -96,60 +118,63 @@ class Poisson : public Command {
     if (mass_path_) write_matrix_market(*mass_path_, mass_matrix(space, 1.0, problem.geometry, solving_.quadrature));
     study_.write(common, std::move(last.spline), method, report);
     report.print();
-    return 0;
   }
 
- private:
-  void add_condition(const std::string& text, BoundaryCondition (*make)(Field)) {
-    const auto set = [](std::optional<BoundaryCondition>& target, BoundaryCondition condition) {
+  void add_condition(const std::string& text, ConditionKind kind) {
+    const auto set = [](std::optional<Condition>& target, Condition condition) {
       if (target) throw InputError("those sides have a condition already");
       target = std::move(condition);
     };
     // A colon can also belong to the expression, after a question mark.
     const std::size_t colon = text.find_first_of(":?");
-    if (colon == std::string::npos || text[colon] == '?') return set(other_sides_, make(to_field(text)));
-    for (const std::string& name : to_list(text.substr(0, colon), 1, sides.size())) {
+    if (colon == std::string::npos || text[colon] == '?') return set(other_sides_, {kind, Expression(text)});
+    for (const std::string& name : to_list(text.substr(0, colon), 1, side_names.size())) {
       const auto* const found = std::find(side_names.begin(), side_names.end(), name);
       if (found == side_names.end())
-        throw InputError("the sides are left, right, bottom and top" +
+        throw InputError("the sides are left, right, bottom and top, and in a volume back and front" +
                          suggestion(name, {side_names.begin(), side_names.end()}));
-      set(named_sides_[found - side_names.begin()], make(to_field(text.substr(colon + 1))));
+      set(named_sides_[found - side_names.begin()], {kind, Expression(text.substr(colon + 1))});
     }
   }
 
-  PoissonProblem make_problem() const {
+  template <int D>
+  BasicPoissonProblem<D> make_problem() const {
     const bool has_data =
         source_ || exact_ || other_sides_ || std::any_of(named_sides_.begin(), named_sides_.end(), is_set);
     if (is_layer_ && (has_data || diffusion_ || reaction_))
       throw InputError("--problem layer has its own data, so no others can go with it");
-    if (is_layer_) return paper::layer_problem();
+    if (is_layer_) return paper::layer_problem<D>();
     if (!has_data) throw InputError("a problem is needed: --problem layer, or --source EXPR --dirichlet EXPR");
-    PoissonProblem problem{source_.value_or(0.0), other_sides_.value_or(dirichlet(exact_.value_or(0.0))),
-                           diffusion_.value_or(1.0), reaction_.value_or(0.0)};
-    for (std::size_t i = 0; i < sides.size(); ++i)
-      problem.boundary[sides[i]] = named_sides_[i].value_or(problem.boundary[sides[i]]);
+    BasicPoissonProblem<D> problem{field_or<D>(source_, 0),
+                                   BasicBoundaryCondition<D>{ConditionKind::dirichlet, field_or<D>(exact_, 0)},
+                                   field_or<D>(diffusion_, 1), field_or<D>(reaction_, 0)};
+    for (std::size_t i = 0; i < named_sides_.size(); ++i) {
+      const std::optional<Condition>& condition =
+          named_sides_[i] || i >= sides<D>.size() ? named_sides_[i] : other_sides_;
+      if (condition) problem.boundary[static_cast<Side>(i)] = {condition->kind, condition->data.field<D>()};
+    }
     return problem;
   }
 
-  Study::Method make_method(const PoissonProblem& problem) const {
-    Study::Method method{[&](const Space& space) { return solve(space, problem, solving_); },
-                         [&](const Space& space, const AdaptOptions& options) {
-                           return adapt_poisson(space, problem, options, solving_);
-                         },
-                         {"seconds.assemble", "seconds.analyze", "seconds.factorize", "seconds.solve"},
-                         [](const Solution& solution) {
-                           const Timings& seconds = solution.seconds;
-                           return std::vector<Table::Value>{seconds.assemble, seconds.analyze, seconds.factorize,
-                                                            seconds.solve,
-                                                            static_cast<std::size_t>(solution.iterations)};
-                         },
-                         std::nullopt,
-                         problem.geometry};
+  template <int D>
+  Method<D> make_method(const BasicPoissonProblem<D>& problem) const {
+    Method<D> method{[&](const BasicSpace<D>& space) { return solve(space, problem, solving_); },
+                     [&](const BasicSpace<D>& space, const BasicAdaptOptions<D>& options) {
+                       return adapt_poisson(space, problem, options, solving_);
+                     },
+                     {"seconds.assemble", "seconds.analyze", "seconds.factorize", "seconds.solve"},
+                     [](const BasicSolution<D>& solution) {
+                       const Timings& seconds = solution.seconds;
+                       return std::vector<Table::Value>{seconds.assemble, seconds.analyze, seconds.factorize,
+                                                        seconds.solve, static_cast<std::size_t>(solution.iterations)};
+                     },
+                     std::nullopt,
+                     problem.geometry};
     if (solving_.solver != Solver::cholmod) method.columns.emplace_back("iterations");
-    if (exact_) method.exact = Exact{*exact_};
-    if (is_layer_) method.exact = paper::layer_solution();
+    if (exact_) method.exact = BasicExact<D>{exact_->field<D>()};
+    if (is_layer_) method.exact = paper::layer_solution<D>();
     if (!method.exact) return method;
-    method.energy_error = [&problem, exact = *method.exact](const Spline& solution) {
+    method.energy_error = [&problem, exact = *method.exact](const BasicSpline<D>& solution) {
       const auto mapping = mapping_of(problem.geometry, data_of(solution.space()));
       const Buffer<double> squared = energy_errors(solution, exact, mapping.get(), problem.diffusion, problem.reaction);
       return std::sqrt(std::accumulate(squared.begin(), squared.end(), 0.0));
@@ -158,12 +183,12 @@ class Poisson : public Command {
   }
 
   bool is_layer_ = false;
-  std::optional<Field> source_;
-  std::optional<Field> diffusion_;
-  std::optional<Field> reaction_;
-  std::optional<Field> exact_;
-  std::array<std::optional<BoundaryCondition>, 4> named_sides_;
-  std::optional<BoundaryCondition> other_sides_;
+  std::optional<Expression> source_;
+  std::optional<Expression> diffusion_;
+  std::optional<Expression> reaction_;
+  std::optional<Expression> exact_;
+  std::array<std::optional<Condition>, side_names.size()> named_sides_;
+  std::optional<Condition> other_sides_;
   std::optional<std::string> geometry_;
   SolveOptions solving_;
   std::optional<std::string> stiffness_path_;

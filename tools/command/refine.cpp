@@ -22,21 +22,29 @@ class Refine : public Command {
   int run(const Common& common) override {
     Outputs::check(common);
     StepReport report(common);
-    SplineFile file;
+    space_.load(report.notes);
+    space_.is_volume() ? refine_in<3>(common, report) : refine_in<2>(common, report);
+    report.print();
+    return 0;
+  }
+
+ private:
+  template <int D>
+  void refine_in(const Common& common, StepReport& report) {
+    std::vector<BasicSpline<D>>& patches = space_.stored().patches<D>();
     std::size_t patch = 0;
-    std::optional<Space> bare;  // a new space whose coefficients no file will hold
+    std::optional<BasicSpace<D>> bare;  // a new space whose coefficients no file will hold
     if (const auto& input = space_.input()) {
-      space_.require_only_input();
-      file = space_.files().read(*input, report.notes);
-      patch = space_.files().patch_in(file, *input, report.notes);
-      if (is_mapped(file.patches[patch])) steps_.note_parameters(file.patches[patch].space().domain(), report.notes);
+      patch = space_.files().patch_in(space_.stored(), *input, report.notes);
+      if (is_mapped(patches[patch]))
+        steps_.note_parameters(detail::join(patches[patch].space().domain()), report.notes);
     } else if (Outputs::wants_splines(common)) {
-      file.patches.push_back(Spline::identity(space_.start(unit_square, {}, report.notes)));
+      patches.push_back(BasicSpline<D>::identity(space_.start<D>(unit_box<D>, {}, report.notes)));
     } else {
-      bare = space_.start(unit_square, {}, report.notes);
+      bare = space_.start<D>(unit_box<D>, {}, report.notes);
     }
 
-    const Refinable target = bare ? Refinable(*bare) : Refinable(file.patches[patch]);
+    const BasicRefinable<D> target = bare ? BasicRefinable<D>(*bare) : BasicRefinable<D>(patches[patch]);
     steps_.note_unused(report.notes);
     Outputs::note_unused(common, report.notes);
     space_.prepare(target);
@@ -46,15 +54,12 @@ class Refine : public Command {
     });
 
     const auto views = [&](bool in_3d) {
-      return std::vector{space_.input() ? outputs_.view_of(file.patches[patch], in_3d, report.notes)
-                                        : View{target.space()}};
+      return std::vector{space_.input() ? outputs_.view_of(patches[patch], in_3d, report.notes)
+                                        : BasicView<D>{target.space()}};
     };
-    outputs_.write(common, {[&] { return file.patches; }, views, csv_writer(report.csv())});
-    report.print();
-    return 0;
+    outputs_.write<D>(common, {[&] { return patches; }, views, csv_writer(report.csv())}, report.notes);
   }
 
- private:
   SpaceOptions space_;
   StepOptions steps_{StepOptions::Marks::geometric};
   Outputs outputs_;

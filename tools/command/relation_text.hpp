@@ -4,20 +4,25 @@
 
 #include <weft/independence.hpp>
 
+#include "engine/base/boxes.hpp"
 #include "engine/base/message.hpp"
 
 namespace weft::cli {
 
 /// As in the paper: B[x knots | y knots].
-inline std::string function_text(const Space& space, Id function) {
+template <int D>
+std::string function_text(const BasicSpace<D>& space, Id function) {
   std::string text = "B[";
-  for (const double knot : space.knots(function, Axis::x)) detail::append_all(text, knot, ' ');
-  text += '|';
-  for (const double knot : space.knots(function, Axis::y)) detail::append_all(text, ' ', knot);
+  for (const Axis axis : detail::axes<D>) {
+    if (axis != Axis::x) text += "| ";
+    for (const double knot : space.knots(function, axis)) detail::append_all(text, knot, ' ');
+  }
+  text.pop_back();
   return text + ']';
 }
 
-inline std::string relation_text(const Space& space, const Relation& relation) {
+template <int D>
+std::string relation_text(const BasicSpace<D>& space, const Relation& relation) {
   std::string text = "0 =";
   for (std::size_t i = 0; i < relation.functions.size(); ++i) {
     const std::string size = relation.integers.empty()

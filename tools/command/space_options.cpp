@@ -6,8 +6,9 @@
 #include <weft/refinement.hpp>
 
 #include "engine/base/message.hpp"
-#include "engine/formats/text_file.hpp"
+#include "engine/base/vectors.hpp"
 #include "engine/mesh/tensor.hpp"
+#include "kernels/evaluation/point_evaluator.hpp"
 
 namespace weft::cli {
 
@@ -16,11 +17,28 @@ using namespace detail;
 namespace {
 
 template <class T>
-auto one_or_two(T (*convert)(std::string_view)) {
+auto up_to_three(T (*convert)(std::string_view)) {
   return [convert](std::string_view text) {
-    const std::vector<std::string> parts = to_list(text, 1, 2);
-    return PerAxis<T>{convert(parts.front()), convert(parts.back())};
+    std::vector<T> values;
+    for (const std::string& part : to_list(text, 1, 3)) values.push_back(convert(part));
+    return values;
   };
+}
+
+/// A single value holds for all axes.
+template <int D, class T>
+PerAxis<T, D> for_each_axis(const char* option, const std::vector<T>& values, T otherwise) {
+  if (values.size() < 2) return on_each_axis<D>(values.empty() ? otherwise : values[0]);
+  require_numbers(option, values.size(), D, 1);
+  return per_axis<D>([&](Axis axis) { return values[static_cast<std::size_t>(axis)]; });
+}
+
+volume::Meshline to_rectangle(std::string_view text) {
+  if (text.size() < 2 || text[0] < 'x' || text[0] > 'z' || text[1] != ':')
+    throw InputError("a rectangle is x:AT,Y0,Y1,Z0,Z1[,MULT], or the same with y: or z: and the other two ranges");
+  const std::vector<double> numbers = to_numbers(text.substr(2), 5, 6);
+  return {static_cast<Axis>(text[0] - 'x'), numbers[0], box_from<2>(std::span(numbers).subspan(1)),
+          numbers.size() > 5 ? to_int(text.substr(text.rfind(',') + 1)) : 1};
 }
 
 Meshline to_line(std::string_view text) {
@@ -35,22 +53,28 @@ Meshline to_line(std::string_view text) {
 
 }  // namespace
 
-bool is_mapped(const Spline& spline) {
+template <int D>
+bool is_mapped(const BasicSpline<D>& spline) {
   const std::size_t dimension = spline.dimension();
-  if (dimension == 1) return data_of(spline.space()).is_parametric;
-  const Box domain = spline.space().domain();
-  const std::vector<Point> points = grid_points(domain, {7, 7});
+  if (dimension < D) return data_of(spline.space()).is_parametric;
+  const BoxIn<D> domain = spline.space().domain();
+  const std::vector<PointIn<D>> points = points_of_grid(domain, on_each_axis<D>(std::size_t{7}));
   const std::vector<double> values = evaluate(spline, points);
   for (std::size_t i = 0; i < points.size(); ++i) {
-    const double moved = std::hypot(values[i * dimension] - points[i].x, values[i * dimension + 1] - points[i].y);
-    if (moved > 1e-6 * (domain.x.length() + domain.y.length())) return true;
+    const PointIn<D> image = point_from<D>(&values[i * dimension]);
+    if (norm(per_axis<D>([&](Axis axis) { return image[axis] - points[i][axis]; })) > 1e-6 * sum_of(lengths_of(domain)))
+      return true;
   }
   return false;
 }
 
-Box to_box(std::string_view text) {
-  const std::vector<double> ends = to_numbers(text, 4, 4);
-  return {{ends[0], ends[1]}, {ends[2], ends[3]}};
+WEFT_IN_BOTH_DIMENSIONS(is_mapped);
+
+void require_numbers(std::string_view what, std::size_t given, int directions, int each) {
+  const int wanted = directions * each;
+  if (given == static_cast<std::size_t>(wanted)) return;
+  fail<InputError>(what, ": expected ", wanted, " values between commas on a ", directions == 2 ? "surface" : "volume",
+                   ", but found ", given);
 }
 
 void FileOptions::declare(Options& options, bool picks_patch) {
@@ -58,26 +82,30 @@ void FileOptions::declare(Options& options, bool picks_patch) {
   options.flag("--rational", "The last component of a .lr file is a NURBS weight", reading_.rational);
 }
 
-SplineFile FileOptions::read(const std::string& path, Notes& notes) const {
-  SplineFile file = read_splines(path, reading_);
+AnySplines FileOptions::read(const std::string& path, Notes& notes) const {
+  AnySplines file = read_any_splines(TextFile(path), reading_);
   notes.add_all(file.notes);
-  notes.unused_if(extension_of(path) != ".lr" && !file.patches[0].is_rational(), {"--rational"},
-                  "since " + path + " is not a .lr file");
+  const bool is_rational = file.has_volumes() ? file.patches<3>()[0].is_rational() : file.patches<2>()[0].is_rational();
+  notes.unused_if(extension_of(path) != ".lr" && !is_rational, {"--rational"}, "since " + path + " is not a .lr file");
   return file;
 }
 
-Spline FileOptions::read_patch(const std::string& path, Notes& notes) const {
-  const SplineFile file = read(path, notes);
-  return file.patches[patch_in(file, path, notes)];
+template <int D>
+const BasicSpline<D>& FileOptions::patch_of(const AnySplines& file, const std::string& path, Notes& notes) const {
+  if (file.patches<D>().empty())
+    fail<InputError>(path,
+                     D == 2 ? " is a volume, where a surface is needed" : " is a surface, where a volume is needed");
+  return file.patches<D>()[patch_in(file, path, notes)];
 }
 
-std::size_t FileOptions::patch_in(const SplineFile& file, const std::string& path, Notes& notes) const {
-  if (file.patches.size() > 1 && !notes.was_given("--patch"))
-    notes.add(
-        join(path, " has ", file.patches.size(), " patches, and only patch 0 is used; choose another with --patch"));
-  if (patch_ >= file.patches.size()) {
-    fail<InputError>("there is no patch ", patch_, " in ", path, ", which has ", file.patches.size(),
-                     ", numbered from 0");
+template const Spline& FileOptions::patch_of<2>(const AnySplines&, const std::string&, Notes&) const;
+template const volume::Spline& FileOptions::patch_of<3>(const AnySplines&, const std::string&, Notes&) const;
+
+std::size_t FileOptions::patch_in(const AnySplines& file, const std::string& path, Notes& notes) const {
+  if (file.size() > 1 && !notes.was_given("--patch"))
+    notes.add(join(path, " has ", file.size(), " patches, and only patch 0 is used; choose another with --patch"));
+  if (patch_ >= file.size()) {
+    fail<InputError>("there is no patch ", patch_, " in ", path, ", which has ", file.size(), ", numbered from 0");
   }
   return patch_;
 }
@@ -85,68 +113,100 @@ std::size_t FileOptions::patch_in(const SplineFile& file, const std::string& pat
 void SpaceOptions::declare(Options& options) {
   const auto to_breaks = [](std::string_view text) { return to_numbers(text, 2, text.size() + 2); };
   options.group("Space");
-  options.value("--degree", "P[,Q]", "Polynomial degree (default 2)", degree_, one_or_two(to_int));
-  options.value("--cells", "N[,M]", "Cells of the starting mesh (default 4)", cells_, one_or_two(to_count));
-  options.value("--domain", "X0,X1,Y0,Y1", "The rectangle", domain_, to_box);
+  options.value("--degree", "P[,Q[,R]]", "Polynomial degree (default 2); a third direction makes a volume", degree_,
+                up_to_three(to_int));
+  options.value("--cells", "N[,M[,L]]", "Cells of the starting mesh (default 4)", cells_, up_to_three(to_count));
+  options.value("--domain", "X0,X1,Y0,Y1[,Z0,Z1]", "The rectangle or box", domain_,
+                [](std::string_view text) { return to_numbers(text, 4, 6); });
   options.value("--breaks-x", "A,B,...", "Breakpoints in x; repeat one to raise its multiplicity", breaks_.x,
                 to_breaks);
   options.value("--breaks-y", "A,B,...", "Breakpoints in y", breaks_.y, to_breaks);
+  options.value("--breaks-z", "A,B,...", "Breakpoints in z", breaks_.z, to_breaks);
   options.text("--input", "FILE", "Start from a stored spline", input_);
   files_.declare(options, true);
   options.add("--line", "x:AT,FROM,TO[,MULT]", Options::Arity::repeated, "Insert x = AT, or y = AT, first (repeatable)",
-              [this](const std::string& text) { lines_.push_back(to_line(text)); });
+              [this](const std::string& text) { std::get<0>(lines_).push_back(to_line(text)); });
+  options.add("--rectangle", "x:AT,Y0,Y1,Z0,Z1[,MULT]", Options::Arity::repeated, "The same in a volume",
+              [this](const std::string& text) { std::get<1>(lines_).push_back(to_rectangle(text)); });
   options.flag("--repair", "Then make the mesh N2S, before the steps", repair_);
 }
 
-void SpaceOptions::require_only_input() const {
-  if (degree_ || cells_ || domain_ || !breaks_.x.empty() || !breaks_.y.empty()) {
-    throw InputError("--input gives the space, so --degree, --cells, --domain and the breaks cannot go with it");
-  }
+int SpaceOptions::axes_with_breaks() const {
+  return sum_over<3>([&](Axis axis) { return breaks_[axis].empty() ? 0 : 1; });
 }
 
-Space SpaceOptions::start(const Box& default_domain, const std::optional<Spline>& geometry, Notes& notes) const {
+void SpaceOptions::load(Notes& notes) {
+  if (!input_) return;
+  if (!degree_.empty() || !cells_.empty() || !domain_.empty() || axes_with_breaks() > 0) {
+    throw InputError("--input gives the space, so --degree, --cells, --domain and the breaks cannot go with it");
+  }
+  stored_ = files_.read(*input_, notes);
+}
+
+bool SpaceOptions::is_volume() const {
+  return degree_.size() == 3 || cells_.size() == 3 || domain_.size() == 6 || !breaks_.z.empty() ||
+         stored_.has_volumes();
+}
+
+template <int D>
+BasicSpace<D> SpaceOptions::start(const BoxIn<D>& default_domain, const std::optional<BasicSpline<D>>& geometry,
+                                  Notes& notes) {
   if (input_) {
-    require_only_input();
-    const Spline stored = files_.read_patch(*input_, notes);
-    const Box domain = stored.space().domain();
+    const AnySplines file = std::exchange(stored_, {});
+    const BasicSpline<D>& stored = files_.patch_of<D>(file, *input_, notes);
     if (!geometry && is_mapped(stored)) {
-      notes.add(join("--input gives only the space, so the domain is the parameter rectangle ", domain, ", and ",
+      notes.add(join("--input gives only the space, so the domain is the parameter ", D == 2 ? "rectangle " : "box ",
+                     stored.space().domain(), ", and ",
                      stored.dimension() > 1 ? "the map in " + *input_ + " is not used" : "no map is applied",
                      "; poisson takes a mapped domain with --geometry"));
     }
     return stored.space();
   }
   notes.unused_if(!geometry, {"--patch", "--rational"}, "since no spline file is read");
-  const Degree degree = degree_.value_or(Degree{2, 2});
-  const PerAxis<std::size_t> cells = cells_.value_or(PerAxis<std::size_t>{4, 4});
-  const bool has_breaks = !breaks_.x.empty() || !breaks_.y.empty();
+  const DegreeIn<D> degree = for_each_axis<D>("--degree", degree_, 2);
+  const PerAxis<std::size_t, D> cells = for_each_axis<D>("--cells", cells_, std::size_t{4});
   if (geometry) {
-    if (domain_ || has_breaks)
+    if (!domain_.empty() || axes_with_breaks() > 0)
       throw InputError("--geometry gives the domain, so --domain and the breaks cannot go with it");
     return solution_space(*geometry, degree, cells);
   }
-  const Box domain = domain_.value_or(default_domain);
-  if (!has_breaks) return Space::uniform(degree, cells, domain);
-  if (!breaks_.x.empty() && !breaks_.y.empty() && (cells_ || domain_)) {
-    throw InputError("--breaks-x and --breaks-y give the mesh, so --cells and --domain cannot go with both");
-  }
-  const Axis given = breaks_.x.empty() ? Axis::y : Axis::x;
-  if (domain_ && domain[given] != Interval{breaks_[given].front(), breaks_[given].back()})
-    notes.add(join("the ", given, " range of --domain is not used, since --breaks-", given, " gives it"));
-  PerAxis<std::vector<double>> breaks = breaks_;
-  for (const Axis axis : axes) {
-    if (!breaks[axis].empty()) continue;
-    require_valid(domain);
-    require_room_for(static_cast<double>(cells[axis]), degree);
-    breaks[axis] = {domain[axis].lo};
-    append_equal_cells(domain[axis], cells[axis], breaks[axis]);
-  }
-  return Space::from_breaks(degree, breaks.x, breaks.y);
+  if (!domain_.empty()) require_numbers("--domain", domain_.size(), D, 2);
+  const BoxIn<D> domain = domain_.empty() ? default_domain : box_from<D>(domain_);
+  return axes_with_breaks() > 0 ? on_breaks(degree, cells, domain, notes)
+                                : BasicSpace<D>::uniform(degree, cells, domain);
 }
 
-void SpaceOptions::prepare(Refinable target) const {
-  if (!lines_.empty()) insert_lines(target, lines_);
+template <int D>
+BasicSpace<D> SpaceOptions::on_breaks(DegreeIn<D> degree, PerAxis<std::size_t, D> cells, const BoxIn<D>& domain,
+                                      Notes& notes) const {
+  if (axes_with_breaks() == D && (!cells_.empty() || !domain_.empty())) {
+    throw InputError(D == 2 ? "--breaks-x and --breaks-y give the mesh, so --cells and --domain cannot go with both"
+                            : "the breaks give the mesh, so --cells and --domain cannot go with all three");
+  }
+  auto breaks = per_axis<D>([&](Axis axis) { return breaks_[axis]; });
+  for (const Axis axis : axes<D>) {
+    if (breaks[axis].empty()) {
+      require_valid(domain);
+      require_room_for(static_cast<double>(cells[axis]), degree);
+      breaks[axis] = {domain[axis].lo};
+      append_equal_cells(domain[axis], cells[axis], breaks[axis]);
+    } else if (!domain_.empty() && domain[axis] != Interval{breaks[axis].front(), breaks[axis].back()}) {
+      notes.add(join("the ", axis, " range of --domain is not used, since --breaks-", axis, " gives it"));
+    }
+  }
+  return open_tensor_space(degree, breaks);
+}
+
+template <int D>
+void SpaceOptions::prepare(BasicRefinable<D> target) const {
+  if (!std::get<3 - D>(lines_).empty()) throw InputError("--line is for a surface, and --rectangle for a volume");
+  if (!std::get<D - 2>(lines_).empty()) insert_lines(target, std::get<D - 2>(lines_));
   if (repair_) make_n2s(target);
 }
+
+template Space SpaceOptions::start(const Box&, const std::optional<Spline>&, Notes&);
+template volume::Space SpaceOptions::start(const volume::Box&, const std::optional<volume::Spline>&, Notes&);
+template void SpaceOptions::prepare(Refinable) const;
+template void SpaceOptions::prepare(volume::Refinable) const;
 
 }  // namespace weft::cli

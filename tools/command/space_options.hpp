@@ -1,10 +1,12 @@
 #pragma once
 
-#include <weft/files.hpp>
-
+#include "engine/base/boxes.hpp"
+#include "engine/formats/formats.hpp"
 #include "tools/command/notes.hpp"
 
 namespace weft::cli {
+
+using detail::AnySplines;
 
 /// How to read a spline file.
 class FileOptions {
@@ -13,10 +15,12 @@ class FileOptions {
   void declare(Options& options, bool picks_patch);
 
   /// Passes on the file's notes.
-  SplineFile read(const std::string& path, Notes& notes) const;
+  AnySplines read(const std::string& path, Notes& notes) const;
   /// The chosen patch's position. Throws InputError if the file has no such patch.
-  std::size_t patch_in(const SplineFile& file, const std::string& path, Notes& notes) const;
-  Spline read_patch(const std::string& path, Notes& notes) const;
+  std::size_t patch_in(const AnySplines& file, const std::string& path, Notes& notes) const;
+  /// Throws InputError if it has the other dimension.
+  template <int D>
+  const BasicSpline<D>& patch_of(const AnySplines& file, const std::string& path, Notes& notes) const;
 
  private:
   SplineReadOptions reading_;
@@ -31,30 +35,52 @@ class SpaceOptions {
   const FileOptions& files() const { return files_; }
   const std::optional<std::string>& input() const { return input_; }
 
+  /// Reads --input, if it was given, before all that follows.
+  void load(Notes& notes);
+  AnySplines& stored() { return stored_; }
+  bool is_volume() const;
+
   /// From --input if it was given, whose coefficients are not used. Else on the geometry's breakpoints, or else on the
   /// domain.
-  Space start(const Box& default_domain, const std::optional<Spline>& geometry, Notes& notes) const;
-  /// Throws InputError if options that make a new space came with --input.
-  void require_only_input() const;
-  /// Inserts the --line lines, and with --repair makes the mesh N2S.
-  void prepare(Refinable target) const;
+  template <int D>
+  BasicSpace<D> start(const BoxIn<D>& default_domain, const std::optional<BasicSpline<D>>& geometry, Notes& notes);
+  /// Inserts the --line lines or the rectangles, and with --repair makes the mesh N2S.
+  template <int D>
+  void prepare(BasicRefinable<D> target) const;
 
  private:
-  std::optional<Degree> degree_;
-  std::optional<PerAxis<std::size_t>> cells_;
-  std::optional<Box> domain_;
-  PerAxis<std::vector<double>> breaks_;
+  template <int D>
+  BasicSpace<D> on_breaks(DegreeIn<D> degree, PerAxis<std::size_t, D> cells, const BoxIn<D>& domain,
+                          Notes& notes) const;
+  int axes_with_breaks() const;
+
+  std::vector<int> degree_;
+  std::vector<std::size_t> cells_;
+  std::vector<double> domain_;
+  PerAxis<std::vector<double>, 3> breaks_;
   std::optional<std::string> input_;
+  AnySplines stored_;
   FileOptions files_;
-  std::vector<Meshline> lines_;
+  std::tuple<std::vector<Meshline>, std::vector<volume::Meshline>> lines_;
   bool repair_ = false;
 };
 
-inline constexpr Box unit_square{{0, 1}, {0, 1}};
+template <int D>
+inline constexpr BoxIn<D> unit_box = detail::on_each_axis<D>(Interval{0, 1});
 
 /// Whether its parameters differ from physical points: it is a map other than the identity, or a solution on one.
-bool is_mapped(const Spline& spline);
+template <int D>
+bool is_mapped(const BasicSpline<D>& spline);
 
-Box to_box(std::string_view text);
+/// Throws InputError unless `what` has `each` numbers for each direction.
+void require_numbers(std::string_view what, std::size_t given, int directions, int each);
+
+/// From the two ends on each axis in turn.
+template <int D>
+BoxIn<D> box_from(std::span<const double> ends) {
+  return detail::per_axis<D>([&](Axis axis) {
+    return Interval{ends[2 * static_cast<std::size_t>(axis)], ends[2 * static_cast<std::size_t>(axis) + 1]};
+  });
+}
 
 }  // namespace weft::cli

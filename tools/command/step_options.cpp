@@ -7,15 +7,13 @@
 #include "engine/base/message.hpp"
 #include "engine/base/stopwatch.hpp"
 #include "engine/mesh/tensor.hpp"
-#include "tools/command/expression.hpp"
-#include "tools/command/space_options.hpp"
-#include "tools/command/suggestions.hpp"
 
 namespace weft::cli {
 namespace {
 
 /// With only a tolerance, which may be out of reach.
-constexpr std::size_t default_size_limit = 2'000'000;
+template <int D>
+constexpr std::size_t default_size_limit = D == 2 ? 2'000'000 : 200'000;
 /// Marks that reach anything pass the depth limit long before.
 constexpr int most_steps = 10'000;
 
@@ -34,14 +32,15 @@ void StepOptions::declare(Options& options) {
   options.choice<Expansion, Expansion>(
       "--expansion", "Of N2S2 (default ordered)", expansion_,
       {{"ordered", Expansion::ordered}, {"parallel", Expansion::parallel}, {"full", Expansion::full}});
-  options.choice<std::optional<int>, int>("--halvings", "Of a graded step (default 2, or 1 when the error marks)",
-                                          halvings_, {{"1", 1}, {"2", 2}});
+  options.choice<std::optional<int>, int>("--halvings",
+                                          "Of a graded step (default 2, 3 in a volume, or 1 when the error marks)",
+                                          halvings_, {{"1", 1}, {"2", 2}, {"3", 3}});
   options.value("--multiplicity", "M", "Of new lines (default 1)", multiplicity_, to_int);
   options.add("--mark", "MARK", Options::Arity::repeated,
               allowed_ == Marks::error
                   ? "Only error, which is implied"
-                  : "all (the default), diagonal, error, point:X,Y, circle:CX,CY,R, box:X0,X1,Y0,Y1 "
-                    "or curve:EXPR; repeat it for the union",
+                  : "all (the default), diagonal, error, point:X,Y[,Z], circle:CX,CY,R, sphere:CX,CY,CZ,R, "
+                    "box:X0,X1,Y0,Y1[,Z0,Z1] or curve:EXPR; repeat it for the union",
               [this](const std::string& text) { add_mark(text); });
   if (allowed_ != Marks::error) {
     options.choice<Touch, Touch>("--touch", "What a mark must meet (default support)", touch_,
@@ -58,38 +57,30 @@ void StepOptions::declare(Options& options) {
   options.choice<Marking, Marking>("--marking", "Marking by error (default bulk)", marking_,
                                    {{"bulk", Marking::bulk}, {"threshold", Marking::threshold}});
   options.value("--fraction", "F", "Of the total or the largest error (default 0.6)", fraction_, to_number);
-  options.value("--resolution", "N", "Marking by error: finally check the data at N x N points (default 1600)",
+  options.value("--resolution", "N",
+                "Marking by error: finally check the data at N x N points (default 1600, or 256 in a volume)",
                 resolution_, to_count);
 }
 
 void StepOptions::add_mark(const std::string& text) {
-  const std::string kind = text.substr(0, text.find(':'));
-  const std::string rest = text.substr(std::min(text.size(), kind.size() + 1));
-  has_places_ = has_places_ || !rest.empty();
   if (text == "error") {
     if (allowed_ == Marks::geometric) throw InputError("there is no error to mark by here; use approx, poisson or fit");
     by_error_ = true;
   } else if (allowed_ == Marks::error) {
     throw InputError("fit marks by error only");
-  } else if (text == "all") {
-    everywhere_ = true;
-    regions_.push_back(Region::everywhere());
-  } else if (text == "diagonal") {
-    regions_.push_back(Region::diagonal());
-  } else if (kind == "point") {
-    const std::vector<double> at = to_numbers(rest, 2, 2);
-    regions_.push_back(Region::point({at[0], at[1]}));
-  } else if (kind == "circle") {
-    const std::vector<double> circle = to_numbers(rest, 3, 3);
-    regions_.push_back(Region::circle({circle[0], circle[1]}, circle[2]));
-  } else if (kind == "box") {
-    regions_.push_back(Region::box(to_box(rest)));
-  } else if (kind == "curve") {
-    regions_.push_back(Region::curve(to_field(rest)));
   } else {
-    throw InputError("a mark is all, diagonal, error, point:X,Y, circle:CX,CY,R, box:X0,X1,Y0,Y1 or curve:EXPR" +
-                     suggestion(kind, {"all", "diagonal", "error", "point", "circle", "box", "curve"}));
+    marks_.emplace_back(text);
   }
+}
+
+bool StepOptions::has_places() const { return std::any_of(marks_.begin(), marks_.end(), std::mem_fn(&Mark::is_place)); }
+
+template <int D>
+std::vector<BasicRegion<D>> StepOptions::regions() const {
+  std::vector<BasicRegion<D>> all;
+  all.reserve(marks_.size());
+  for (const Mark& mark : marks_) all.push_back(mark.region<D>());
+  return all;
 }
 
 void StepOptions::note_unused(Notes& notes) const {
@@ -99,66 +90,74 @@ void StepOptions::note_unused(Notes& notes) const {
                     "since there are no --steps");
     return;
   }
-  const Strategy strategy = refinement().strategy;
+  const Strategy strategy = this->strategy();
   notes.unused_if(by_error_ && (tolerance_ || max_functions_), {"--steps"},
                   "since --tolerance or --max-functions ends the run");
   notes.unused_if(strategy != Strategy::n2s2, {"--expansion"}, "since the strategy is not n2s2");
   notes.unused_if(strategy != Strategy::graded, {"--halvings"}, "since the strategy is not graded");
   const bool marks_elements = !by_error_ && (strategy == Strategy::full_span || strategy == Strategy::min_span);
   notes.unused_if(
-      marks_elements || !has_places_, {"--touch"},
+      marks_elements || !has_places(), {"--touch"},
       marks_elements ? "since this strategy marks elements" : "without a point, circle, box or curve to mark");
 }
 
-void StepOptions::note_parameters(const Box& domain, Notes& notes) const {
-  if (has_places_ || notes.was_given("--line"))
+void StepOptions::note_parameters(const std::string& domain, Notes& notes) const {
+  if (has_places() || notes.was_given("--line") || notes.was_given("--rectangle"))
     notes.add(
         detail::join("marks and lines are in the parameters of the map, on ", domain, ", and not physical points"));
 }
 
-RefineOptions StepOptions::refinement() const {
-  return {strategy_.value_or(by_error_ ? Strategy::graded : Strategy::n2s2), expansion_,
-          halvings_.value_or(by_error_ ? 1 : 2), multiplicity_};
+RefineOptions StepOptions::refinement(int directions) const {
+  if (halvings_ > directions) throw InputError("--halvings must be 1 or 2 on a surface");
+  return {strategy(), expansion_, halvings_.value_or(by_error_ ? 1 : directions), multiplicity_};
 }
 
-AdaptOptions StepOptions::adaptivity() const {
-  AdaptOptions options{.refinement = refinement(), .marking = marking_, .regions = regions_, .touch = touch_};
+template <int D>
+BasicAdaptOptions<D> StepOptions::adaptivity() const {
+  BasicAdaptOptions<D> options{
+      .refinement = refinement(D), .marking = marking_, .regions = regions<D>(), .touch = touch_};
   options.fraction = fraction_.value_or(options.fraction);
-  options.resolution = resolution_;
+  options.resolution = resolution_.value_or(options.resolution);
   options.tolerance = tolerance_.value_or(0);
   const bool has_goal = tolerance_ || max_functions_;
   if (has_goal || steps_ || allowed_ == Marks::error)
-    options.max_functions = max_functions_.value_or(default_size_limit);
+    options.max_functions = max_functions_.value_or(default_size_limit<D>);
   if (!has_goal) options.max_steps = steps_.value_or(options.max_steps);
   return options;
 }
 
-void StepOptions::take_steps(Refinable target, const std::function<void(double, bool)>& after) const {
+template <int D>
+void StepOptions::take_steps(BasicRefinable<D> target, const std::function<void(double, bool)>& after) const {
   if (tolerance_ || max_functions_ || fraction_)
     throw InputError("--tolerance, --max-functions and --fraction need --mark error");
-  const Space& space = target.space();
-  const RefineOptions options = refinement();
+  const BasicSpace<D>& space = target.space();
+  const RefineOptions options = refinement(D);
   const int steps = steps_.value_or(0);
   if (steps > most_steps) detail::fail<LimitError>(steps, " steps were asked for, and the limit is ", most_steps);
-  const std::vector<Region> regions = regions_.empty() ? std::vector{Region::everywhere()} : regions_;
-  if (regions_.empty() || everywhere_) {
+  const std::vector<BasicRegion<D>> places = marks_.empty() ? std::vector{BasicRegion<D>::everywhere()} : regions<D>();
+  if (marks_.empty() || std::any_of(marks_.begin(), marks_.end(), std::mem_fn(&Mark::is_everywhere))) {
     // The final size is known, so a run that cannot end need not start.
-    const double growth = options.strategy == Strategy::graded && options.halvings == 1 ? 2 : 4;
+    const double growth = std::exp2(options.strategy == Strategy::graded ? options.halvings : D);
     detail::require_room_for(static_cast<double>(space.element_count()) * std::pow(growth, std::min(steps, 100)),
                              space.degree());
   }
-  if (steps == 0) mark_elements(space, regions_);  // a point outside the domain is an error even then
+  if (steps == 0) mark_elements(space, regions<D>());  // a point outside the domain is an error even then
 
   after(0, steps == 0);
   for (int step = 1; step <= steps; ++step) {
     detail::Stopwatch watch;
     if (options.strategy == Strategy::full_span || options.strategy == Strategy::min_span) {
-      refine_elements(target, mark_elements(space, regions), options);
+      refine_elements(target, mark_elements(space, places), options);
     } else {
-      refine(target, mark_functions(space, regions, touch_), options);
+      refine(target, mark_functions(space, places, touch_), options);
     }
     after(watch.lap(), step == steps);
   }
 }
+
+template AdaptOptions StepOptions::adaptivity<2>() const;
+template volume::AdaptOptions StepOptions::adaptivity<3>() const;
+template void StepOptions::take_steps(Refinable, const std::function<void(double, bool)>&) const;
+template void StepOptions::take_steps(volume::Refinable, const std::function<void(double, bool)>&) const;
 
 }  // namespace weft::cli

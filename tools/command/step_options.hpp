@@ -2,6 +2,7 @@
 
 #include <weft/adaptivity.hpp>
 
+#include "tools/command/mark.hpp"
 #include "tools/command/notes.hpp"
 
 namespace weft::cli {
@@ -16,23 +17,27 @@ class StepOptions {
 
   void note_unused(Notes& notes) const;
   /// For a mapped domain.
-  void note_parameters(const Box& domain, Notes& notes) const;
+  void note_parameters(const std::string& domain, Notes& notes) const;
   bool by_error() const { return by_error_; }
   std::optional<double> tolerance() const { return tolerance_; }
-  RefineOptions refinement() const;
+  Strategy strategy() const { return strategy_.value_or(by_error_ ? Strategy::graded : Strategy::n2s2); }
   /// For --mark error.
-  AdaptOptions adaptivity() const;
+  template <int D>
+  BasicAdaptOptions<D> adaptivity() const;
   /// For the other marks: calls after(seconds, is_last) on the starting space and after each step.
-  void take_steps(Refinable target, const std::function<void(double, bool)>& after) const;
+  template <int D>
+  void take_steps(BasicRefinable<D> target, const std::function<void(double, bool)>& after) const;
 
  private:
   void add_mark(const std::string& text);
+  bool has_places() const;
+  RefineOptions refinement(int directions) const;
+  template <int D>
+  std::vector<BasicRegion<D>> regions() const;
 
   Marks allowed_;
   bool by_error_;
-  bool everywhere_ = false;
-  bool has_places_ = false;
-  std::vector<Region> regions_;
+  std::vector<Mark> marks_;
   Touch touch_ = Touch::support;
   std::optional<int> steps_;
   std::optional<Strategy> strategy_;
@@ -43,7 +48,7 @@ class StepOptions {
   std::optional<std::size_t> max_functions_;
   Marking marking_ = Marking::bulk;
   std::optional<double> fraction_;
-  std::size_t resolution_ = AdaptOptions{}.resolution;
+  std::optional<std::size_t> resolution_;
 };
 
 }  // namespace weft::cli

@@ -9,16 +9,16 @@
 
 namespace weft::cli {
 
-void StepReport::add_step(const Space& space, double refine_seconds) {
+void StepReport::add_row(std::size_t functions, std::size_t elements, double refine_seconds) {
   show_steps();
   const bool sees_rows = !common_.json && isatty(STDOUT_FILENO) != 0;
   if (common_.speaks && !sees_rows && isatty(STDERR_FILENO) != 0) {
-    std::cerr << detail::join("step ", steps_.size(), ": ", space.function_count(), " functions\n");
+    std::cerr << detail::join("step ", steps_.size(), ": ", functions, " functions\n");
   }
   steps_.add_row();
   set("step", steps_.size() - 1);
-  set("functions", space.function_count());
-  set("elements", space.element_count());
+  set("functions", functions);
+  set("elements", elements);
   set("seconds.refine", refine_seconds);
 }
 

@@ -13,7 +13,10 @@ class StepReport {
   explicit StepReport(const Common& common) : notes(common), common_(common) {}
 
   /// Starts a row.
-  void add_step(const Space& space, double refine_seconds);
+  template <int D>
+  void add_step(const BasicSpace<D>& space, double refine_seconds) {
+    add_row(space.function_count(), space.element_count(), refine_seconds);
+  }
   void set(const std::string& column, Table::Value value) { steps_.set(column, std::move(value)); }
   void reserve(const std::string& column) { steps_.reserve(column); }
   /// Prints the rows so far, so that a run that is cut short leaves them.
@@ -30,6 +33,8 @@ class StepReport {
   Notes notes;
 
  private:
+  void add_row(std::size_t functions, std::size_t elements, double refine_seconds);
+
   const Common& common_;
   Table steps_;
   std::size_t shown_ = 0;

@@ -11,7 +11,8 @@ using namespace detail;
 
 namespace {
 
-void describe(const Solution& solution, const Study::Method& method, StepReport& report) {
+template <int D>
+void describe(const BasicSolution<D>& solution, const Method<D>& method, StepReport& report) {
   const std::vector<Table::Value> values = method.describe(solution);
   for (std::size_t i = 0; i < method.columns.size(); ++i) report.set(method.columns[i], values[i]);
 }
@@ -26,9 +27,10 @@ void Study::declare(Options& options) {
   outputs_.declare(options);
 }
 
-Study::Errors Study::measure(const Solution& solution, const Method& method, StepReport& report) const {
+template <int D>
+Study::Errors Study::measure(const BasicSolution<D>& solution, const Method<D>& method, StepReport& report) const {
   if (!method.exact) return {};
-  Exact exact = *method.exact;
+  BasicExact<D> exact = *method.exact;
   exact.up_to_constant = solution.up_to_constant;
   Errors errors;
   if (grid_) {
@@ -45,7 +47,8 @@ Study::Errors Study::measure(const Solution& solution, const Method& method, Ste
 }
 
 /// The titles are printed with the first row, which with --last-only lacks most columns.
-void Study::reserve_columns(const Method& method, StepReport& report) const {
+template <int D>
+void Study::reserve_columns(const Method<D>& method, StepReport& report) const {
   for (const std::string& column : method.columns) report.reserve(column);
   if (!method.exact) return;
   if (grid_) {
@@ -55,10 +58,11 @@ void Study::reserve_columns(const Method& method, StepReport& report) const {
   if (method.energy_error && steps_.by_error()) report.reserve("error_energy");
 }
 
-Solution Study::run_by_error(const Space& space, const Method& method, StepReport& report) const {
-  AdaptOptions options = steps_.adaptivity();
+template <int D>
+BasicSolution<D> Study::run_by_error(const BasicSpace<D>& space, const Method<D>& method, StepReport& report) const {
+  BasicAdaptOptions<D> options = steps_.adaptivity<D>();
   Errors errors;
-  options.progress = [&](const Step& step) {
+  options.progress = [&](const BasicStep<D>& step) {
     report.add_step(step.solution.spline.space(), step.solution.seconds.refine);
     describe(step.solution, method, report);
     report.set("seconds.estimate", step.solution.seconds.estimate);
@@ -70,7 +74,7 @@ Solution Study::run_by_error(const Space& space, const Method& method, StepRepor
     report.show_steps();
     return true;
   };
-  Adapted adapted = method.adapt(space, options);
+  BasicAdapted<D> adapted = method.adapt(space, options);
   if (last_only_) errors = measure(adapted.last.solution, method, report);
   report.show_steps();
   report.notes.add_all(adapted.notes);
@@ -90,27 +94,30 @@ Solution Study::run_by_error(const Space& space, const Method& method, StepRepor
                           " against --exact; the H1 error is another norm, and is ", Rounded{errors.h1}));
   }
   report.set_stop(adapted.stop, reason);
-  report.add_fact("resolution", options.resolution,
-                  join("The data were checked at ", options.resolution, " x ", options.resolution,
-                       " points or more; for finer detail raise --resolution."));
+  report.add_fact(
+      "resolution", options.resolution,
+      join("The data were checked at ", options.resolution, " x ", options.resolution,
+           D == 2 ? "" : join(" x ", options.resolution), " points or more; for finer detail raise --resolution."));
   return std::move(adapted.last.solution);
 }
 
-Solution Study::run(const Common& common, const Box& default_domain, const Method& method, StepReport& report) const {
+template <int D>
+BasicSolution<D> Study::run(const Common& common, const BoxIn<D>& default_domain, const Method<D>& method,
+                            StepReport& report) {
   if (grid_ && !method.exact) throw InputError("--grid measures the error, so it needs --exact");
-  Space space = space_.start(default_domain, method.geometry, report.notes);
+  BasicSpace<D> space = space_.start(default_domain, method.geometry, report.notes);
   steps_.note_unused(report.notes);
   Outputs::note_unused(common, report.notes);
-  if (method.geometry && is_mapped(*method.geometry)) steps_.note_parameters(space.domain(), report.notes);
-  space_.prepare(space);
+  if (method.geometry && is_mapped(*method.geometry)) steps_.note_parameters(join(space.domain()), report.notes);
+  space_.prepare<D>(space);
   if (steps_.by_error()) return run_by_error(space, method, report);
 
-  std::optional<Solution> last;
-  steps_.take_steps(space, [&](double seconds, bool is_last) {
+  std::optional<BasicSolution<D>> last;
+  steps_.take_steps<D>(space, [&](double seconds, bool is_last) {
     report.add_step(space, seconds);
     reserve_columns(method, report);
     if (is_last || !last_only_) {
-      Solution solution = method.compute(space);
+      BasicSolution<D> solution = method.compute(space);
       describe(solution, method, report);
       measure(solution, method, report);
       // An earlier result would share the space, and make the next step copy it.
@@ -121,18 +128,25 @@ Solution Study::run(const Common& common, const Box& default_domain, const Metho
   return std::move(last.value());
 }
 
-void Study::write(const Common& common, Spline result, const Method& method, StepReport& report) const {
+template <int D>
+void Study::write(const Common& common, BasicSpline<D> result, const Method<D>& method, StepReport& report) const {
   const auto views = [&](bool in_3d) {
     const bool shows_colours = in_3d || !report.notes.was_given("--highlight");
-    return std::vector{View{result.space(), shows_colours ? std::optional(result) : std::nullopt, method.geometry}};
+    return std::vector{
+        BasicView<D>{result.space(), shows_colours ? std::optional(result) : std::nullopt, method.geometry}};
   };
   const bool is_parametric = method.geometry && is_mapped(*method.geometry);
   if (Outputs::wants_splines(common) && is_parametric != data_of(result.space()).is_parametric)
-    Access::writable_data(result).is_parametric = is_parametric;
+    Access::writable_data<D>(result).is_parametric = is_parametric;
   if (Outputs::wants_splines(common) && is_parametric)
     report.notes.add(
         "the stored solution is a function of the parameters; give eval the same --geometry for physical points");
-  outputs_.write(common, {[&] { return std::vector{result}; }, views, csv_writer(report.csv())});
+  outputs_.write<D>(common, {[&] { return std::vector{result}; }, views, csv_writer(report.csv())}, report.notes);
 }
+
+template Solution Study::run(const Common&, const Box&, const Method<2>&, StepReport&);
+template volume::Solution Study::run(const Common&, const volume::Box&, const Method<3>&, StepReport&);
+template void Study::write(const Common&, Spline, const Method<2>&, StepReport&) const;
+template void Study::write(const Common&, volume::Spline, const Method<3>&, StepReport&) const;
 
 }  // namespace weft::cli

@@ -9,27 +9,32 @@
 
 namespace weft::cli {
 
+/// How a result is computed.
+template <int D>
+struct Method {
+  std::function<BasicSolution<D>(const BasicSpace<D>&)> compute;
+  std::function<BasicAdapted<D>(const BasicSpace<D>&, const BasicAdaptOptions<D>&)> adapt;
+  /// The method's own columns, and their values.
+  std::vector<std::string> columns;
+  std::function<std::vector<Table::Value>(const BasicSolution<D>&)> describe;
+  std::optional<BasicExact<D>> exact;
+  std::optional<BasicSpline<D>> geometry;
+  /// The true error in the norm of the tolerance, if that is not the largest error.
+  std::function<double(const BasicSpline<D>&)> energy_error = {};
+};
+
 /// What approx and poisson share: a result on each space of a refinement, with its errors.
 class Study {
  public:
-  struct Method {
-    std::function<Solution(const Space&)> compute;
-    std::function<Adapted(const Space&, const AdaptOptions&)> adapt;
-    /// The method's own columns, and their values.
-    std::vector<std::string> columns;
-    std::function<std::vector<Table::Value>(const Solution&)> describe;
-    std::optional<Exact> exact;
-    std::optional<Spline> geometry;
-    /// The true error in the norm of the tolerance, if that is not the largest error.
-    std::function<double(const Spline&)> energy_error = {};
-  };
-
   void declare(Options& options);
-  const FileOptions& files() const { return space_.files(); }
+  SpaceOptions& space() { return space_; }
 
   /// Returns the last result.
-  Solution run(const Common& common, const Box& default_domain, const Method& method, StepReport& report) const;
-  void write(const Common& common, Spline result, const Method& method, StepReport& report) const;
+  template <int D>
+  BasicSolution<D> run(const Common& common, const BoxIn<D>& default_domain, const Method<D>& method,
+                       StepReport& report);
+  template <int D>
+  void write(const Common& common, BasicSpline<D> result, const Method<D>& method, StepReport& report) const;
 
  private:
   struct Errors {
@@ -38,9 +43,12 @@ class Study {
     double h1 = 0;
   };
 
-  Errors measure(const Solution& solution, const Method& method, StepReport& report) const;
-  void reserve_columns(const Method& method, StepReport& report) const;
-  Solution run_by_error(const Space& space, const Method& method, StepReport& report) const;
+  template <int D>
+  Errors measure(const BasicSolution<D>& solution, const Method<D>& method, StepReport& report) const;
+  template <int D>
+  void reserve_columns(const Method<D>& method, StepReport& report) const;
+  template <int D>
+  BasicSolution<D> run_by_error(const BasicSpace<D>& space, const Method<D>& method, StepReport& report) const;
 
   SpaceOptions space_;
   StepOptions steps_{StepOptions::Marks::both};

@@ -17,17 +17,26 @@ struct SplineReadOptions {
   bool rational = false;
 };
 
-struct SplineFile {
-  std::vector<Spline> patches;
+template <int D>
+struct BasicSplineFile {
+  std::vector<BasicSpline<D>> patches;
   /// What was repaired or looks wrong, in words for the user.
   std::vector<std::string> notes;
 };
+using SplineFile = BasicSplineFile<2>;
 
 /// LRSplines' .lr, GoTools' .g2 (classes 200 and 293), G+Smo's XML or GeoPDEs' text, told apart by their contents.
 SplineFile read_splines(const std::filesystem::path& path, const SplineReadOptions& options = {});
 
 /// Writes .lr or .g2, by the extension, without losing a bit. The file appears whole or not at all (OutputError).
 void write_splines(const std::filesystem::path& path, const std::vector<Spline>& patches);
+
+namespace volume {
+using SplineFile = BasicSplineFile<3>;
+/// The .g2 classes are 700 and 793. Each reader refuses the patches of the other.
+SplineFile read_splines(const std::filesystem::path& path, const SplineReadOptions& options = {});
+void write_splines(const std::filesystem::path& path, const std::vector<Spline>& patches);
+}  // namespace volume
 
 struct PointReadOptions {
   /// The columns of x, y and z: each a title from the header, or a number from 1. Needed if there are more numeric

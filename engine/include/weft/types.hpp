@@ -1,24 +1,39 @@
 #pragma once
 
 #include <cstdint>
+#include <type_traits>
 
 namespace weft {
 
 /// The number of a function or of an element, from 0. Refinement renumbers both.
 using Id = std::uint32_t;
 
-enum class Axis : std::uint8_t { x, y };
+// D is the number of parameters: 2 for a surface and 3 for a volume. The plain names are those for surfaces, and
+// namespace weft::volume has the same names for volumes.
 
-/// The sides of the parameter domain: smallest x, largest x, smallest y, largest y.
-enum class Side : std::uint8_t { left, right, bottom, top };
+enum class Axis : std::uint8_t { x, y, z };
 
-template <class T>
+/// The sides of the parameter domain: smallest and largest x, then y, then z.
+enum class Side : std::uint8_t { left, right, bottom, top, back, front };
+
+template <class T, int D = 2>
 struct PerAxis {
   T x{};
   T y{};
 
   constexpr T& operator[](Axis axis) { return axis == Axis::x ? x : y; }
   constexpr const T& operator[](Axis axis) const { return axis == Axis::x ? x : y; }
+  bool operator==(const PerAxis&) const = default;
+};
+
+template <class T>
+struct PerAxis<T, 3> {
+  T x{};
+  T y{};
+  T z{};
+
+  constexpr T& operator[](Axis axis) { return axis == Axis::x ? x : axis == Axis::y ? y : z; }
+  constexpr const T& operator[](Axis axis) const { return axis == Axis::x ? x : axis == Axis::y ? y : z; }
   bool operator==(const PerAxis&) const = default;
 };
 
@@ -31,19 +46,45 @@ struct Interval {
   bool operator==(const Interval&) const = default;
 };
 
-using Degree = PerAxis<int>;
-using Point = PerAxis<double>;
-using Box = PerAxis<Interval>;
+template <int D>
+using DegreeIn = PerAxis<int, D>;
+template <int D>
+using PointIn = PerAxis<double, D>;
+template <int D>
+using BoxIn = PerAxis<Interval, D>;
 
-/// With `axis == Axis::x`, the line x = at for y in `along`; with Axis::y, the line y = at for x in `along`.
-struct Meshline {
+using Degree = DegreeIn<2>;
+using Point = PointIn<2>;
+using Box = BoxIn<2>;
+
+/// The piece of the line or plane `axis` = `at` on which the other coordinates lie in `along`. In a volume that is a
+/// rectangle, and `along` has its two ranges in the order x, y, z.
+template <int D>
+struct BasicMeshline {
   Axis axis = Axis::x;
   double at = 0;
-  Interval along;
+  std::conditional_t<D == 2, Interval, Box> along;
   int multiplicity = 1;
 
-  bool operator==(const Meshline&) const = default;
+  bool operator==(const BasicMeshline&) const = default;
 };
+
+using Meshline = BasicMeshline<2>;
+struct SurfaceBase {};
+
+namespace volume {
+using Degree = DegreeIn<3>;
+using Point = PointIn<3>;
+using Box = BoxIn<3>;
+using Meshline = BasicMeshline<3>;
+struct VolumeBase {};
+}  // namespace volume
+
+namespace detail {
+/// A base class, through which a call such as refine(space, ...) finds the functions for volumes by its arguments.
+template <int D>
+using ObjectIn = std::conditional_t<D == 2, SurfaceBase, volume::VolumeBase>;
+}  // namespace detail
 
 /// A height z measured at (x, y).
 struct DataPoint {

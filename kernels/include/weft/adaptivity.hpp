@@ -28,12 +28,15 @@ Estimate estimate_sampled(const Spline& spline, const Field& function);
 enum class Marking : std::uint8_t { bulk, threshold };
 
 /// One turn of the adaptive loop.
-struct Step {
-  Solution solution;
+template <int D>
+struct BasicStep {
+  BasicSolution<D> solution;
   Estimate estimate;
 };
+using Step = BasicStep<2>;
 
-struct AdaptOptions {
+template <int D>
+struct BasicAdaptOptions {
   RefineOptions refinement = {.strategy = Strategy::graded, .halvings = 1};
   Marking marking = Marking::bulk;
   double fraction = 0.6;
@@ -44,15 +47,17 @@ struct AdaptOptions {
   /// or after this many refinements,
   int max_steps = std::numeric_limits<int>::max();
   /// or when this returns false. It sees every step, the first included, on the calling thread.
-  std::function<bool(const Step&)> progress = {};
+  std::function<bool(const BasicStep<D>&)> progress = {};
   /// Refined at every step as well, whatever the indicators say. The tolerance does not end the loop before they have
   /// been refined once, and points until their elements are a 16,384th of the domain.
-  std::vector<Region> regions = {};
+  std::vector<BasicRegion<D>> regions = {};
   Touch touch = Touch::support;
   /// Before they end, adapt_poisson() and adapt_approximation() sample the data this often across the domain in each
-  /// direction, at most 100,000. The default finds features of a thousandth of its width.
-  std::size_t resolution = 1600;
+  /// direction, at most 100,000. The default finds features of a thousandth of its width. In a volume the limit is
+  /// 4000, and the default finds those of a 150th.
+  std::size_t resolution = D == 2 ? 1600 : 256;
 };
+using AdaptOptions = BasicAdaptOptions<2>;
 
 enum class Stop : std::uint8_t {
   tolerance,
@@ -68,12 +73,14 @@ enum class Stop : std::uint8_t {
   noise
 };
 
-struct Adapted {
-  Step last;
+template <int D>
+struct BasicAdapted {
+  BasicStep<D> last;
   Stop stop = Stop::tolerance;
   /// What limits the result, in words for the user. See also those of the last solution.
   std::vector<std::string> notes = {};
 };
+using Adapted = BasicAdapted<2>;
 
 /// Compute, estimate, mark, refine. `compute` gets the previous step's spline on the refined space, or zero at first,
 /// and returns a spline on that space with an indicator for each function.
@@ -87,5 +94,21 @@ Adapted adapt_poisson(const Space& start, const PoissonProblem& problem, const A
 
 /// The loop with quasi_interpolate() and estimate_sampled().
 Adapted adapt_approximation(const Space& start, const Field& function, const AdaptOptions& options = {});
+
+namespace volume {
+
+using Step = BasicStep<3>;
+using AdaptOptions = BasicAdaptOptions<3>;
+using Adapted = BasicAdapted<3>;
+
+Estimate estimate_residual(const Spline& solution, const PoissonProblem& problem);
+Estimate estimate_sampled(const Spline& spline, const Field& function);
+Adapted adapt(const Space& start, const std::function<Step(const Spline& previous)>& compute,
+              const AdaptOptions& options = {});
+Adapted adapt_poisson(const Space& start, const PoissonProblem& problem, const AdaptOptions& options = {},
+                      const SolveOptions& solve_options = {});
+Adapted adapt_approximation(const Space& start, const Field& function, const AdaptOptions& options = {});
+
+}  // namespace volume
 
 }  // namespace weft

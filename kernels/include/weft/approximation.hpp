@@ -19,13 +19,15 @@ using LocalRule = std::function<double(std::span<const double> knots_x, std::spa
 Spline quasi_interpolate(const Space& space, const Field& function, const LocalRule& rule = {});
 
 /// A known function to measure errors against, in physical coordinates.
-struct Exact {
-  Field value;
+template <int D>
+struct BasicExact {
+  BasicField<D> value;
   /// If absent, the values at the Gauss points of each element are interpolated and differentiated.
-  std::optional<PerAxis<Field>> gradient = std::nullopt;
+  std::optional<PerAxis<BasicField<D>, D>> gradient = std::nullopt;
   /// Adds to the spline the constant that makes the mean error zero: for pure Neumann problems.
   bool up_to_constant = false;
 };
+using Exact = BasicExact<2>;
 
 struct ErrorNorms {
   double l2 = 0;
@@ -45,5 +47,13 @@ ErrorNorms error_norms(const Spline& spline, const Exact& exact, const std::opti
 /// On the uniform grid of `points` x `points` parameter values, edges included.
 GridError grid_error(const Spline& spline, const Exact& exact, std::size_t points,
                      const std::optional<Spline>& geometry = {});
+
+namespace volume {
+using Exact = BasicExact<3>;
+Spline quasi_interpolate(const Space& space, const Field& function);
+ErrorNorms error_norms(const Spline& spline, const Exact& exact, const std::optional<Spline>& geometry = {});
+GridError grid_error(const Spline& spline, const Exact& exact, std::size_t points,
+                     const std::optional<Spline>& geometry = {});
+}  // namespace volume
 
 }  // namespace weft

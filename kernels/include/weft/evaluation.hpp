@@ -33,14 +33,23 @@ struct BasisValues {
 
 BasisValues evaluate_basis(const Space& space, const std::vector<Point>& points, int order = 0);
 
+namespace detail {
+struct QuadratureVisit;
+}
+
 /// The basis at the Gauss points of one element, in parameter coordinates. It lasts for one call of the visitor.
-class ElementValues {
+template <int D>
+class BasicElementValues {
  public:
   Id element() const { return element_; }
   std::span<const Id> functions() const { return functions_; }
   std::size_t point_count() const { return point_count_; }
-  Point point(std::size_t i) const { return {x_[i * step_], y_[i * step_]}; }
-  /// The Gauss weight times the element's area.
+  PointIn<D> point(std::size_t i) const {
+    PointIn<D> found;
+    for (int d = 0; d < D; ++d) found[static_cast<Axis>(d)] = positions_[static_cast<Axis>(d)][i * step_];
+    return found;
+  }
+  /// The Gauss weight times the element's area or volume.
   double weight(std::size_t i) const { return weights_[i * step_]; }
   /// `function` is a position in functions(), and `derivative` one in the sequence above.
   double value(std::size_t point, std::size_t function, std::size_t derivative = 0) const {
@@ -48,23 +57,39 @@ class ElementValues {
   }
 
  private:
-  friend void visit_quadrature(const Space&, int, int, const std::function<void(const ElementValues&)>&);
-  ElementValues() = default;
+  friend struct detail::QuadratureVisit;
+  BasicElementValues() = default;
 
   Id element_ = 0;
   std::span<const Id> functions_;
   std::size_t point_count_ = 0;
   std::size_t width_ = 0;
   std::size_t step_ = 0;
-  const double* x_ = nullptr;
-  const double* y_ = nullptr;
+  PerAxis<const double*, D> positions_;
   const double* weights_ = nullptr;
   const double* values_ = nullptr;
 };
+
+using ElementValues = BasicElementValues<2>;
 
 /// Calls `visit` once for each element, from several threads at a time, with `points` x `points` Gauss points and
 /// derivatives up to `order`. This is the way to integrate a form of your own.
 void visit_quadrature(const Space& space, int points, int order,
                       const std::function<void(const ElementValues&)>& visit);
+
+namespace volume {
+
+/// The sequence is f, f_x, f_y, f_z, f_xx, f_xy, f_xz, f_yy, f_yz, f_zz, ...
+constexpr std::size_t derivative_count(int order) {
+  return weft::derivative_count(order) * static_cast<std::size_t>(order + 3) / 3;
+}
+std::vector<double> evaluate(const Spline& spline, const std::vector<Point>& points, int order = 0);
+std::vector<Point> grid_points(const Box& box, PerAxis<std::size_t, 3> counts);
+BasisValues evaluate_basis(const Space& space, const std::vector<Point>& points, int order = 0);
+using ElementValues = BasicElementValues<3>;
+void visit_quadrature(const Space& space, int points, int order,
+                      const std::function<void(const ElementValues&)>& visit);
+
+}  // namespace volume
 
 }  // namespace weft

@@ -20,7 +20,7 @@ std::vector<NestedPair> nested_pairs(const Space& space);
 /// Whether the mesh is open and no function is nested, which is to say that the basis is locally independent.
 bool is_n2s(const Space& space);
 
-/// The elements with more than (p + 1)(q + 1) functions on them, in increasing order.
+/// The elements with more functions on them than there are polynomials of the degree, in increasing order.
 std::vector<Id> overloaded_elements(const Space& space);
 
 /// The sum of coefficients[i] times the B-spline of functions[i], without its scaling weight, is zero.
@@ -48,5 +48,12 @@ struct Independence {
 /// Elimination is modular. A nullity of 0 is a proof. A larger one was found modulo two 61-bit primes, and is too
 /// large only if both divide the same minors.
 Independence check_independence(const Space& space, bool find_relations = false);
+
+namespace volume {
+std::vector<NestedPair> nested_pairs(const Space& space);
+bool is_n2s(const Space& space);
+std::vector<Id> overloaded_elements(const Space& space);
+Independence check_independence(const Space& space, bool find_relations = false);
+}  // namespace volume
 
 }  // namespace weft

@@ -11,31 +11,35 @@
 namespace weft {
 
 namespace detail {
+template <int D>
 struct Shape;
 }
 
 /// A place to refine, in parameter coordinates. Arguments that are not finite throw InputError.
-class Region {
+template <int D>
+class BasicRegion {
  public:
-  static Region everywhere();
-  /// The functions whose x and y knots are equal, and the elements that start on x = y.
-  static Region diagonal();
+  static BasicRegion everywhere();
+  /// The functions with the same knots on all axes, and the elements that start on the diagonal.
+  static BasicRegion diagonal();
   /// Marking throws InputError if the point is outside the domain.
-  static Region point(Point point);
-  /// The curve, not the disc.
-  static Region circle(Point centre, double radius);
+  static BasicRegion point(PointIn<D> point);
+  /// The curve, not the disc. In a volume, the sphere.
+  static BasicRegion circle(PointIn<D> centre, double radius);
   /// Meets what shares an area with it. A box of no width or height is a closed line.
-  static Region box(const Box& box);
-  /// The curve level(x, y) = 0, found where samples change sign: at least 5 x 5 on each box that is tested, and 256
-  /// across the domain.
-  static Region curve(Field level);
+  static BasicRegion box(const BoxIn<D>& box);
+  /// The curve or surface level = 0, found where samples change sign: at least 5 along each side of a box that is
+  /// tested, and 256 across the domain (64 in a volume).
+  static BasicRegion curve(BasicField<D> level);
 
  private:
-  friend struct detail::Shape;
-  explicit Region(detail::Shape shape);
+  friend struct detail::Shape<D>;
+  explicit BasicRegion(detail::Shape<D> shape);
 
-  std::shared_ptr<const detail::Shape> shape_;
+  std::shared_ptr<const detail::Shape<D>> shape_;
 };
+
+using Region = BasicRegion<2>;
 
 /// The part of a function that a region must meet.
 enum class Touch : std::uint8_t {
@@ -58,5 +62,12 @@ std::vector<Id> mark_functions_if(const Space& space, const std::function<bool(I
 std::vector<Id> mark_bulk(std::span<const double> indicators, double fraction);
 /// The ids whose error, the root of the indicator, is at least `fraction` of the largest, 0 < fraction <= 1.
 std::vector<Id> mark_threshold(std::span<const double> indicators, double fraction);
+
+namespace volume {
+using Region = BasicRegion<3>;
+std::vector<Id> mark_functions(const Space& space, const std::vector<Region>& regions, Touch touch = Touch::support);
+std::vector<Id> mark_elements(const Space& space, const std::vector<Region>& regions);
+std::vector<Id> mark_functions_if(const Space& space, const std::function<bool(Id)>& test);
+}  // namespace volume
 
 }  // namespace weft

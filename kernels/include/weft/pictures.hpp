@@ -10,14 +10,16 @@
 namespace weft {
 
 /// One patch of a picture.
-struct View {
-  Space space;
+template <int D>
+struct BasicView {
+  BasicSpace<D> space;
   /// Values on the same domain. SVG shows the first component as a colour map with a legend.
-  std::optional<Spline> field = std::nullopt;
+  std::optional<BasicSpline<D>> field = std::nullopt;
   /// A map of two or three components on the same domain. Without it the parameter domain is drawn. SVG looks down
   /// the third axis.
-  std::optional<Spline> geometry = std::nullopt;
+  std::optional<BasicSpline<D>> geometry = std::nullopt;
 };
+using View = BasicView<2>;
 
 enum class Highlight : std::uint8_t {
   none,
@@ -41,5 +43,19 @@ void write_svg(const std::filesystem::path& path, const std::vector<View>& views
 /// An unstructured grid of quadrilaterals for ParaView, with the point data "value" if there is a field, and the cell
 /// data "patch", "element" and "functions". Large elements with a field or a geometry are cut into several cells.
 void write_vtu(const std::filesystem::path& path, const std::vector<View>& views);
+
+namespace volume {
+
+/// Its geometry has three components.
+using View = BasicView<3>;
+
+/// Hexahedra, binary and compressed.
+void write_vtu(const std::filesystem::path& path, const std::vector<View>& views);
+
+/// For write_svg(): the section through the parameter domain just above `axis` = `at`, or below it at the upper end.
+/// Its space has the section's elements, and its field is sampled on a fine grid.
+weft::View slice(const View& view, Axis axis, double at);
+
+}  // namespace volume
 
 }  // namespace weft

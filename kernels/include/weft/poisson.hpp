@@ -6,45 +6,60 @@
 #include <string>
 #include <vector>
 
+#include <weft/error.hpp>
 #include <weft/field.hpp>
 #include <weft/spline.hpp>
 
 namespace weft {
 
-struct BoundaryCondition {
-  enum class Kind : std::uint8_t { dirichlet, neumann };
+enum class ConditionKind : std::uint8_t { dirichlet, neumann };
+
+template <int D>
+struct BasicBoundaryCondition {
+  using Kind = ConditionKind;
 
   Kind kind = Kind::dirichlet;
-  Field data = 0.0;
+  BasicField<D> data = 0.0;
 };
+using BoundaryCondition = BasicBoundaryCondition<2>;
 
 /// u = value.
-inline BoundaryCondition dirichlet(Field value) { return {BoundaryCondition::Kind::dirichlet, std::move(value)}; }
+inline BoundaryCondition dirichlet(Field value) { return {ConditionKind::dirichlet, std::move(value)}; }
 /// a du/dn = flux, with the outward normal n.
-inline BoundaryCondition neumann(Field flux) { return {BoundaryCondition::Kind::neumann, std::move(flux)}; }
+inline BoundaryCondition neumann(Field flux) { return {ConditionKind::neumann, std::move(flux)}; }
 
-/// A condition for each side of the parameter domain. Assign one condition to set all four.
-class Boundary {
+/// A condition for each side of the parameter domain. Assign one condition to set them all. A surface's has no back or
+/// front, and throws InputError for those.
+template <int D>
+class BasicBoundary {
  public:
-  Boundary(const BoundaryCondition& everywhere = {}) : sides_{everywhere, everywhere, everywhere, everywhere} {}
+  BasicBoundary(const BasicBoundaryCondition<D>& everywhere = {}) { sides_.fill(everywhere); }
 
-  BoundaryCondition& operator[](Side side) { return sides_[static_cast<std::size_t>(side)]; }
-  const BoundaryCondition& operator[](Side side) const { return sides_[static_cast<std::size_t>(side)]; }
+  BasicBoundaryCondition<D>& operator[](Side side) { return sides_[index(side)]; }
+  const BasicBoundaryCondition<D>& operator[](Side side) const { return sides_[index(side)]; }
 
  private:
-  std::array<BoundaryCondition, 4> sides_;
+  static std::size_t index(Side side) {
+    if (static_cast<int>(side) >= 2 * D) throw InputError("a surface has no back or front side");
+    return static_cast<std::size_t>(side);
+  }
+
+  std::array<BasicBoundaryCondition<D>, std::size_t{2} * D> sides_;
 };
+using Boundary = BasicBoundary<2>;
 
 /// -div(a grad u) + c u = f, with a > 0, and a positive definite operator. Fields take physical coordinates.
-struct PoissonProblem {
-  Field source = 0.0;
-  Boundary boundary = {};
-  Field diffusion = 1.0;
-  Field reaction = 0.0;
-  /// A planar map of either orientation from the parameter domain, whose Jacobian may vanish but not change sign.
-  /// The space must have all its meshlines: see solution_space(). Without it the map is the identity.
-  std::optional<Spline> geometry = std::nullopt;
+template <int D>
+struct BasicPoissonProblem {
+  BasicField<D> source = 0.0;
+  BasicBoundary<D> boundary = {};
+  BasicField<D> diffusion = 1.0;
+  BasicField<D> reaction = 0.0;
+  /// A map of either orientation from the parameter domain, planar for a surface, whose Jacobian may vanish but not
+  /// change sign. The space must have all its meshlines: see solution_space(). Without it the map is the identity.
+  std::optional<BasicSpline<D>> geometry = std::nullopt;
 };
+using PoissonProblem = BasicPoissonProblem<2>;
 
 /// The tensor space on a map's breakpoints, with each span cut into `cells` parts. It is as smooth across each
 /// breakpoint as the map is, or as `degree` allows.
@@ -62,7 +77,8 @@ enum class Solver : std::uint8_t {
 struct SolveOptions {
   Solver solver = Solver::cholmod;
   /// Gauss points per direction on each element. 0 takes degree + 1, one more with a geometry or a variable
-  /// coefficient, and more on large elements, so that the data are sampled 384 times across 4 or more cells.
+  /// coefficient, and more on large elements, so that the data are sampled 384 times across 4 or more cells (96 times
+  /// in a volume).
   int quadrature = 0;
   /// Iterative solvers stop at this residual, or else throw SolverError. It is relative to the right-hand side, less
   /// the part that a constant solution would give.
@@ -84,8 +100,9 @@ struct Timings {
   double estimate = 0;
 };
 
-struct Solution {
-  Spline spline;
+template <int D>
+struct BasicSolution {
+  BasicSpline<D> spline;
   /// 0 for the direct solver.
   int iterations = 0;
   /// The problem was pure Neumann, and this is its solution of zero mean.
@@ -94,6 +111,7 @@ struct Solution {
   /// What was changed in the problem or makes the result doubtful, in words for the user.
   std::vector<std::string> notes = {};
 };
+using Solution = BasicSolution<2>;
 
 /// The Galerkin solution on an open space. Dirichlet data are projected in L2 onto all Dirichlet sides at once.
 /// Throws SolverError if the system is singular, and InputError if pure Neumann data do not balance.
@@ -101,5 +119,20 @@ Solution solve(const Space& space, const PoissonProblem& problem, const SolveOpt
 
 /// Estimates, from below, the spectral condition number of the problem's matrix without its Dirichlet functions.
 double condition_number(const Space& space, const PoissonProblem& problem);
+
+namespace volume {
+
+using BoundaryCondition = BasicBoundaryCondition<3>;
+using Boundary = BasicBoundary<3>;
+using PoissonProblem = BasicPoissonProblem<3>;
+using Solution = BasicSolution<3>;
+
+inline BoundaryCondition dirichlet(Field value) { return {ConditionKind::dirichlet, std::move(value)}; }
+inline BoundaryCondition neumann(Field flux) { return {ConditionKind::neumann, std::move(flux)}; }
+Space solution_space(const Spline& geometry, Degree degree, PerAxis<std::size_t, 3> cells = {1, 1, 1});
+Solution solve(const Space& space, const PoissonProblem& problem, const SolveOptions& options = {});
+double condition_number(const Space& space, const PoissonProblem& problem);
+
+}  // namespace volume
 
 }  // namespace weft

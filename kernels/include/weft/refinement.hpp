@@ -15,26 +15,27 @@ enum class Strategy : std::uint8_t {
   /// 2:1 of their starting shape. Needs an open tensor mesh, or one that this strategy made.
   graded,
   /// A cross through each marked element, over the supports of all its functions. Can be linearly dependent.
+  /// For surfaces only, as is the next.
   full_span,
   /// The same over the shortest support in each direction. Can be linearly dependent.
   min_span
 };
 
-/// How N2S2 removes nested functions. One-directional expansions are vertical in a space's first N2S2 step,
-/// horizontal in its second, and so on.
+/// How N2S2 removes nested functions. One-directional expansions are of the lines x = constant in a space's first N2S2
+/// step, of y = constant in its second, and so on in turn.
 enum class Expansion : std::uint8_t {
   /// One function at a time, the largest support first.
   ordered,
   /// All functions that have nested ones at once, repeatedly.
   parallel,
-  /// As ordered, in both directions.
+  /// As ordered, in all directions.
   full
 };
 
 struct RefineOptions {
   Strategy strategy = Strategy::n2s2;
   Expansion expansion = Expansion::ordered;
-  /// Graded: 1 halves the coarsest cells of a support, 2 the next level as well.
+  /// Graded: 1 halves the coarsest cells of a support, 2 the next level as well, and in a volume 3 the one after that.
   int halvings = 2;
   /// Of new lines, from 1 to degree + 1. Graded refinement allows only 1.
   int multiplicity = 1;
@@ -52,5 +53,11 @@ void refine_elements(Refinable target, const std::vector<Id>& elements, const Re
 
 /// Repairs any open LR mesh: expands until no function is nested.
 void make_n2s(Refinable target, Expansion expansion = Expansion::ordered);
+
+namespace volume {
+void refine(Refinable target, const std::vector<Id>& functions, const RefineOptions& options = {});
+void refine_elements(Refinable target, const std::vector<Id>& elements, const RefineOptions& options = {});
+void make_n2s(Refinable target, Expansion expansion = Expansion::ordered);
+}  // namespace volume
 
 }  // namespace weft

@@ -12,10 +12,13 @@ inline constexpr Box peaks_domain{{-1, 1}, {-1, 1}};
 Field peaks();
 std::vector<Region> peak_points();
 
-/// On the unit square, with a steep layer along layer_curve().
-PoissonProblem layer_problem();
-Exact layer_solution();
-Region layer_curve();
+/// On the unit square, with a steep layer along layer_curve(). The cube has a gentler one, on a sphere.
+template <int D = 2>
+BasicPoissonProblem<D> layer_problem();
+template <int D = 2>
+BasicExact<D> layer_solution();
+template <int D = 2>
+BasicRegion<D> layer_curve();
 
 /// 16 functions of degree 2 with one relation, on a mesh that is not open.
 Space dependent_quadratic();

@@ -8,6 +8,7 @@
 #include "engine/mesh/queries.hpp"
 #include "kernels/assembly/transfer.hpp"
 #include "kernels/equations/poisson_form.hpp"
+#include "kernels/evaluation/extraction.hpp"
 #include "kernels/solvers/condition.hpp"
 
 namespace weft {
@@ -25,13 +26,14 @@ void allocate(SparseMatrix& matrix, std::span<const int> offsets) {
 }
 
 /// Eigen 3.4 copies a sparse matrix that is moved, so the caller provides it.
-Eigen::VectorXd assemble_into(SparseMatrix& matrix, const Space& space, const PoissonTerms& terms,
-                              const std::optional<Spline>& geometry, int quadrature) {
-  const SpaceData& data = data_of(space);
+template <int D>
+Eigen::VectorXd assemble_into(SparseMatrix& matrix, const BasicSpace<D>& space, const PoissonTerms<D>& terms,
+                              const std::optional<BasicSpline<D>>& geometry, int quadrature) {
+  const SpaceData<D>& data = data_of(space);
   const auto mapping = mapping_of(geometry, data);
-  const Form form = poisson_form(data, mapping.get(), terms, quadrature);
+  const Form<D> form = poisson_form(data, mapping.get(), terms, quadrature);
   const Numbering numbering = Numbering::by_id(data);
-  const Assembler assembler(data, numbering, form, 0, space.function_count());
+  const Assembler<D> assembler(data, numbering, form, 0, space.function_count());
   const auto count = static_cast<Eigen::Index>(space.function_count());
   matrix.resize(count, count);
   allocate(matrix, assembler.offsets());
@@ -40,34 +42,21 @@ Eigen::VectorXd assemble_into(SparseMatrix& matrix, const Space& space, const Po
   return load;
 }
 
-}  // namespace
-
-SparseMatrix stiffness_matrix(const Space& space, const Field& diffusion, const std::optional<Spline>& geometry,
-                              int quadrature) {
+template <int D>
+SparseMatrix matrix_of(const BasicSpace<D>& space, const PoissonTerms<D>& terms,
+                       const std::optional<BasicSpline<D>>& geometry, int quadrature) {
   SparseMatrix matrix;
-  assemble_into(matrix, space, {.diffusion = &diffusion}, geometry, quadrature);
+  assemble_into(matrix, space, terms, geometry, quadrature);
   return matrix;
 }
 
-SparseMatrix mass_matrix(const Space& space, const Field& density, const std::optional<Spline>& geometry,
-                         int quadrature) {
-  SparseMatrix matrix;
-  assemble_into(matrix, space, {.reaction = &density}, geometry, quadrature);
-  return matrix;
-}
-
-Eigen::VectorXd load_vector(const Space& space, const Field& source, const std::optional<Spline>& geometry,
-                            int quadrature) {
-  SparseMatrix none;
-  return assemble_into(none, space, {.source = &source}, geometry, quadrature);
-}
-
-SparseMatrix transfer_matrix(const Space& coarse, const Space& fine) {
+template <int D>
+SparseMatrix transfer_between(const BasicSpace<D>& coarse, const BasicSpace<D>& fine) {
   if (coarse.degree() != fine.degree() || coarse.domain() != fine.domain()) {
     throw InputError("the spaces are not nested: their degrees or their domains differ");
   }
-  const SpaceData& from = data_of(coarse);
-  const SpaceData& to = data_of(fine);
+  const SpaceData<D>& from = data_of(coarse);
+  const SpaceData<D>& to = data_of(fine);
   const SparseRows pieces = expand_functions(from, all_ids(coarse.function_count()), to);
   SparseMatrix matrix(to.functions.size(), from.functions.size());
   allocate(matrix, pieces.offsets);
@@ -89,23 +78,13 @@ SparseMatrix transfer_matrix(const Space& coarse, const Space& fine) {
   return matrix;
 }
 
-Eigen::MatrixXd bezier_extraction(const Space& space, Id element) {
-  require_id(element, space.element_count(), "element");
-  const SpaceData& data = data_of(space);
-  CellFinder finder(data);
-  BasisBatch basis(data);
-  basis.load(finder({&element, 1}));
-  const int columns = data.degree.x + 1;
-  const int rows = data.degree.y + 1;
-  Eigen::MatrixXd extraction(basis.width(), rows * columns);
-  for (int f = 0; f < extraction.rows(); ++f) {
-    for (int k = 0; k < extraction.cols(); ++k) {
-      extraction(f, k) =
-          basis.pieces(Axis::x).at(f * columns + k % columns, 0) * basis.pieces(Axis::y).at(f * rows + k / columns, 0);
-    }
-  }
-  return extraction;
-}
+}  // namespace
+
+SparseMatrix transfer_matrix(const Space& coarse, const Space& fine) { return transfer_between(coarse, fine); }
+SparseMatrix volume::transfer_matrix(const Space& coarse, const Space& fine) { return transfer_between(coarse, fine); }
+
+Eigen::MatrixXd bezier_extraction(const Space& space, Id element) { return extraction_on(space, element); }
+Eigen::MatrixXd volume::bezier_extraction(const Space& space, Id element) { return extraction_on(space, element); }
 
 double condition_number(const SparseMatrix& matrix) {
   if (matrix.rows() != matrix.cols()) throw InputError("a condition number needs a square matrix");
@@ -126,6 +105,34 @@ void write_matrix_market(const std::filesystem::path& path, const SparseMatrix& 
     }
   });
   file.commit();
+}
+
+SparseMatrix stiffness_matrix(const Space& space, const Field& diffusion, const std::optional<Spline>& geometry,
+                              int quadrature) {
+  return matrix_of(space, {.diffusion = &diffusion}, geometry, quadrature);
+}
+SparseMatrix mass_matrix(const Space& space, const Field& density, const std::optional<Spline>& geometry,
+                         int quadrature) {
+  return matrix_of(space, {.reaction = &density}, geometry, quadrature);
+}
+Eigen::VectorXd load_vector(const Space& space, const Field& source, const std::optional<Spline>& geometry,
+                            int quadrature) {
+  SparseMatrix none;
+  return assemble_into(none, space, {.source = &source}, geometry, quadrature);
+}
+
+SparseMatrix volume::stiffness_matrix(const Space& space, const Field& diffusion, const std::optional<Spline>& geometry,
+                                      int quadrature) {
+  return matrix_of(space, {.diffusion = &diffusion}, geometry, quadrature);
+}
+SparseMatrix volume::mass_matrix(const Space& space, const Field& density, const std::optional<Spline>& geometry,
+                                 int quadrature) {
+  return matrix_of(space, {.reaction = &density}, geometry, quadrature);
+}
+Eigen::VectorXd volume::load_vector(const Space& space, const Field& source, const std::optional<Spline>& geometry,
+                                    int quadrature) {
+  SparseMatrix none;
+  return assemble_into(none, space, {.source = &source}, geometry, quadrature);
 }
 
 }  // namespace weft

@@ -1,0 +1,52 @@
+// Points as vectors.
+#pragma once
+
+#include <cmath>
+
+#include "engine/base/boxes.hpp"
+
+namespace weft::detail {
+
+template <int D>
+constexpr double inner(const PointIn<D>& a, const PointIn<D>& b) {
+  return sum_over<D>([&](Axis axis) { return a[axis] * b[axis]; });
+}
+template <int D>
+double norm(const PointIn<D>& vector) {
+  return std::sqrt(inner(vector, vector));
+}
+/// From consecutive numbers.
+template <int D>
+constexpr PointIn<D> point_from(const double* values) {
+  return per_axis<D>([&](Axis axis) { return values[static_cast<int>(axis)]; });
+}
+
+/// The derivative of a map along each parameter.
+template <int D>
+using Tangents = PerAxis<PointIn<D>, D>;
+
+/// From a map's value and first derivatives.
+template <int D>
+Tangents<D> tangents_from(const double* values, std::size_t dimension) {
+  return per_axis<D>(
+      [&](Axis axis) { return point_from<D>(values + (1 + static_cast<std::size_t>(axis)) * dimension); });
+}
+
+/// Normal to all the other tangents, and as long as the area that they span.
+template <int D>
+constexpr PointIn<D> normal_of(const Tangents<D>& tangents, Axis axis) {
+  const PointIn<D>& a = tangents[next_axis<D>(axis)];
+  if constexpr (D == 2) {
+    return axis == Axis::x ? Point{a.y, -a.x} : Point{-a.y, a.x};
+  } else {
+    const PointIn<D>& b = tangents[previous_axis<D>(axis)];
+    return {a.y * b.z - a.z * b.y, a.z * b.x - a.x * b.z, a.x * b.y - a.y * b.x};
+  }
+}
+
+template <int D>
+constexpr double determinant_of(const Tangents<D>& tangents) {
+  return inner(tangents.x, normal_of(tangents, Axis::x));
+}
+
+}  // namespace weft::detail

@@ -1,0 +1,44 @@
+#include "kernels/evaluation/sampling.hpp"
+
+#include <cmath>
+
+#include <weft/error.hpp>
+
+#include "engine/base/boxes.hpp"
+#include "engine/base/message.hpp"
+
+namespace weft::detail {
+
+template <int D>
+void sample(const BasicField<D>& field, std::string_view name, Coordinates<D> points, std::span<double> values) {
+  sample_unchecked(field, points, values);
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (std::isfinite(values[i])) continue;
+    fail<InputError>(name, " is not finite at ", per_axis<D>([&](Axis axis) { return points[axis][i]; }), ": ",
+                     std::isnan(values[i]) ? "NaN" : "infinite");
+  }
+}
+
+template <int D>
+std::vector<double> values_at(const BasicField<D>& field, std::string_view name,
+                              const std::vector<PointIn<D>>& points) {
+  PerAxis<std::vector<double>, D> lists;
+  for (const Axis axis : axes<D>) {
+    lists[axis].reserve(points.size());
+    for (const PointIn<D>& point : points) lists[axis].push_back(point[axis]);
+  }
+  const auto coordinates = per_axis<D>([&](Axis axis) { return std::span<const double>(lists[axis]); });
+  std::vector<double> values(points.size());
+  if (!name.empty()) {
+    sample(field, name, coordinates, values);
+    return values;
+  }
+  sample_unchecked(field, coordinates, values);
+  for (double& value : values) value = std::isfinite(value) ? value : 0;
+  return values;
+}
+
+WEFT_IN_BOTH_DIMENSIONS(sample);
+WEFT_IN_BOTH_DIMENSIONS(values_at);
+
+}  // namespace weft::detail
