@@ -45,9 +45,15 @@ class Buffer {
   explicit Buffer(std::span<const T> items) { append(items); }
   Buffer(const Buffer& other) { append(other); }
   Buffer(Buffer&& other) noexcept : memory_(std::move(other.memory_)), size_(std::exchange(other.size_, 0)) {}
-  Buffer& operator=(Buffer other) noexcept {
-    std::swap(memory_, other.memory_);
-    std::swap(size_, other.size_);
+  // Not one operator that takes a value: in a template, Clang 14 never destroys the argument of `buffer = {}`.
+  Buffer& operator=(const Buffer& other) {
+    if (this != &other) *this = Buffer(other);
+    return *this;
+  }
+  Buffer& operator=(Buffer&& other) noexcept {
+    Buffer taken(std::move(other));
+    std::swap(memory_, taken.memory_);
+    std::swap(size_, taken.size_);
     return *this;
   }
   ~Buffer() = default;
