@@ -8,7 +8,7 @@
 using namespace weft;
 using namespace weft::test;
 
-// WEFT_DRAWS=240 draws more problems, and lists the estimate over the error for each.
+// WEFT_DRAWS=N draws that many problems, and lists the estimate over the error for each.
 TEST_CASE("a tolerance that is met bounds the true error, on drawn problems") {
   const char* const wish = std::getenv("WEFT_DRAWS");
   const int draws = wish != nullptr ? std::atoi(wish) : 24;
