@@ -35,11 +35,12 @@ std::vector<Point> random_points(std::size_t count) {
   return points;
 }
 
-Workload evaluation(const char* name, std::vector<Point> (*make_points)(std::size_t)) {
+Workload evaluation(const char* name, std::vector<Point> (*make_points)(std::size_t),
+                    Strategy strategy = Strategy::structured) {
   return {name, "points", [=](std::size_t size) {
             Spline map = Spline::identity(Space::uniform({2, 2}, {1, 1}));
             for (int step = 0; step < 10; ++step)
-              refine(map, mark_functions(map.space(), {Region::diagonal()}), {Strategy::structured});
+              refine(map, mark_functions(map.space(), {Region::diagonal()}), {strategy});
             return
                 [=, points = make_points(size)] { return Work{static_cast<double>(evaluate(map, points).size()) / 2}; };
           }};
@@ -54,8 +55,9 @@ Work quadrature(const Space& space, bool is_scalar) {
 }
 
 /// Boundary projection, numbering, pattern, matrix and load of the layer problem.
-Work assembly(const Space& space, bool is_mapped) {
+Work assembly(const Space& space, bool is_mapped, const Field& diffusion = 1.0) {
   PoissonProblem problem = paper::layer_problem();
+  problem.diffusion = diffusion;
   const double w = std::sqrt(0.5);
   const std::vector<double> ring{1, 0, 1, 2, 0, 1, w, w, w, 2 * w, 2 * w, w, 0, 1, 1, 0, 2, 1};
   if (is_mapped) problem.geometry = Spline::rational(Space::uniform({1, 2}, {1, 1}), ring, 2);
@@ -96,38 +98,52 @@ std::vector<Workload> kernel_workloads() {
   const auto on_functions = [](auto run) {
     return [=](const Space& space) { return run(space), functions_of(space); };
   };
-  return {on_layer_mesh("nestedness", "functions", on_functions([](const Space& space) { nested_pairs(space); }),
-                        Strategy::structured),
-          on_layer_mesh("independence", "functions",
-                        on_functions([](const Space& space) { check_independence(space); }), Strategy::structured),
-          evaluation("evaluate_random", random_points),
-          evaluation("evaluate_grid",
-                     [](std::size_t size) {
-                       const auto side = static_cast<std::size_t>(std::sqrt(size));
-                       return grid_points({{0, 1}, {0, 1}}, {side, side});
-                     }),
-          on_layer_mesh("quadrature_simd", "elements", [](const Space& space) { return quadrature(space, false); }),
-          on_layer_mesh("quadrature_scalar", "elements", [](const Space& space) { return quadrature(space, true); }),
-          on_layer_mesh("quasi_interpolation", "functions",
-                        on_functions([](const Space& space) { quasi_interpolate(space, paper::peaks()); })),
-          on_layer_mesh("assembly_p2", "elements", [](const Space& space) { return assembly(space, false); }),
-          on_layer_mesh(
-              "assembly_p3", "elements", [](const Space& space) { return assembly(space, false); }, Strategy::n2s2, 3),
-          on_layer_mesh("assembly_mapped", "elements", [](const Space& space) { return assembly(space, true); }),
-          on_layer_mesh("estimate", "functions", on_functions([](const Space& space) {
-                          estimate_residual(quasi_interpolate(space, 1.0), paper::layer_problem());
-                        })),
-          {"transfer", "functions",
-           [](std::size_t size) {
-             return [coarse = grown(Mark::circle, 2, Strategy::n2s2, size / 2),
-                     fine = grown(Mark::circle, 2, Strategy::n2s2, size)] {
-               return Work{static_cast<double>(transfer_matrix(coarse, fine).rows())};
-             };
-           }},
-          fitting("fit_local", FitMethod::local),
-          fitting("fit_least_squares", FitMethod::least_squares),
-          round_trip("write_and_read_lr", ".lr"),
-          round_trip("write_and_read_g2", ".g2")};
+  return {
+      on_layer_mesh("nestedness", "functions", on_functions([](const Space& space) { nested_pairs(space); }),
+                    Strategy::structured),
+      on_layer_mesh("independence", "functions", on_functions([](const Space& space) { check_independence(space); }),
+                    Strategy::structured),
+      evaluation("evaluate_random", random_points),
+      evaluation("evaluate_grid",
+                 [](std::size_t size) {
+                   const auto side = static_cast<std::size_t>(std::sqrt(size));
+                   return grid_points({{0, 1}, {0, 1}}, {side, side});
+                 }),
+      on_layer_mesh("quadrature_simd", "elements", [](const Space& space) { return quadrature(space, false); }),
+      on_layer_mesh("quadrature_scalar", "elements", [](const Space& space) { return quadrature(space, true); }),
+      on_layer_mesh("quasi_interpolation", "functions",
+                    on_functions([](const Space& space) { quasi_interpolate(space, paper::peaks()); })),
+      on_layer_mesh("assembly_p2", "elements", [](const Space& space) { return assembly(space, false); }),
+      on_layer_mesh(
+          "assembly_p3", "elements", [](const Space& space) { return assembly(space, false); }, Strategy::n2s2, 3),
+      on_layer_mesh("assembly_mapped", "elements", [](const Space& space) { return assembly(space, true); }),
+      evaluation("evaluate_graded", random_points, Strategy::graded),
+      on_layer_mesh("quasi_interpolation_graded", "functions",
+                    on_functions([](const Space& space) { quasi_interpolate(space, paper::peaks()); }),
+                    Strategy::graded),
+      on_layer_mesh(
+          "assembly_graded", "elements", [](const Space& space) { return assembly(space, false); }, Strategy::graded),
+      on_layer_mesh(
+          "assembly_graded_mapped", "elements", [](const Space& space) { return assembly(space, true); },
+          Strategy::graded),
+      on_layer_mesh(
+          "assembly_graded_variable", "elements",
+          [](const Space& space) { return assembly(space, false, [](double x, double y) { return 1 + x * y; }); },
+          Strategy::graded),
+      on_layer_mesh("estimate", "functions", on_functions([](const Space& space) {
+                      estimate_residual(quasi_interpolate(space, 1.0), paper::layer_problem());
+                    })),
+      {"transfer", "functions",
+       [](std::size_t size) {
+         return [coarse = grown(Mark::circle, 2, Strategy::n2s2, size / 2),
+                 fine = grown(Mark::circle, 2, Strategy::n2s2, size)] {
+           return Work{static_cast<double>(transfer_matrix(coarse, fine).rows())};
+         };
+       }},
+      fitting("fit_local", FitMethod::local),
+      fitting("fit_least_squares", FitMethod::least_squares),
+      round_trip("write_and_read_lr", ".lr"),
+      round_trip("write_and_read_g2", ".g2")};
 }
 
 }  // namespace weft::bench

@@ -6,7 +6,7 @@
 #endif
 
 #include "bench/workloads.hpp"
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 #include "kernels/equations/discretisation.hpp"
 #include "kernels/solvers/cholesky.hpp"
 #include "kernels/solvers/dissection.hpp"

@@ -5,23 +5,12 @@
 #include <weft/error.hpp>
 
 #include "engine/mesh/line_edit.hpp"
-#include "engine/mesh/queries.hpp"
 #include "engine/mesh/tensor.hpp"
+#include "engine/queries.hpp"
 
 namespace weft {
 
 using namespace detail;
-
-namespace {
-
-template <int D>
-BasicSpace<D> on_breaks(DegreeIn<D> degree, const PerAxis<std::vector<double>, D>& breaks) {
-  require_valid(degree);
-  return Access::make_space(
-      make_tensor(degree, per_axis<D>([&](Axis axis) { return open_knots(breaks[axis], degree[axis], axis); })));
-}
-
-}  // namespace
 
 template <int D>
 BasicSpace<D>::BasicSpace(std::shared_ptr<SpaceData<D>> data) : data_(std::move(data)) {}
@@ -32,29 +21,30 @@ BasicSpace<D> BasicSpace<D>::uniform(DegreeIn<D> degree, PerAxis<std::size_t, D>
   require_valid(domain);
   if (!on_all_axes<D>([&](Axis axis) { return cells[axis] > 0; }))
     throw InputError("a mesh needs at least one cell in each direction");
-  require_room_for(product_over<D>([&](Axis axis) { return static_cast<double>(cells[axis]) + degree[axis]; }), degree);
+  require_room(product_over<D>([&](Axis axis) { return static_cast<double>(cells[axis]) + degree[axis]; }));
+  require_room(static_cast<double>(largest_of(cells)), bytes_for_knot);
   PerAxis<std::vector<double>, D> breaks;
   for (const Axis axis : axes<D>) {
     breaks[axis] = {domain[axis].lo};
     append_equal_cells(domain[axis], cells[axis], breaks[axis]);
   }
-  return on_breaks(degree, breaks);
+  return open_tensor_space(degree, breaks);
 }
 
 Space TensorMeshes<2>::from_breaks(Degree degree, const std::vector<double>& x, const std::vector<double>& y) {
-  return on_breaks(degree, {x, y});
+  return open_tensor_space(degree, {x, y});
 }
 
 Space TensorMeshes<2>::from_knots(Degree degree, const std::vector<double>& x, const std::vector<double>& y) {
-  return Access::make_space(make_tensor(degree, {x, y}));
+  return tensor_space(degree, {x, y});
 }
 
 volume::Space TensorMeshes<3>::from_breaks(volume::Degree degree, const List& x, const List& y, const List& z) {
-  return on_breaks(degree, {x, y, z});
+  return open_tensor_space(degree, {x, y, z});
 }
 
 volume::Space TensorMeshes<3>::from_knots(volume::Degree degree, const List& x, const List& y, const List& z) {
-  return Access::make_space(make_tensor(degree, {x, y, z}));
+  return tensor_space(degree, {x, y, z});
 }
 
 template <int D>
@@ -71,22 +61,22 @@ bool BasicSpace<D>::is_open() const {
 }
 template <int D>
 std::size_t BasicSpace<D>::function_count() const {
-  return data_->functions.size();
+  return data_->function_count();
 }
 template <int D>
 std::size_t BasicSpace<D>::element_count() const {
-  return data_->elements.size();
+  return data_->element_count();
 }
 template <int D>
 std::size_t BasicSpace<D>::meshline_count() const {
-  return data_->line_count();
+  return data_->tables().line_count();
 }
 
 template <int D>
 std::span<const double> BasicSpace<D>::knots(Id function, Axis axis) const {
   require_id(function, function_count(), "function");
   require_axis<D>(axis);
-  return data_->functions.coordinates[axis][function];
+  return data_->knots_of(function)[axis];
 }
 
 template <int D>
@@ -98,14 +88,17 @@ double BasicSpace<D>::weight(Id function) const {
 template <int D>
 BoxIn<D> BasicSpace<D>::support(Id function) const {
   require_id(function, function_count(), "function");
-  return data_->functions.box(function);
+  return data_->support(function);
 }
 
 template <int D>
 PointIn<D> BasicSpace<D>::greville(Id function) const {
+  require_id(function, function_count(), "function");
+  PerAxis<KnotArray, D> room;
+  const Knots<D> own = data_->knots_of(function, room);
   PointIn<D> point;
   for (const Axis axis : axes<D>) {
-    const auto interior = knots(function, axis).subspan(1, degree()[axis]);
+    const auto interior = own[axis].subspan(1, degree()[axis]);
     double offsets = 0;  // from the first, so that equal knots give exactly their value
     for (const double knot : interior) offsets += knot - interior[0];
     point[axis] = interior[0] + offsets / degree()[axis];
@@ -116,7 +109,7 @@ PointIn<D> BasicSpace<D>::greville(Id function) const {
 template <int D>
 BoxIn<D> BasicSpace<D>::element(Id element) const {
   require_id(element, element_count(), "element");
-  return data_->elements.box(element);
+  return data_->element(element);
 }
 
 template <int D>
@@ -127,9 +120,9 @@ Id BasicSpace<D>::element_at(PointIn<D> point) const {
 
 template <int D>
 std::vector<Id> BasicSpace<D>::functions_on(Id element) const {
-  Cursor cursor;
+  require_id(element, element_count(), "element");
   Buffer<Id> functions;
-  append_functions_on(*data_, this->element(element), cursor, functions);
+  FunctionFinder<D>(*data_).append(element, functions);
   return {functions.begin(), functions.end()};
 }
 
@@ -140,8 +133,8 @@ std::vector<Id> BasicSpace<D>::functions_on(Side side) const {
   const double at = position_of(side, domain());
   std::vector<Id> functions;
   Cursor cursor;
-  data_->functions.touching(edge_of(side, domain()), cursor, [&](Id id) {
-    if (multiplicity_of(at, knots(id, axis)) > degree()[axis]) functions.push_back(id);
+  visit_touching<D>(*data_, Things::functions, edge_of(side, domain()), cursor, [&](Id id, const Knots<D>& own) {
+    if (multiplicity_of(at, own[axis]) > degree()[axis]) functions.push_back(id);
   });
   std::sort(functions.begin(), functions.end());
   return functions;
@@ -152,7 +145,7 @@ std::vector<BasicMeshline<D>> BasicSpace<D>::meshlines() const {
   std::vector<BasicMeshline<D>> lines;
   lines.reserve(meshline_count());
   for (const Axis axis : axes<D>) {
-    for (Id id = 0; id < data_->lines[axis].size(); ++id) lines.push_back(data_->line(axis, id));
+    for (Id id = 0; id < data_->tables().lines[axis].size(); ++id) lines.push_back(data_->tables().line(axis, id));
   }
   std::sort(lines.begin(), lines.end(), [](const BasicMeshline<D>& a, const BasicMeshline<D>& b) {
     return std::tuple(a.axis, a.at, start_of(a.along), a.multiplicity) <

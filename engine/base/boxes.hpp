@@ -20,6 +20,10 @@ namespace weft::detail {
 
 inline constexpr Id no_id = std::numeric_limits<Id>::max();
 
+/// Large, odd and unrelated, for hashing a number on each axis.
+inline constexpr PerAxis<std::uint64_t, 3> axis_hash_factors{0x9E3779B97F4A7C15U, 0xC2B2AE3D27D4EB4FU,
+                                                             0x165667B19E3779F9U};
+
 template <class Name, int Count>
 constexpr std::array<Name, Count> first_names() {
   std::array<Name, Count> names{};

@@ -83,6 +83,10 @@ T parallel_sum(std::size_t size, std::size_t grain, const Term& term) {
   return parallel_reduce(size, grain, T{}, partial, [](T a, T b) { return a += b; });
 }
 
+inline double total_of(std::span<const double> terms) {
+  return parallel_sum<double>(terms.size(), light_grain, [&](std::size_t i) { return terms[i]; });
+}
+
 template <class T>
 Buffer<T> concatenate(const std::vector<Buffer<T>>& parts) {
   std::vector<std::size_t> starts{0};

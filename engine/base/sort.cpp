@@ -3,6 +3,7 @@
 #include <array>
 #include <bit>
 
+#include "engine/base/boxes.hpp"
 #include "engine/base/parallel.hpp"
 
 namespace weft::detail {
@@ -126,19 +127,10 @@ std::uint64_t curve_key(Point point, const Box& domain) {
 }
 
 std::uint64_t curve_key(volume::Point point, const volume::Box& domain) {
-  std::uint64_t key = 0;
-  for (const Axis axis : {Axis::z, Axis::y, Axis::x}) {
+  return morton_key(per_axis<3>([&](Axis axis) {
     const double fraction = (point[axis] - domain[axis].lo) / domain[axis].length();
-    auto bits = static_cast<std::uint64_t>(std::clamp(fraction * 0x1p21, 0.0, 0x1p21 - 1));
-    // Each step doubles the number of groups, until every bit has two zeros beside it.
-    bits = (bits | bits << 32U) & 0x001F00000000FFFFU;
-    bits = (bits | bits << 16U) & 0x001F0000FF0000FFU;
-    bits = (bits | bits << 8U) & 0x100F00F00F00F00FU;
-    bits = (bits | bits << 4U) & 0x10C30C30C30C30C3U;
-    bits = (bits | bits << 2U) & 0x1249249249249249U;
-    key = key << 1U | bits;
-  }
-  return key;
+    return static_cast<std::uint64_t>(std::clamp(fraction * 0x1p21, 0.0, 0x1p21 - 1));
+  }));
 }
 
 }  // namespace weft::detail

@@ -1,7 +1,7 @@
 #include <map>
 
 #include "engine/formats/formats.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -9,7 +9,7 @@ namespace {
 /// Classes 200 and 700 hold an open tensor mesh. Returns false, having written nothing, for any other.
 template <int D>
 bool write_tensor(OutputFile& file, const BasicSpline<D>& spline, const std::vector<BasicMeshline<D>>& lines) {
-  const SpaceData<D>& space = data_of(spline.space());
+  const MeshTables<D>& space = data_of(spline.space()).tables();
   PerAxis<std::vector<double>, D> knots;
   if (!space.complete) return false;
   Cursor line_cursor;
@@ -93,7 +93,7 @@ void append_plane(Axis axis, std::span<const volume::Meshline> rectangles, const
 
 template <int D>
 void write_lr_object(OutputFile& file, const BasicSpline<D>& spline, const std::vector<BasicMeshline<D>>& lines) {
-  const SpaceData<D>& space = data_of(spline.space());
+  const MeshTables<D>& space = data_of(spline.space()).tables();
   const PerAxis<Buffer<double>, D> values = per_axis<D>([&](Axis axis) { return space.knots[axis].values(); });
   double smallest_gap = std::numeric_limits<double>::infinity();
   for (const Axis axis : axes<D>) {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/formats/formats.hpp"
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 
 namespace weft::detail {
 

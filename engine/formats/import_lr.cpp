@@ -4,8 +4,8 @@
 #include "engine/formats/import.hpp"
 #include "engine/mesh/edit.hpp"
 #include "engine/mesh/element_split.hpp"
-#include "engine/mesh/queries.hpp"
 #include "engine/mesh/tensor.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -30,7 +30,7 @@ KnotSet distinct_positions(const LrPatch<D>& patch, Axis axis) {
 }
 
 template <int D>
-void build_mesh(const TextFile& file, LrPatch<D>& patch, SpaceData<D>& space) {
+void build_mesh(const TextFile& file, LrPatch<D>& patch, MeshTables<D>& space) {
   PerAxis<Buffer<double>, D> loose_ends;
   for (std::size_t i = 0; i < patch.lines.size(); ++i) {
     BasicMeshline<D>& line = patch.lines[i];
@@ -74,7 +74,7 @@ void build_mesh(const TextFile& file, LrPatch<D>& patch, SpaceData<D>& space) {
 }
 
 template <int D>
-void add_functions(const TextFile& file, const LrPatch<D>& patch, SpaceData<D>& space) {
+void add_functions(const TextFile& file, const LrPatch<D>& patch, MeshTables<D>& space) {
   TableEdit<D> edit(space.functions);
   edit.append(patch.weights.size());
   const auto fault_of = [&](Id id, PerAxis<Cursor, D>& cursors) -> std::string {
@@ -118,7 +118,7 @@ void add_functions(const TextFile& file, const LrPatch<D>& patch, SpaceData<D>& 
 
 /// Returns how many functions were split.
 template <int D>
-std::size_t restore_minimal_support(const TextFile& file, const LrPatch<D>& patch, SpaceData<D>& space,
+std::size_t restore_minimal_support(const TextFile& file, const LrPatch<D>& patch, MeshTables<D>& space,
                                     Column& coefficients) {
   const auto find = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
     Cursor cursor;
@@ -164,7 +164,7 @@ struct Coverage {
 };
 
 template <int D>
-Coverage measure_coverage(const SpaceData<D>& space) {
+Coverage measure_coverage(const MeshTables<D>& space) {
   const auto on_elements = [&](std::size_t begin, std::size_t end) {
     Coverage coverage;
     Cursor cursor;
@@ -199,7 +199,7 @@ BasicSpline<D> build(const TextFile& file, LrPatch<D>& patch, std::vector<std::s
   const auto note = [&](const auto&... parts) { notes.push_back(join(file.where(patch.place), ": ", parts...)); };
   if (patch.weights.empty()) throw InputError("the patch has no functions");
   PerAxis<KnotSet, D> knots = per_axis<D>([&](Axis axis) { return distinct_positions(patch, axis); });
-  SpaceData<D> space(patch.degree, per_axis<D>([&](Axis axis) { return knots[axis].range(); }));
+  MeshTables<D> space(patch.degree, per_axis<D>([&](Axis axis) { return knots[axis].range(); }));
   space.knots = std::move(knots);
   // A few lines can cross in very many elements. Real meshes have only a few for each function.
   const std::size_t most_rows = 16 * (patch.weights.size() + patch.lines.size()) * space.local_dimension();

@@ -1,7 +1,7 @@
 #include "engine/formats/import.hpp"
 #include "engine/mesh/edit.hpp"
-#include "engine/mesh/queries.hpp"
 #include "engine/mesh/tensor.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -25,7 +25,7 @@ BasicSpline<D> clamped(BasicSpace<D> space, const TensorPatch<D>& patch) {
     }
   }
   BasicSpace<D> open = open_tensor_space(patch.degree, breaks);
-  Edit<D> edit(whole);
+  Edit<D> edit(Access::writable_tables<D>(whole), Access::writable_coefficients<D>(whole));
   edit.insert(cuts);
 
   std::vector<double> coefficients;
@@ -50,7 +50,7 @@ BasicSpline<D> make_spline(BasicSpace<D> space, const ParsedPatch<D>& patch, std
 template <int D>
 void import_tensor(const TextFile& file, const TensorPatch<D>& patch, AnySplines& into) {
   into.patches<D>().push_back(file.blaming(patch.place, [&] {
-    BasicSpace<D> space = Access::make_space(make_tensor(patch.degree, patch.knots));
+    BasicSpace<D> space = tensor_space(patch.degree, patch.knots);
     if (space.is_open()) return make_spline(std::move(space), patch, patch.coefficients);
     BasicSpline<D> spline = clamped(std::move(space), patch);
     into.notes.push_back(join(file.where(patch.place), ": the knots were not open; the same spline on ",

@@ -1,5 +1,5 @@
 #include "engine/formats/formats.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -8,7 +8,7 @@ namespace {
 template <int D>
 std::string own_comments(const BasicSpline<D>& spline) {
   constexpr std::size_t breaks_per_line = 32;
-  const SpaceData<D>& space = data_of(spline.space());
+  const MeshTables<D>& space = data_of(spline.space()).tables();
   const std::string start = join("# weft ", lr_comment_version, ' ');
   std::string text;
   if (spline.is_rational()) append_all(text, start, "rational\n");
@@ -30,7 +30,7 @@ std::string own_comments(const BasicSpline<D>& spline) {
 
 template <int D>
 void write_lr(OutputFile& file, const BasicSpline<D>& spline) {
-  const SpaceData<D>& space = data_of(spline.space());
+  const MeshTables<D>& space = data_of(spline.space()).tables();
   const Column& coefficients = Access::coefficients(spline);
   const std::vector<BasicMeshline<D>> lines = spline.space().meshlines();
   std::string head = join("# LRSPLINE ", D == 2 ? "SURFACE\n" : "VOLUME\n", own_comments(spline), "#\tp1\tp2",
@@ -63,7 +63,7 @@ void write_lr(OutputFile& file, const BasicSpline<D>& spline) {
   });
 
   file.write("# Elements:\n");
-  const Adjacency table = element_table(space);
+  const Adjacency table = element_table(data_of(spline.space()));
   file.write_each(table.size(), [&](std::size_t id, std::string& text) {
     const BoxIn<D> box = space.elements.box(static_cast<Id>(id));
     append_all(text, id, " [", D, "] : ", per_axis<D>([&](Axis axis) { return box[axis].lo; }), " x ",

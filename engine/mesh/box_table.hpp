@@ -4,34 +4,21 @@
 
 #include <weft/limits.hpp>
 
+#include "engine/base/knots.hpp"
 #include "engine/mesh/column.hpp"
 #include "engine/mesh/spatial_hash.hpp"
 
 namespace weft::detail {
 
-/// A struct of arrays of things that occupy a box, with a spatial hash of them. The first and last coordinate of a
-/// row span its box: they are a function's knots, an element's ends, or a meshline's position and ends.
+/// A struct of arrays of things that occupy a box. The first and last coordinate of a row span its box: they are a
+/// function's knots, an element's ends, or a meshline's position and ends.
 template <int D>
-struct BoxTable {
+struct BoxRows {
   PerAxis<Column, D> coordinates;
-  Column value;                  // a function's scaling weight, a meshline's multiplicity; nothing for elements
-  Buffer<std::uint8_t> removed;  // set only while an edit is under way
-  Grid<D> grid;
-  SpatialHash<D> hash;
-  bool has_area = true;
-  std::size_t most_rows = limits::functions;
 
-  BoxTable() = default;
-  BoxTable(const BoxIn<D>& domain, PerAxis<int, D> widths, int values, Id cell_capacity)
-      : coordinates(per_axis<D>([&](Axis axis) { return Column(widths[axis]); })),
-        value(values),
-        grid(domain),
-        hash(grid, cell_capacity),
-        has_area(on_all_axes<D>([&](Axis axis) { return widths[axis] > 1; })) {}
-
-  Id size() const { return static_cast<Id>(removed.size()); }
-  bool is_live(Id id) const { return removed[id] == 0; }
-
+  Knots<D> knots(Id id) const {
+    return per_axis<D>([&](Axis axis) { return coordinates[axis][id]; });
+  }
   Interval extent(Id id, Axis axis) const {
     const auto row = coordinates[axis][id];
     return {row.front(), row.back()};
@@ -45,6 +32,33 @@ struct BoxTable {
     else
       return across(box(id), axis);
   }
+};
+
+/// Such rows with a spatial hash of them.
+template <int D>
+struct BoxTable : BoxRows<D> {
+  using BoxRows<D>::coordinates;
+  using BoxRows<D>::extent;
+  using BoxRows<D>::box;
+
+  Column value;                  // a function's scaling weight, a meshline's multiplicity; nothing for elements
+  Buffer<std::uint8_t> removed;  // set only while an edit is under way
+  Grid<D> grid;
+  SpatialHash<D> hash;
+  bool has_area = true;
+  std::size_t most_rows = limits::functions;
+
+  BoxTable() = default;
+  BoxTable(const BoxIn<D>& domain, PerAxis<int, D> widths, int values, Id cell_capacity)
+      : BoxRows<D>{per_axis<D>([&](Axis axis) { return Column(widths[axis]); })},
+        value(values),
+        grid(domain),
+        hash(grid, cell_capacity),
+        has_area(on_all_axes<D>([&](Axis axis) { return widths[axis] > 1; })) {}
+
+  Id size() const { return static_cast<Id>(removed.size()); }
+  bool is_live(Id id) const { return removed[id] == 0; }
+
   GridInterval grid_extent(Id id, Axis axis) const {
     return has_area ? grid.half_open(axis, extent(id, axis)) : grid.closed(axis, extent(id, axis));
   }
@@ -52,10 +66,10 @@ struct BoxTable {
     return per_axis<D>([&](Axis axis) { return grid_extent(id, axis); });
   }
 
-  void set_box(Id id, const BoxIn<D>& box) {
+  void set_box(Id id, const BoxIn<D>& ends) {
     for (const Axis axis : axes<D>) {
-      coordinates[axis][id].front() = box[axis].lo;
-      coordinates[axis][id].back() = box[axis].hi;
+      coordinates[axis][id].front() = ends[axis].lo;
+      coordinates[axis][id].back() = ends[axis].hi;
     }
   }
 

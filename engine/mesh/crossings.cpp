@@ -82,7 +82,7 @@ void find_crossings(const PerAxis<BoxTable<3>, 3>& mesh, Axis axis, std::span<co
       });
 }
 
-int multiplicity_along(const SpaceData<2>& space, const Meshline& line, Cursor& cursor) {
+int multiplicity_along(const MeshTables<2>& space, const Meshline& line, Cursor& cursor) {
   const BoxTable<2>& lines = space.lines[line.axis];
   const Box box = box_of(line);
   int multiplicity = 0;
@@ -93,7 +93,7 @@ int multiplicity_along(const SpaceData<2>& space, const Meshline& line, Cursor& 
   return multiplicity;
 }
 
-int multiplicity_along(const SpaceData<3>& space, const volume::Meshline& line, Cursor& cursor) {
+int multiplicity_along(const MeshTables<3>& space, const volume::Meshline& line, Cursor& cursor) {
   const BoxTable<3>& table = space.lines[line.axis];
   int highest = 0;
   find_covering(

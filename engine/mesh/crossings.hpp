@@ -3,7 +3,7 @@
 // all maximal ones would take their number squared.
 #pragma once
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/mesh/mesh_tables.hpp"
 
 namespace weft::detail {
 
@@ -44,7 +44,7 @@ void find_crossings(const PerAxis<BoxTable<3>, 3>& mesh, Axis axis, std::span<co
                     Cursor& cursor, Buffer<Crossing>& missing);
 
 /// The largest multiplicity that the mesh has all over a line, or 0.
-int multiplicity_along(const SpaceData<2>& space, const Meshline& line, Cursor& cursor);
-int multiplicity_along(const SpaceData<3>& space, const volume::Meshline& line, Cursor& cursor);
+int multiplicity_along(const MeshTables<2>& space, const Meshline& line, Cursor& cursor);
+int multiplicity_along(const MeshTables<3>& space, const volume::Meshline& line, Cursor& cursor);
 
 }  // namespace weft::detail

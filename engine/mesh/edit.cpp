@@ -5,7 +5,7 @@
 namespace weft::detail {
 
 template <int D>
-Edit<D>::Edit(SpaceData<D>& space, Column* coefficients)
+Edit<D>::Edit(MeshTables<D>& space, Column* coefficients)
     : space_(space),
       lines_(per_axis<D>([&](Axis axis) { return LineEdit<D>(space, axis); })),
       functions_(space, coefficients),
@@ -60,10 +60,7 @@ void Edit<D>::commit(bool n2s) {
 
   // Nothing below can fail.
   space_.n2s = n2s || (space_.n2s && functions_.removed().empty());
-  if (has_new_lines_) {
-    space_.graded.reset();
-    space_.graded_verified = false;
-  }
+  if (has_new_lines_) space_.graded.reset();
   elements_.commit();
   functions_.commit();
   for (const Axis axis : axes<D>) lines(axis).commit();

@@ -11,11 +11,9 @@ namespace weft::detail {
 template <int D>
 class Edit {
  public:
-  Edit(SpaceData<D>& space, Column* coefficients);
-  explicit Edit(BasicRefinable<D> target)
-      : Edit(Access::writable_data(target), Access::writable_coefficients(target)) {}
+  Edit(MeshTables<D>& space, Column* coefficients);
 
-  const SpaceData<D>& space() const { return space_; }
+  const MeshTables<D>& space() const { return space_; }
   FunctionEdit<D>& functions() { return functions_; }
   LineEdit<D>& lines(Axis axis) { return lines_[axis]; }
 
@@ -32,7 +30,7 @@ class Edit {
  private:
   void note_fresh_lines();
 
-  SpaceData<D>& space_;
+  MeshTables<D>& space_;
   PerAxis<LineEdit<D>, D> lines_;
   FunctionEdit<D> functions_;
   TableEdit<D> elements_;

@@ -31,7 +31,7 @@ struct FunctionEdit<D>::Wave {
 };
 
 template <int D>
-FunctionEdit<D>::FunctionEdit(SpaceData<D>& space, Column* coefficients)
+FunctionEdit<D>::FunctionEdit(MeshTables<D>& space, Column* coefficients)
     : space_(space),
       coefficients_(coefficients),
       table_(space.functions, coefficients),

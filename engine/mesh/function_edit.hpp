@@ -9,7 +9,7 @@ namespace weft::detail {
 template <int D>
 class FunctionEdit {
  public:
-  FunctionEdit(SpaceData<D>& space, Column* coefficients);
+  FunctionEdit(MeshTables<D>& space, Column* coefficients);
   FunctionEdit(const FunctionEdit&) = delete;
   FunctionEdit& operator=(const FunctionEdit&) = delete;
   ~FunctionEdit();
@@ -49,7 +49,7 @@ class FunctionEdit {
   void split_wave(std::span<const Id> parents, Wave& wave) const;
   void store_wave(Wave& wave);
 
-  SpaceData<D>& space_;
+  MeshTables<D>& space_;
   Column* coefficients_;
   TableEdit<D> table_;
   Splitter<D> serial_splitter_;

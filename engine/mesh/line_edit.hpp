@@ -19,7 +19,7 @@ void coalesce(Buffer<BasicMeshline<D>>& lines, std::size_t first = 0);
 template <int D>
 class LineEdit {
  public:
-  LineEdit(SpaceData<D>& space, Axis axis) : space_(space), axis_(axis), table_(space.lines[axis]) {}
+  LineEdit(MeshTables<D>& space, Axis axis) : space_(space), axis_(axis), table_(space.lines[axis]) {}
 
   /// Adds those of `lines` that are on this axis, in parallel.
   Buffer<NewRun<D>> add(Lines<D> lines);
@@ -35,7 +35,7 @@ class LineEdit {
   Buffer<BasicMeshline<D>> sorted_requests(Lines<D> lines) const;
   void store(Id id, const BasicMeshline<D>& line);
 
-  SpaceData<D>& space_;
+  MeshTables<D>& space_;
   Axis axis_;
   TableEdit<D> table_;
   LineMerger<D> serial_;

@@ -1,7 +1,7 @@
 // How the stored lines change when some are added at one position. See crossings.hpp for the two forms.
 #pragma once
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/mesh/mesh_tables.hpp"
 
 namespace weft::detail {
 
@@ -28,7 +28,7 @@ class LineMerger;
 template <>
 class LineMerger<2> : public LineChanges<2> {
  public:
-  void merge(const SpaceData<2>& space, std::span<const Meshline> requests);
+  void merge(const MeshTables<2>& space, std::span<const Meshline> requests);
 
  private:
   struct Piece {
@@ -47,10 +47,10 @@ class LineMerger<2> : public LineChanges<2> {
 template <>
 class LineMerger<3> : public LineChanges<3> {
  public:
-  void merge(const SpaceData<3>& space, std::span<const volume::Meshline> requests);
+  void merge(const MeshTables<3>& space, std::span<const volume::Meshline> requests);
 
  private:
-  void merge_level(const SpaceData<3>& space, volume::Meshline plane);
+  void merge_level(const MeshTables<3>& space, volume::Meshline plane);
   void unite();
 
   std::vector<Box> rectangles_;

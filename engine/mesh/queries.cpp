@@ -22,7 +22,7 @@ PointIn<D> clamp_outside(PointIn<D> point, const BoxIn<D>& domain) {
 }
 
 template <int D>
-void append_functions_on(const SpaceData<D>& space, const BoxIn<D>& box, Cursor& cursor, Buffer<Id>& functions) {
+void append_functions_on(const MeshTables<D>& space, const BoxIn<D>& box, Cursor& cursor, Buffer<Id>& functions) {
   const std::size_t first = functions.size();
   const BoxTable<D>& table = space.functions;
   table.hash.template search<Match::covers, Match::covers>(table.grid.half_open(box), cursor,
@@ -47,46 +47,6 @@ void append_functions_on(const SpaceData<D>& space, const BoxIn<D>& box, Cursor&
   }
 }
 
-template <int D>
-Adjacency element_table(const SpaceData<D>& space) {
-  const Id count = space.elements.size();
-  Adjacency table{Buffer<std::size_t>(count + 1), {}};
-  table.offsets[count] = 0;
-  // On an N2S mesh the place of each list is known, so it need not be staged.
-  const std::size_t known_size = space.n2s ? space.local_dimension() : 0;
-  Buffer<Id> direct(count * known_size);
-  const auto list = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
-    Cursor cursor;
-    for (auto element = static_cast<Id>(begin); element < end; ++element) {
-      const std::size_t first = out.size();
-      append_functions_on(space, space.elements.box(element), cursor, out);
-      table.offsets[element] = out.size() - first;
-    }
-    if (known_size == 0) return;
-    if (out.size() != (end - begin) * known_size) throw Error("internal error: an N2S mesh is overloaded");
-    std::copy(out.begin(), out.end(), direct.begin() + begin * known_size);
-    out = {};
-  };
-  Buffer<Id> staged = parallel_collect<Id>(count, 2 * heavy_grain, list);
-  table.ids = std::move(known_size == 0 ? staged : direct);
-  exclusive_scan<std::size_t>(table.offsets);
-  return table;
-}
-
-template <int D>
-Buffer<Id> elements_on(const SpaceData<D>& space, Side side) {
-  Buffer<Id> elements;
-  Cursor cursor;
-  space.elements.touching(edge_of(side, space.domain), cursor, [&](Id id) { elements.push_back(id); });
-  sort_unique(elements);
-  return elements;
-}
-
-template <int D>
-void sort_along_curve(const BoxIn<D>& domain, const BoxTable<D>& table, std::span<Id> ids) {
-  sort_by_key(ids, [&](Id id) { return curve_key(centre(table.box(id)), domain); });
-}
-
 Buffer<Id> all_ids(std::size_t count) {
   Buffer<Id> ids(count);
   parallel_each(count, 4 * light_grain, [&](std::size_t i) { ids[i] = static_cast<Id>(i); });
@@ -95,8 +55,5 @@ Buffer<Id> all_ids(std::size_t count) {
 
 WEFT_IN_BOTH_DIMENSIONS(clamp_outside);
 WEFT_IN_BOTH_DIMENSIONS(append_functions_on);
-WEFT_IN_BOTH_DIMENSIONS(element_table);
-WEFT_IN_BOTH_DIMENSIONS(elements_on);
-WEFT_IN_BOTH_DIMENSIONS(sort_along_curve);
 
 }  // namespace weft::detail

@@ -1,14 +1,15 @@
-// Support, line and point queries on a space.
+// Support, line and point queries on the tables of a mesh.
 #pragma once
 
-#include "engine/base/adjacency.hpp"
+#include "engine/base/parallel.hpp"
+#include "engine/base/sort.hpp"
 #include "engine/mesh/crossings.hpp"
 
 namespace weft::detail {
 
 /// The first function with these knots, or no_id.
 template <int D>
-Id find_function(const SpaceData<D>& space, const Knots<D>& knots, Cursor& cursor) {
+Id find_function(const MeshTables<D>& space, const Knots<D>& knots, Cursor& cursor) {
   const BoxTable<D>& functions = space.functions;
   Id found = no_id;
   const auto same = [&](Id id, Axis axis) {
@@ -32,7 +33,7 @@ PointIn<D> clamp_to_domain(PointIn<D> point, const BoxIn<D>& domain) {
 
 /// The element that holds a point of the domain.
 template <int D>
-Id locate(const SpaceData<D>& space, PointIn<D> point, Cursor& cursor) {
+Id locate(const MeshTables<D>& space, PointIn<D> point, Cursor& cursor) {
   const BoxTable<D>& elements = space.elements;
   Id found = no_id;
   elements.hash.template search<Match::covers, Match::covers>(elements.grid.closed(box_at(point)), cursor, [&](Id id) {
@@ -43,19 +44,13 @@ Id locate(const SpaceData<D>& space, PointIn<D> point, Cursor& cursor) {
 
 /// Appends the functions on the element with this box, in increasing order. Not for use during an edit.
 template <int D>
-void append_functions_on(const SpaceData<D>& space, const BoxIn<D>& box, Cursor& cursor, Buffer<Id>& functions);
+void append_functions_on(const MeshTables<D>& space, const BoxIn<D>& box, Cursor& cursor, Buffer<Id>& functions);
 
-/// For each element, its functions in increasing order.
+/// Some rows along a space-filling curve through their centres.
 template <int D>
-Adjacency element_table(const SpaceData<D>& space);
-
-/// The elements along a side, in increasing order.
-template <int D>
-Buffer<Id> elements_on(const SpaceData<D>& space, Side side);
-
-/// The rows of a table along a space-filling curve through their centres.
-template <int D>
-void sort_along_curve(const BoxIn<D>& domain, const BoxTable<D>& table, std::span<Id> ids);
+void sort_along_curve(const BoxIn<D>& domain, const BoxRows<D>& rows, std::span<Id> ids) {
+  sort_by_key(ids, [&](Id id) { return curve_key(centre(rows.box(id)), domain); });
+}
 
 /// 0, 1, ..., count - 1.
 Buffer<Id> all_ids(std::size_t count);

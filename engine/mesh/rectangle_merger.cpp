@@ -14,7 +14,7 @@ bool comes_before(const Box& a, const Box& b) {
 
 }  // namespace
 
-void LineMerger<3>::merge(const SpaceData<3>& space, std::span<const volume::Meshline> requests) {
+void LineMerger<3>::merge(const MeshTables<3>& space, std::span<const volume::Meshline> requests) {
   int highest = 0;
   for (const volume::Meshline& request : requests) highest = std::max(highest, request.multiplicity);
   for (int multiplicity = highest; multiplicity >= 1; --multiplicity) {
@@ -26,7 +26,7 @@ void LineMerger<3>::merge(const SpaceData<3>& space, std::span<const volume::Mes
   }
 }
 
-void LineMerger<3>::merge_level(const SpaceData<3>& space, volume::Meshline plane) {
+void LineMerger<3>::merge_level(const MeshTables<3>& space, volume::Meshline plane) {
   const BoxTable<3>& table = space.lines[plane.axis];
   unite();
   std::erase_if(rectangles_, [&](const Box& along) {

@@ -4,7 +4,7 @@
 
 namespace weft::detail {
 
-void LineMerger<2>::merge(const SpaceData<2>& space, std::span<const Meshline> requests) {
+void LineMerger<2>::merge(const MeshTables<2>& space, std::span<const Meshline> requests) {
   const Axis axis = requests[0].axis;
   const BoxTable<2>& table = space.lines[axis];
   pieces_.clear();

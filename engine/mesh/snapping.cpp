@@ -39,7 +39,7 @@ Buffer<double> leaders_of(const KnotSet& knots, const Buffer<double>& values) {
 }  // namespace
 
 template <int D>
-SnappedLines<D> snap_lines(const SpaceData<D>& space, Lines<D> lines) {
+SnappedLines<D> snap_lines(const MeshTables<D>& space, Lines<D> lines) {
   Buffer<BasicMeshline<D>> snapped(lines);
   PerAxis<Buffer<double>, D> values;
   for (std::size_t i = 0; i < lines.size(); ++i) {

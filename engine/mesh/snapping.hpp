@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/mesh/mesh_tables.hpp"
 
 namespace weft::detail {
 
@@ -13,6 +13,6 @@ struct SnappedLines {
 /// Checks a user's lines and moves their coordinates onto the knots they stand for. Boundary lines that change
 /// nothing are dropped.
 template <int D>
-SnappedLines<D> snap_lines(const SpaceData<D>& space, Lines<D> lines);
+SnappedLines<D> snap_lines(const MeshTables<D>& space, Lines<D> lines);
 
 }  // namespace weft::detail

@@ -17,6 +17,7 @@ enum class Match : std::uint8_t { meets, covers, within, equals };
 /// Where the last query ended. The next one starts from that cell's size class, and is usually in that cell.
 struct Cursor {
   Id cell = 0;
+  int level = 0;  // the same for a graded space
 };
 
 /// A multi-level, anisotropic spatial hash of boxes.
@@ -176,9 +177,8 @@ class SpatialHash {
 
   /// The slot of the cell of that size class at that place, or the free slot where it would go.
   std::size_t slot_of(PerAxis<std::uint8_t, D> shift, const Place& place) const {
-    constexpr PerAxis<std::uint64_t, 3> factors{0x9E3779B97F4A7C15U, 0xC2B2AE3D27D4EB4FU, 0x165667B19E3779F9U};
     const std::uint64_t key = sum_over<D>([&](Axis axis) {
-      return (static_cast<std::uint64_t>(place[axis] >> shift[axis]) * 64 + shift[axis]) * factors[axis];
+      return (static_cast<std::uint64_t>(place[axis] >> shift[axis]) * 64 + shift[axis]) * axis_hash_factors[axis];
     });
     const std::size_t mask = directory_.size() - 1;
     for (std::size_t slot = ((key ^ key >> 29U) * 0xBF58476D1CE4E5B9U >> 32U) & mask;; slot = (slot + 1) & mask) {

@@ -12,14 +12,13 @@ std::uint64_t Pieces<D>::hash(Id i) const {
   const auto ends = [&](std::size_t first, std::size_t last) {
     return __builtin_bswap64(bits(first) + 3 * bits(first + 1) + 7 * bits(last - 1) + 19 * bits(last));
   };
-  constexpr PerAxis<std::uint64_t, 3> factors{0x9E3779B97F4A7C15U, 0xC2B2AE3D27D4EB4FU, 0x165667B19E3779F9U};
-  const std::uint64_t hash =
-      sum_over<D>([&](Axis axis) { return ends(offset(axis), offset(axis) + knot_counts_[axis] - 1) * factors[axis]; });
+  const std::uint64_t hash = sum_over<D>(
+      [&](Axis axis) { return ends(offset(axis), offset(axis) + knot_counts_[axis] - 1) * axis_hash_factors[axis]; });
   return (hash ^ hash >> 32U) * 0xBF58476D1CE4E5B9U >> 32U;
 }
 
 template <int D>
-Splitter<D>::Splitter(const SpaceData<D>& space, std::size_t payload_size)
+Splitter<D>::Splitter(const MeshTables<D>& space, std::size_t payload_size)
     : space_(space), pieces_(space.degree, payload_size), slots_(256, no_id) {}
 
 template <int D>

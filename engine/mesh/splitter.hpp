@@ -60,7 +60,7 @@ class Pieces {
 template <int D>
 class Splitter {
  public:
-  Splitter(const SpaceData<D>& space, std::size_t payload_size);
+  Splitter(const MeshTables<D>& space, std::size_t payload_size);
 
   void clear();
   /// Returns the payload, for the caller to fill.
@@ -78,7 +78,7 @@ class Splitter {
   void merge_last(State state);
   std::size_t slot_of(Id piece) const;
 
-  const SpaceData<D>& space_;
+  const MeshTables<D>& space_;
   Pieces<D> pieces_;
   Buffer<State> states_;
   Buffer<Id> minimal_;

@@ -69,17 +69,20 @@ void append_equal_cells(Interval range, std::size_t cells, std::vector<double>& 
   }
 }
 
-template <int D>
-void require_room_for(double functions, DegreeIn<D> degree) {
+void require_room(double functions, double bytes_each) {
   if (functions > static_cast<double>(limits::functions)) {
     fail<LimitError>("the space would have ", Rounded{functions}, " functions, and the limit is ", limits::functions);
   }
-  const double bytes_each = 8.0 * sum_over<D>([&](Axis axis) { return degree[axis]; }) + 65 * D;
   require_memory(functions * bytes_each, join("a space of ", Rounded{functions}, " functions"));
 }
 
 template <int D>
-SpaceData<D> make_tensor(DegreeIn<D> degree, const PerAxis<std::vector<double>, D>& knots) {
+void require_room_for(double functions, DegreeIn<D> degree) {
+  require_room(functions, 8.0 * sum_over<D>([&](Axis axis) { return degree[axis]; }) + 65 * D);
+}
+
+template <int D>
+MeshTables<D> make_tensor(DegreeIn<D> degree, const PerAxis<std::vector<double>, D>& knots) {
   require_valid(degree);
   PerAxis<std::vector<double>, D> exact = knots;
   double function_count = 1;
@@ -89,7 +92,9 @@ SpaceData<D> make_tensor(DegreeIn<D> degree, const PerAxis<std::vector<double>, 
     function_count *= static_cast<double>(knots[axis].size() - degree[axis] - 1);
   }
   require_room_for(function_count, degree);
-  SpaceData<D> space(degree, per_axis<D>([&](Axis axis) { return Interval{exact[axis].front(), exact[axis].back()}; }));
+  MeshTables<D> space(degree, per_axis<D>([&](Axis axis) {
+                        return Interval{exact[axis].front(), exact[axis].back()};
+                      }));
 
   PerAxis<Buffer<double>, D> breaks;
   space.open = true;

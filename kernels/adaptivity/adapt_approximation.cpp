@@ -1,7 +1,7 @@
 #include <weft/approximation.hpp>
 
 #include "engine/base/stopwatch.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/adaptivity/loop.hpp"
 #include "kernels/adaptivity/sharing.hpp"
 #include "kernels/approximation/peak_search.hpp"
@@ -87,8 +87,8 @@ template <int D>
 void estimate_turn(Turn<D>& turn, const BasicField<D>& function, std::optional<std::size_t> resolution) {
   const BasicSpline<D>& spline = turn.step.solution.spline;
   const SpaceData<D>& space = data_of(spline.space());
-  const Adjacency table = element_table(space);
-  SampledErrors errors{Buffer<double>(space.elements.size()), Buffer<bool>(space.elements.size())};
+  const Adjacency table = element_table(space, Order::any);
+  SampledErrors errors{Buffer<double>(space.element_count()), Buffer<bool>(space.element_count())};
   for_all_batches(space, table, Quadrature<D>(space, 0, 5), [&] { return SampleKernel<D>(spline, function, errors); });
   if (resolution) {
     const Buffer<Interval> ranges = difference_ranges(spline, function, table, *resolution);
@@ -101,7 +101,7 @@ void estimate_turn(Turn<D>& turn, const BasicField<D>& function, std::optional<s
   turn.length_errors.clear();
   for (const Id id :
        parallel_select<Id>(errors.squared.size(), light_grain, [&](Id i) { return errors.is_too_long[i]; }))
-    turn.length_errors.push_back({id, largest_axis(lengths_of(space.elements.box(id))), errors.squared[id]});
+    turn.length_errors.push_back({id, largest_axis(lengths_of(space.element(id))), errors.squared[id]});
 }
 
 template <int D>

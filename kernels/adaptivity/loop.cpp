@@ -20,6 +20,8 @@ void require_valid(const BasicAdaptOptions<D>& options) {
     fail<InputError>("the tolerance must be finite and not negative, but is ", options.tolerance);
   }
   mark_bulk({}, options.fraction);  // refuses a bad fraction before any work is done
+  if (!(options.coarsening >= 0 && options.coarsening <= 1))
+    fail<InputError>("the share for coarsening must be from 0 to 1, not ", options.coarsening);
   if (options.resolution == 0) throw InputError("the resolution must be at least 1");
   if (options.resolution > most_resolution)
     fail<LimitError>("a resolution of ", options.resolution, " was asked for, and the limit is ", most_resolution);
@@ -58,6 +60,7 @@ class Loop {
 
   BasicAdapted<D> run(const BasicSpace<D>& start) {
     Turn<D> turn = method_.compute(BasicSpline<D>(start, filled(start.function_count(), 0.0)));
+    if (options_.coarsening > 0 && coarsen_by(turn)) turn = method_.compute(turn.step.solution.spline);
     for (;; ++refinements_) {
       require_valid(turn.step);
       std::optional<Stop> stop = judge(turn);
@@ -99,14 +102,25 @@ class Loop {
     return reason_to_stop(turn);
   }
 
+  bool coarsen_by(Turn<D>& turn) const {
+    require_valid(turn.step);
+    BasicSpline<D>& spline = turn.step.solution.spline;
+    const std::vector<double>& indicators = turn.step.estimate.indicators;
+    const double threshold = options_.coarsening * total_of(indicators) / static_cast<double>(indicators.size());
+    const std::vector<Id> held = mark_functions(spline.space(), options_.regions, options_.touch);
+    const auto may_go = [&](Id id) {
+      return indicators[id] <= threshold && !std::binary_search(held.begin(), held.end(), id);
+    };
+    return coarsen(spline, mark_functions_if(spline.space(), may_go), D);
+  }
+
   std::optional<Stop> refine_by(Turn<D>& turn) try {
     BasicSpline<D>& spline = turn.step.solution.spline;
     const Estimate& estimate = turn.step.estimate;
     std::vector<Id> marked;
     if (estimate.total > options_.tolerance) {
-      const auto sum = parallel_sum<double>(estimate.indicators.size(), light_grain,
-                                            [&](std::size_t i) { return estimate.indicators[i]; });
-      if (shorten_columns(spline, turn.length_errors, sum, options_.refinement.strategy)) return std::nullopt;
+      if (shorten_columns(spline, turn.length_errors, total_of(estimate.indicators), options_.refinement.strategy))
+        return std::nullopt;
       marked = (options_.marking == Marking::bulk ? mark_bulk : mark_threshold)(estimate.indicators, options_.fraction);
     }
     for (const Id id : mark_functions(spline.space(), options_.regions, options_.touch)) marked.push_back(id);

@@ -47,8 +47,8 @@ std::vector<double> share_among_functions(const SpaceData<D>& space, const Adjac
   };
   const Buffer<Part> parts = parallel_collect<Part>(table.size(), light_grain / 4, sum_run);
   const Adjacency parts_of =
-      invert(parts.size(), space.functions.size(), [&](std::size_t i, const auto& emit) { emit(parts[i].function); });
-  std::vector<double> totals = large_vector<double>(space.functions.size());
+      invert(parts.size(), space.function_count(), [&](std::size_t i, const auto& emit) { emit(parts[i].function); });
+  std::vector<double> totals = large_vector<double>(space.function_count());
   parallel_each(totals.size(), light_grain, [&](std::size_t function) {
     for (const Id i : parts_of[function]) totals[function] += parts[i].sum;
   });

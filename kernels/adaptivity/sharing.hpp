@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "engine/base/adjacency.hpp"
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 
 namespace weft::detail {
 

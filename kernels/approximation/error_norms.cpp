@@ -3,7 +3,7 @@
 #include <weft/error.hpp>
 
 #include "engine/base/message.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/approximation/energy_errors.hpp"
 #include "kernels/evaluation/frame.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
@@ -22,18 +22,12 @@ struct ErrorIntegrals {
   double error = 0;
   double squared = 0;
   double gradient_squared = 0;
+  double energy = 0;
 
   ErrorIntegrals& operator+=(const ErrorIntegrals& part) {
     return *this = {area + part.area, error + part.error, squared + part.squared,
-                    gradient_squared + part.gradient_squared};
+                    gradient_squared + part.gradient_squared, energy + part.energy};
   }
-};
-
-/// The factors of the squared gradient and of the square.
-template <int D>
-struct NormWeights {
-  BasicField<D> diffusion = 1.0;
-  BasicField<D> reaction = 1.0;
 };
 
 /// Integrates exact - spline - shift. Scratch for one task.
@@ -62,16 +56,26 @@ class ErrorKernel {
     frame_.sample(weights_.diffusion, "the diffusion coefficient", diffusion_);
     frame_.sample(weights_.reaction, "the reaction coefficient", reaction_);
 
-    std::array<ErrorIntegrals, lanes> sums{};
+    gradients_.resize(errors_.size() / lanes);
+    double* __restrict const gradients = gradients_.data();
     for (std::size_t i = 0; i < errors_.size(); ++i) {
-      const double measure = frame_.measure()[i];
       const PointIn<D> slope = Frame<D>::vector_at(slopes_, i);
-      const double gradient = measure > 0 ? inner(slope, frame_.flow(i, slope)) / frame_.stretch(i) : 0;
-      sums[i % lanes] +=
-          {measure, measure * errors_[i], measure * std::max(reaction_[i], 0.0) * errors_[i] * errors_[i],
-           measure * diffusion_[i] * gradient};
+      gradients[i] = frame_.weights()[i] * inner(slope, frame_.flow(i, slope));
     }
-    for (std::size_t lane = 0; lane < cells.size(); ++lane) by_element_[cells[lane].element] = sums[lane];
+    std::array<std::array<double, lanes>, 5> sums{};
+    for (std::size_t first = 0; first < errors_.size(); first += lanes) {
+      for (std::size_t lane = 0, i = first; lane < lanes; ++lane, ++i) {
+        const double measure = frame_.measure()[i];
+        const double square = measure * errors_[i] * errors_[i];
+        sums[0][lane] += measure;
+        sums[1][lane] += measure * errors_[i];
+        sums[2][lane] += square;
+        sums[3][lane] += gradients[i];
+        sums[4][lane] += diffusion_[i] * gradients[i] + (reaction_[i] + std::abs(reaction_[i])) / 2 * square;
+      }
+    }
+    for (std::size_t lane = 0; lane < cells.size(); ++lane)
+      by_element_[cells[lane].element] = {sums[0][lane], sums[1][lane], sums[2][lane], sums[3][lane], sums[4][lane]};
   }
 
  private:
@@ -100,6 +104,7 @@ class ErrorKernel {
   Packs polynomial_;
   Packs values_;
   Packs errors_;
+  Packs gradients_;
   Packs diffusion_;
   Packs reaction_;
   PerAxis<Packs, D> slopes_;
@@ -110,16 +115,16 @@ template <int D>
 Buffer<ErrorIntegrals> element_integrals(const BasicSpline<D>& spline, const BasicExact<D>& exact,
                                          const Mapping<D>* mapping, double shift, const NormWeights<D>& weights) {
   const SpaceData<D>& space = data_of(spline.space());
-  Buffer<ErrorIntegrals> by_element(space.elements.size());
-  for_all_batches(space, element_table(space), Quadrature<D>(space, 0, 3),
+  Buffer<ErrorIntegrals> by_element(space.element_count());
+  for_all_batches(space, element_table(space, Order::any), Quadrature<D>(space, 0, 3),
                   [&] { return ErrorKernel<D>(spline, exact, mapping, shift, weights, by_element); });
   return by_element;
 }
 
 template <int D>
 ErrorIntegrals integrate_error(const BasicSpline<D>& spline, const BasicExact<D>& exact, const Mapping<D>* mapping,
-                               double shift) {
-  const Buffer<ErrorIntegrals> by_element = element_integrals(spline, exact, mapping, shift, {});
+                               double shift, const NormWeights<D>& weights = {}) {
+  const Buffer<ErrorIntegrals> by_element = element_integrals(spline, exact, mapping, shift, weights);
   return parallel_sum<ErrorIntegrals>(by_element.size(), light_grain, [&](std::size_t i) { return by_element[i]; });
 }
 
@@ -128,16 +133,6 @@ double shift_for(const BasicSpline<D>& spline, const BasicExact<D>& exact, const
   if (!exact.up_to_constant) return 0;
   const ErrorIntegrals integrals = integrate_error(spline, exact, mapping, 0);
   return integrals.error / integrals.area;
-}
-
-template <int D>
-ErrorNorms norms_of_error(const BasicSpline<D>& spline, const BasicExact<D>& exact,
-                          const std::optional<BasicSpline<D>>& geometry) {
-  require_scalar(spline);
-  const auto mapping = mapping_of(geometry, data_of(spline.space()));
-  const ErrorIntegrals integrals =
-      integrate_error(spline, exact, mapping.get(), shift_for(spline, exact, mapping.get()));
-  return {std::sqrt(integrals.squared), std::sqrt(integrals.squared + integrals.gradient_squared)};
 }
 
 template <int D>
@@ -192,17 +187,28 @@ Buffer<double> detail::energy_errors(const BasicSpline<D>& spline, const BasicEx
                                      const BasicField<D>& reaction) {
   const Buffer<ErrorIntegrals> parts = element_integrals(spline, exact, mapping, 0, {diffusion, reaction});
   Buffer<double> squared(parts.size());
-  parallel_each(parts.size(), light_grain,
-                [&](std::size_t i) { squared[i] = parts[i].squared + parts[i].gradient_squared; });
+  parallel_each(parts.size(), light_grain, [&](std::size_t i) { squared[i] = parts[i].energy; });
   return squared;
 }
 
-namespace detail {
-WEFT_IN_BOTH_DIMENSIONS(energy_errors);
+template <int D>
+AllNorms detail::all_error_norms(const BasicSpline<D>& spline, const BasicExact<D>& exact,
+                                 const std::optional<BasicSpline<D>>& geometry, const NormWeights<D>& weights) {
+  require_scalar(spline);
+  const auto mapping = mapping_of(geometry, data_of(spline.space()));
+  const ErrorIntegrals integrals =
+      integrate_error(spline, exact, mapping.get(), shift_for(spline, exact, mapping.get()), weights);
+  return {{std::sqrt(integrals.squared), std::sqrt(integrals.squared + integrals.gradient_squared)},
+          std::sqrt(integrals.energy)};
 }
 
+namespace detail {
+WEFT_IN_BOTH_DIMENSIONS(all_error_norms);
+WEFT_IN_BOTH_DIMENSIONS(energy_errors);
+}  // namespace detail
+
 ErrorNorms error_norms(const Spline& spline, const Exact& exact, const std::optional<Spline>& geometry) {
-  return norms_of_error(spline, exact, geometry);
+  return all_error_norms(spline, exact, geometry, {}).plain;
 }
 GridError grid_error(const Spline& spline, const Exact& exact, std::size_t points,
                      const std::optional<Spline>& geometry) {
@@ -210,7 +216,7 @@ GridError grid_error(const Spline& spline, const Exact& exact, std::size_t point
 }
 
 ErrorNorms volume::error_norms(const Spline& spline, const Exact& exact, const std::optional<Spline>& geometry) {
-  return norms_of_error(spline, exact, geometry);
+  return all_error_norms(spline, exact, geometry, {}).plain;
 }
 GridError volume::grid_error(const Spline& spline, const Exact& exact, std::size_t points,
                              const std::optional<Spline>& geometry) {

@@ -58,7 +58,7 @@ class PeakKernel {
       // A neighbour may lie beyond the box, though not beyond the element.
       const double gap = cell.box[axis].length() / (peak_samples - 1);
       const double place = cell.box[axis].lo + gap * static_cast<double>(at[axis]);
-      found.around[axis] = common({place - gap, place + gap}, space_.elements.extent(cell.element, axis));
+      found.around[axis] = common({place - gap, place + gap}, space_.element(cell.element)[axis]);
     }
     return found;
   }
@@ -106,7 +106,7 @@ template <int D>
 Buffer<Interval> difference_ranges(const BasicSpline<D>& spline, const BasicField<D>& function, const Adjacency& table,
                                    std::size_t resolution) {
   const SpaceData<D>& space = data_of(spline.space());
-  const std::size_t count = space.elements.size();
+  const std::size_t count = space.element_count();
   const std::size_t grain = std::clamp<std::size_t>(count / 32, 1, heavy_grain);
   Buffer<Peaks<D>> peaks = filled(count, Peaks<D>{});
   parallel_ranges(count, grain, [&](std::size_t begin, std::size_t end) {
@@ -119,7 +119,7 @@ Buffer<Interval> difference_ranges(const BasicSpline<D>& spline, const BasicFiel
     };
     BoxQueue queue(kernel, keep_highest);
     for (auto element = static_cast<Id>(begin); element < end; ++element) {
-      const BoxIn<D> whole = space.elements.box(element);
+      const BoxIn<D> whole = space.element(element);
       PerAxis<std::size_t, D> parts;
       for (const Axis axis : axes<D>) {
         const double gaps = static_cast<double>(resolution) * whole[axis].length() / space.domain[axis].length();

@@ -5,7 +5,7 @@
 #include <weft/field.hpp>
 
 #include "engine/base/adjacency.hpp"
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 
 namespace weft::detail {
 

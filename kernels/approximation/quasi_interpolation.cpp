@@ -5,8 +5,10 @@
 // leaves the range of its samples therefore gets a second opinion.
 #include <weft/approximation.hpp>
 
+#include "engine/base/knot_memo.hpp"
 #include "engine/base/parallel.hpp"
 #include "kernels/approximation/blossom.hpp"
+#include "kernels/approximation/shared_samples.hpp"
 #include "kernels/approximation/support_rule.hpp"
 #include "kernels/evaluation/sampling.hpp"
 #include "kernels/independence/nesting.hpp"
@@ -71,6 +73,11 @@ class SpanRule {
   std::array<PerOrder, limits::degree + 1> lagrange_{};  // in monomials on [-1, 1]
 };
 
+struct AxisRule {
+  PerOrder nodes;
+  PerOrder weights;
+};
+
 bool strays_from(double coefficient, std::span<const double> samples) {
   const auto [lowest, highest] = std::minmax_element(samples.begin(), samples.end());
   const double margin = (*highest - *lowest) / 8 + 1e-9 * std::abs(coefficient);
@@ -79,16 +86,16 @@ bool strays_from(double coefficient, std::span<const double> samples) {
 
 /// The samples of one function, x fastest, times the weights of each axis in turn.
 template <int D>
-double weighted_sum(const double* values, const PerAxis<PerOrder, D>& weights, PerAxis<std::size_t, D> orders) {
+double weighted_sum(const double* values, const double* weights, PerAxis<std::size_t, D> orders) {
   double total = 0;
   for (std::size_t k = 0; k < (D == 2 ? 1 : orders[axes<D>.back()]); ++k) {
     double plane = 0;
     for (std::size_t j = 0; j < orders.y; ++j) {
       double row = 0;
-      for (std::size_t i = 0; i < orders.x; ++i) row += weights.x[i] * *values++;
-      plane += weights.y[j] * row;
+      for (std::size_t i = 0; i < orders.x; ++i) row += weights[i] * *values++;
+      plane += weights[orders.x + j] * row;
     }
-    total += (D == 2 ? 1 : weights[axes<D>.back()][k]) * plane;
+    total += (D == 2 ? 1 : weights[orders.x + orders.y + k]) * plane;
   }
   return total;
 }
@@ -103,30 +110,31 @@ BasicSpline<D> interpolate_on_spans(const BasicSpace<D>& target, const BasicFiel
   const std::size_t each = space.local_dimension();
   const bool extrapolates = largest_of(space.degree) > 2;
   const SupportRule<D> second_opinion(space.degree);
-  constexpr std::size_t grain = D == 2 ? 128 : 32;
+  constexpr std::size_t grain = D == 2 ? 128 : 64;
+  const BoxRows<D>& functions = space.functions();
   parallel_runs(chunk_count(coefficients.size(), grain), [&](std::size_t first, std::size_t last) {
-    auto points = per_axis<D>([&](Axis) { return Buffer<double>(grain * each); });
-    Buffer<double> values(grain * each);
-    std::vector<PerAxis<PerOrder, D>> weights(grain);
+    SharedSamples<D> samples(orders);
+    Buffer<double> weights(grain * sum_of(orders));
+    PerAxis<KnotMemo<AxisRule>, D> known;
     for (std::size_t begin = first * grain; begin < std::min(coefficients.size(), last * grain); begin += grain) {
       const std::size_t count = std::min(grain, coefficients.size() - begin);
-      for (std::size_t f = 0, at = 0; f < count; ++f) {
-        PerAxis<PerOrder, D> nodes;
-        for (const Axis axis : axes<D>)
-          rules[axis].apply(space.functions.coordinates[axis][begin + f], nodes[axis], weights[f][axis].data());
-        for_each_place(orders, [&](auto place) {
-          for (const Axis axis : axes<D>) points[axis][at] = nodes[axis][place[axis]];
-          ++at;
-        });
-      }
-      sample(function, "the function",
-             per_axis<D>([&](Axis axis) { return std::span<const double>(points[axis].data(), count * each); }),
-             {values.data(), count * each});
+      double* weight = weights.data();
+      samples.clear();
       for (std::size_t f = 0; f < count; ++f) {
-        const double sum = weighted_sum(&values[f * each], weights[f], orders);
+        for (const Axis axis : axes<D>) {
+          const std::span<const double> knots = functions.coordinates[axis][begin + f];
+          const AxisRule& rule =
+              known[axis](knots, [&](AxisRule& made) { rules[axis].apply(knots, made.nodes, made.weights.data()); });
+          copy_row(rule.weights.data(), orders[axis], std::exchange(weight, weight + orders[axis]));
+          samples.add_nodes(axis, rule.nodes.data());
+        }
+      }
+      const std::span<const double> values = samples.sample(function, "the function");
+      for (std::size_t f = 0; f < count; ++f) {
+        const double sum = weighted_sum(&values[f * each], &weights[f * sum_of(orders)], orders);
         const bool is_doubtful = extrapolates && strays_from(sum, {&values[f * each], each});
         coefficients[begin + f] =
-            is_doubtful ? second_opinion.checked(sum, space.knots_of(static_cast<Id>(begin + f)), function) : sum;
+            is_doubtful ? second_opinion.checked(sum, functions.knots(static_cast<Id>(begin + f)), function) : sum;
       }
     }
   });
@@ -141,7 +149,7 @@ Spline quasi_interpolate(const Space& space, const Field& function, const LocalR
   require_n2s(data, "quasi-interpolation");
   Buffer<double> coefficients(space.function_count());
   parallel_each(coefficients.size(), heavy_grain, [&](std::size_t id) {
-    coefficients[id] = rule(data.functions.coordinates.x[id], data.functions.coordinates.y[id], function);
+    coefficients[id] = rule(data.functions().coordinates.x[id], data.functions().coordinates.y[id], function);
   });
   return spline_from_unscaled(space, coefficients);
 }

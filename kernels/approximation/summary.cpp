@@ -2,7 +2,7 @@
 // range is found by halving the boxes whose coefficients reach beyond all corners seen so far.
 #include "kernels/approximation/summary.hpp"
 
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/evaluation/frame.hpp"
 
 namespace weft::detail {
@@ -41,7 +41,7 @@ double highest(const BasicSpline<D>& spline, const Adjacency& table, std::span<c
   const auto top = [sign](Interval range) { return std::max(sign * range.lo, sign * range.hi); };
   std::vector<Bounded<D>> boxes;
   for (Id id = 0; id < bounds.size(); ++id) {
-    if (top(bounds[id]) > attained) boxes.push_back({id, space.elements.box(id), bounds[id], {}});
+    if (top(bounds[id]) > attained) boxes.push_back({id, space.element(id), bounds[id], {}});
   }
   BasisBatch<D> basis(space);
   Packs polynomial;
@@ -73,8 +73,8 @@ template <int D>
 Summary summarize(const BasicSpline<D>& spline, const std::optional<BasicSpline<D>>& geometry) {
   const SpaceData<D>& space = data_of(spline.space());
   const auto mapping = mapping_of(geometry, space);
-  const Adjacency table = element_table(space);
-  Buffer<Interval> bounds(space.elements.size());
+  const Adjacency table = element_table(space, Order::any);
+  Buffer<Interval> bounds(space.element_count());
   Buffer<Interval> attained(bounds.size());
   Buffer<double> integrals = filled(bounds.size(), 0.0);
   for_all_batches(space, table, Quadrature<D>(space, mapping ? 0 : largest_of(space.degree) / 2 + 1, 2), [&] {

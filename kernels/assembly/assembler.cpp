@@ -6,7 +6,8 @@
 
 #include "engine/base/id_map.hpp"
 #include "engine/base/memory.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/graded/tile_knots.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -15,22 +16,52 @@ namespace {
 template <int D>
 constexpr std::size_t rows_in_task = D == 2 ? 512 : 1024;
 
+/// All functions but the fixed ones. A hierarchy's tiles stay whole, which needs no sort of the functions, and keeps
+/// the rows of each multigrid level together.
+template <int D>
+Buffer<Id> functions_along_curve(const SpaceData<D>& space, std::span<const Id> index) {
+  const Hierarchy<D>* const hierarchy = space.hierarchy();
+  if (hierarchy == nullptr) {
+    Buffer<Id> free = parallel_select<Id>(index.size(), light_grain, [&](Id id) { return index[id] != no_id; });
+    sort_along_curve(space.domain, space.functions(), free);
+    return free;
+  }
+  std::vector<std::pair<int, Id>> tiles;
+  for (int level = 0; level < hierarchy->level_count(); ++level) {
+    for (Id tile = 0; tile < hierarchy->functions(level).size(); ++tile) tiles.emplace_back(level, tile);
+  }
+  const auto knots_in = [&](Id i) {
+    return TileKnots<D>(*hierarchy, Things::functions, tiles[i].first, tiles[i].second);
+  };
+  Buffer<Id> order = all_ids(tiles.size());
+  sort_by_key(order, [&](Id i) { return curve_key(centre(knots_in(i).bounds()), space.domain); });
+  return parallel_collect<Id>(order.size(), tile_grain, [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
+    for (std::size_t i = begin; i < end; ++i) {
+      const auto [level, tile] = tiles[order[i]];
+      for (int word = 0; word < 2; ++word) {
+        for_each_bit(hierarchy->functions(level).row(tile)[word], [&, site = Site{level, tile, 0, word}](int bit) {
+          const Id id = hierarchy->function_id({site.level, site.tile, bit, site.word});
+          if (index[id] != no_id) out.push_back(id);
+        });
+      }
+    }
+  });
+}
+
 }  // namespace
 
 template <int D>
 Numbering Numbering::by_id(const SpaceData<D>& space) {
-  Numbering numbering{all_ids(space.functions.size()), all_ids(space.functions.size()), {}};
-  sort_along_curve(space.domain, space.functions, numbering.functions);
-  return numbering;
+  Buffer<Id> index = all_ids(space.function_count());
+  return {functions_along_curve(space, index), std::move(index), {}};
 }
 
 template <int D>
 Numbering Numbering::along_curve(const SpaceData<D>& space, std::span<const Id> fixed_functions) {
-  const Id count = space.functions.size();
+  const Id count = space.function_count();
   Numbering numbering{{}, filled<Id>(count, 0), filled(fixed_functions.empty() ? 0 : count, 0.0)};
   for (const Id id : fixed_functions) numbering.index[id] = no_id;
-  numbering.functions = parallel_select<Id>(count, light_grain, [&](Id id) { return numbering.index[id] != no_id; });
-  sort_along_curve(space.domain, space.functions, numbering.functions);
+  numbering.functions = functions_along_curve(space, numbering.index);
   parallel_each(numbering.functions.size(), light_grain,
                 [&](std::size_t i) { numbering.index[numbering.functions[i]] = static_cast<Id>(i); });
   return numbering;
@@ -49,6 +80,7 @@ struct Assembler<D>::Task {
   const Assembler<D>& owner;
   IdMap map;
   Buffer<std::uint64_t> keys;
+  Buffer<std::uint64_t> spare_keys;
   Buffer<Id> ranks;
   Buffer<Id> listed;  // each of a plan's lists, while it is made
   Buffer<Id> rows;    // for each of the plan's functions, its row in this run or no_id
@@ -65,6 +97,21 @@ struct Assembler<D>::Task {
 
   std::size_t first_position(std::size_t run) const { return owner.first_ + run * rows_in_task<D>; }
   std::size_t row_count(std::size_t run) const { return std::min(rows_in_task<D>, owner.last_ - first_position(run)); }
+
+  /// By their upper halves, in which only a few bytes differ. The fixed functions keep their order, at the end.
+  void sort_keys() {
+    std::uint64_t differing = 0;
+    for (const std::uint64_t key : keys) differing |= key ^ keys[0];
+    spare_keys.resize(keys.size());
+    for (unsigned shift = 32; shift < 64; shift += 8) {
+      if ((differing >> shift & 255U) == 0) continue;
+      std::array<Id, 257> starts{};
+      for (const std::uint64_t key : keys) ++starts[(key >> shift & 255U) + 1];
+      std::partial_sum(starts.begin(), starts.end(), starts.begin());
+      for (const std::uint64_t key : keys) spare_keys[starts[key >> shift & 255U]++] = key;
+      std::swap(keys, spare_keys);
+    }
+  }
 
   Plan make_plan(std::span<const Id> elements, Arena<Id>& storage) {
     Plan plan;
@@ -84,7 +131,7 @@ struct Assembler<D>::Task {
     const std::span<const Id> seen = map.ids();
     keys.resize(seen.size());
     for (Id i = 0; i < seen.size(); ++i) keys[i] = std::uint64_t{owner.numbering_.index[seen[i]]} << 32U | i;
-    std::sort(keys.begin(), keys.end());
+    sort_keys();
     ranks.resize(seen.size());
     for (Id rank = 0; rank < seen.size(); ++rank) {
       ranks[static_cast<Id>(keys[rank])] = rank;
@@ -217,8 +264,8 @@ Assembler<D>::Assembler(const SpaceData<D>& space, const Numbering& numbering, c
       form_(form),
       first_(first),
       last_(last),
-      table_(element_table(space)),
-      positions_(filled(space.functions.size(), no_id)),
+      table_(element_table(space, Order::any)),
+      positions_(filled(space.function_count(), no_id)),
       plans_(chunk_count(last - first, rows_in_task<D>)),
       offsets_(filled(last - first + 1, 0)) {
   parallel_each(last - first, light_grain,

@@ -6,6 +6,7 @@
 #include <weft/threads.hpp>
 
 #include "engine/base/adjacency.hpp"
+#include "engine/base/id_map.hpp"
 #include "engine/base/message.hpp"
 
 namespace weft::detail {
@@ -19,8 +20,6 @@ void append_rows(SparseRows& all, std::size_t count, std::size_t grain,
                  FunctionRef<void(std::size_t, std::size_t, SparseRows&)> body) {
   // In waves, so that the parts never take as much memory as the whole.
   const std::size_t wave = 16 * grain * thread_count();
-  const std::size_t before = all.rows();
-  all.offsets.resize(before + count + 1);
   for (std::size_t first = 0; first < count; first += wave) {
     const std::size_t size = std::min(wave, count - first);
     std::vector<SparseRows> parts(chunk_count(size, grain));
@@ -30,7 +29,12 @@ void append_rows(SparseRows& all, std::size_t count, std::size_t grain,
       parts[begin / grain] = std::move(part);
     });
     std::vector<std::size_t> starts{all.columns.size()};
-    for (const SparseRows& part : parts) starts.push_back(starts.back() + part.columns.size());
+    std::vector<std::size_t> first_rows{all.rows()};
+    for (const SparseRows& part : parts) {
+      starts.push_back(starts.back() + part.columns.size());
+      first_rows.push_back(first_rows.back() + part.rows());
+    }
+    all.offsets.resize(first_rows.back() + 1);
     require_entry_count(starts.back());
     all.columns.resize(starts.back());
     all.values.resize(starts.back());
@@ -38,24 +42,46 @@ void append_rows(SparseRows& all, std::size_t count, std::size_t grain,
       std::copy(parts[p].columns.begin(), parts[p].columns.end(), all.columns.begin() + starts[p]);
       std::copy(parts[p].values.begin(), parts[p].values.end(), all.values.begin() + starts[p]);
       for (std::size_t i = 1; i <= parts[p].rows(); ++i) {
-        all.offsets[before + first + p * grain + i] = static_cast<int>(starts[p]) + parts[p].offsets[i];
+        all.offsets[first_rows[p] + i] = static_cast<int>(starts[p]) + parts[p].offsets[i];
       }
     });
   }
 }
 
+/// Each run of rows counts its entries by column, and then takes its places in the result in turn.
 SparseRows transpose(MatrixView matrix, std::size_t columns) {
-  const Adjacency sources = invert(matrix.rows, columns, [&](std::size_t i, const auto& emit) {
-    for (int k = matrix.offsets[i]; k < matrix.offsets[i + 1]; ++k) emit(matrix.columns[k]);
-  });
-  SparseRows result{Buffer<int>(columns + 1), Buffer<int>(sources.ids.size()), Buffer<double>(sources.ids.size())};
-  result.offsets[0] = 0;
-  parallel_each(columns, light_grain / 4, [&](std::size_t j) {
-    for (std::size_t k = sources.offsets[j]; k < sources.offsets[j + 1]; ++k) {
-      result.columns[k] = static_cast<int>(sources.ids[k]);
-      result.values[k] = matrix[sources.ids[k]].at(static_cast<int>(j));
+  constexpr std::size_t grain = light_grain / 2;
+  struct Part {
+    Id column;
+    int place;  // at first the number of entries
+  };
+  Buffer<Id> numbers(matrix.offsets[matrix.rows]);  // of each entry's column within its run
+  std::vector<std::size_t> firsts(chunk_count(matrix.rows, grain) + 1);
+  Buffer<Part> parts = parallel_collect<Part>(matrix.rows, grain, [&](std::size_t begin, std::size_t end, auto& out) {
+    IdMap seen;
+    for (int k = matrix.offsets[begin]; k < matrix.offsets[end]; ++k) {
+      numbers[k] = seen.number(matrix.columns[k]);
+      if (numbers[k] == out.size()) out.push_back({static_cast<Id>(matrix.columns[k]), 0});
+      ++out[numbers[k]].place;
     }
-    result.offsets[j + 1] = static_cast<int>(sources.offsets[j + 1]);
+    firsts[begin / grain] = out.size();
+  });
+  exclusive_scan<std::size_t>(firsts);
+  const Adjacency parts_of =
+      invert(parts.size(), columns, [&](std::size_t i, const auto& emit) { emit(parts[i].column); });
+  SparseRows result{filled(columns + 1, 0), Buffer<int>(numbers.size()), Buffer<double>(numbers.size())};
+  parallel_each(columns, light_grain, [&](std::size_t j) {
+    int count = 0;
+    for (const Id i : parts_of[j]) count += std::exchange(parts[i].place, count);
+    result.offsets[j] = count;
+  });
+  exclusive_scan<int>(result.offsets);
+  parallel_each(matrix.rows, grain, [&](std::size_t i) {
+    for (int k = matrix.offsets[i]; k < matrix.offsets[i + 1]; ++k) {
+      const int place = result.offsets[matrix.columns[k]] + parts[firsts[i / grain] + numbers[k]].place++;
+      result.columns[place] = static_cast<int>(i);
+      result.values[place] = matrix.values[k];
+    }
   });
   return result;
 }

@@ -66,7 +66,7 @@ struct SparseRows {
 /// Throws LimitError if 32-bit offsets cannot hold that many entries.
 void require_entry_count(std::size_t entries);
 
-/// Calls body(begin, end, part) on each chunk of `count` rows, in parallel, and appends the parts to `all`. The body
+/// Calls body(begin, end, part) on each chunk of `count` items, in parallel, and appends the parts to `all`. The body
 /// may read the rows that `all` had.
 void append_rows(SparseRows& all, std::size_t count, std::size_t grain,
                  FunctionRef<void(std::size_t, std::size_t, SparseRows&)> body);

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "engine/base/sort.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/evaluation/frame.hpp"
 #include "kernels/evaluation/sampling.hpp"
 
@@ -201,7 +201,7 @@ class Surveyor {
 
   /// Cuts an element for that many rounds to each rough box, and appends its boxes.
   typename Survey<D>::Finding cut(Id element, std::size_t rounds, Sampler<D>& sampler, Buffer<BoxIn<D>>& boxes) const {
-    const BoxIn<D> whole = space_.elements.box(element);
+    const BoxIn<D> whole = space_.element(element);
     const Grids<D> grids = grids_on(whole);
     std::vector<SampledBox<D>> plain(product_of(grids.boxes));
     for (std::size_t i = 0; i < plain.size(); ++i) plain[i].box = part_of(whole, grids.boxes, i);
@@ -274,7 +274,7 @@ class Surveyor {
         batch.size = 0;
       };
       for (const Id element : elements) {
-        const BoxIn<D> whole = space_.elements.box(element);
+        const BoxIn<D> whole = space_.element(element);
         const Grids<D> grids = grids_on(whole);
         const std::size_t count = grids.samples == samples ? product_of(grids.boxes) : 0;
         for (std::size_t i = 0; i < count; ++i) {
@@ -338,11 +338,12 @@ template <int D>
 Survey<D>::Survey(const SpaceData<D>& space, const Mapping<D>* mapping, std::span<const BasicField<D>* const> fields,
                   std::size_t resolution, std::optional<Side> side) {
   if (std::all_of(fields.begin(), fields.end(), [](const BasicField<D>* field) { return field->constant(); })) return;
+  space.make_rows();
   Surveyor<D> surveyor(space, mapping, fields, resolution, side);
-  const Buffer<Id> rough = surveyor.find_rough(side ? elements_on(space, *side) : all_ids(space.elements.size()));
+  const Buffer<Id> rough = surveyor.find_rough(side ? elements_on(space, *side) : all_ids(space.element_count()));
   // Data that are rough nearly everywhere, as noise is, would otherwise take a hundred times the work of a solve.
   const std::size_t affordable =
-      ((D == 2 ? 100'000 : 5000) + space.elements.size() / (D == 2 ? 1 : 16)) / std::max<std::size_t>(rough.size(), 1);
+      ((D == 2 ? 100'000 : 5000) + space.element_count() / (D == 2 ? 1 : 16)) / std::max<std::size_t>(rough.size(), 1);
   const std::size_t rounds = std::min(rounds_for_each_box, affordable);
 
   const std::size_t grain = std::clamp<std::size_t>(rough.size() / 32, 1, 64);

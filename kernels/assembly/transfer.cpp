@@ -3,13 +3,13 @@
 #include <weft/error.hpp>
 
 #include "engine/base/message.hpp"
-#include "engine/mesh/queries.hpp"
 #include "engine/mesh/splitter.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 
 template <int D>
-SparseRows expand_functions(const SpaceData<D>& coarse, std::span<const Id> functions, const SpaceData<D>& fine) {
+SparseRows expand_functions(const MeshTables<D>& coarse, std::span<const Id> functions, const MeshTables<D>& fine) {
   SparseRows rows;
   append_rows(rows, functions.size(), heavy_grain, [&](std::size_t begin, std::size_t end, SparseRows& part) {
     Splitter<D> splitter(fine, 1);

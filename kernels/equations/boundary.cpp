@@ -3,7 +3,7 @@
 #include <Eigen/SparseCholesky>
 
 #include "engine/base/sort.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/solvers/cholesky.hpp"
 #include "kernels/solvers/dissection.hpp"
 
@@ -61,9 +61,9 @@ void for_each_edge(const SpaceData<D>& space, const Mapping<D>* mapping, const Q
     }
   };
   for (std::size_t first = 0, count = 0; first < elements.size(); first += count) {
-    const PerAxis<int, D> points = quadrature(space.elements.box(elements[first]));
+    const PerAxis<int, D> points = quadrature(space.element(elements[first]));
     for (count = 1; count < lanes && first + count < elements.size(); ++count) {
-      if (quadrature(space.elements.box(elements[first + count])) != points) break;
+      if (quadrature(space.element(elements[first + count])) != points) break;
     }
     on_cells(finder({&elements[first], count}), points);
   }

@@ -7,7 +7,7 @@
 // In a volume the same is done on lines across each face, in both directions, and integrated over the lines.
 #include <weft/evaluation.hpp>
 
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/equations/boundary.hpp"
 #include "kernels/equations/element_errors.hpp"
 #include "kernels/equations/side_lines.hpp"
@@ -47,7 +47,7 @@ struct Piece {
 template <int D>
 void hatch(const SpaceData<D>& space, Side side, std::size_t resolution, const BoundaryEdge<D>& whole,
            PointIn<D> lengths, std::vector<BoundaryEdge<D>>& edges) {
-  const BoxIn<D> face = edge_of(side, space.elements.box(whole.element));
+  const BoxIn<D> face = edge_of(side, space.element(whole.element));
   for (const Axis along : axes<D>) {
     if (along == axis_of(side)) continue;
     BoundaryEdge<D> edge = whole;
@@ -83,7 +83,7 @@ std::vector<BoundaryEdge<D>> edges_on(const Candidate<D>& candidate, Side side, 
   for (std::size_t first = 0; first < elements.size(); first += lanes) {
     std::array<Cell<D>, lanes> cells{};
     for (std::size_t lane = 0; lane < lanes; ++lane)
-      cells[lane].box = space.elements.box(elements[std::min(first + lane, elements.size() - 1)]);
+      cells[lane].box = space.element(elements[std::min(first + lane, elements.size() - 1)]);
     frame.place(cells, rule);
     sample_diffusion(frame, candidate.problem.diffusion, diffusion);
     frame.sample(candidate.problem.reaction, "the reaction coefficient", reaction);
@@ -145,8 +145,8 @@ class MismatchTree {
     std::vector<PointIn<D>> ends;
     for (const BoundaryEdge<D>& edge : edges_) {
       const Interval range = edge.range;
-      const double inset = std::min(range.length() / 50, 1e-9 * range.length() + clear_of(range.middle()));
-      ends.insert(ends.end(), {edge.line(range.lo + inset), edge.line(range.hi - inset)});
+      const double margin = std::min(range.length() / 50, 1e-9 * range.length() + clear_of(range.middle()));
+      ends.insert(ends.end(), {edge.line(range.lo + margin), edge.line(range.hi - margin)});
     }
     const std::vector<double> mismatch = mismatch_at(ends);
     std::vector<Piece> pieces;

@@ -5,7 +5,7 @@
 #include <weft/independence.hpp>
 
 #include "engine/base/message.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -21,20 +21,14 @@ void require_independent(const BasicSpace<D>& space) {
 
 template <int D>
 bool has_cuts(const SpaceData<D>& space) {
-  return std::any_of(axes<D>.begin(), axes<D>.end(), [&](Axis axis) {
-    const auto is_cut = [&](Id id) {
-      const BasicMeshline<D> line = space.line(axis, id);
-      return line.multiplicity > space.degree[axis] && strictly_inside(line.at, space.domain[axis]);
-    };
-    return !parallel_select<Id>(space.lines[axis].size(), light_grain, is_cut).empty();
-  });
+  return !on_all_axes<D>([&](Axis axis) { return multiple_lines(space, axis, space.degree[axis] + 1).empty(); });
 }
 
 /// Without a reaction term, each part that cuts separate must hold one of the anchors.
 template <int D>
 void require_anchored_parts(const SpaceData<D>& space, std::span<const Id> anchors) {
   if (!has_cuts(space)) return;
-  Buffer<Id> parents = all_ids(space.functions.size());
+  Buffer<Id> parents = all_ids(space.function_count());
   const auto root = [&](Id id) {
     while (parents[id] != id) id = parents[id] = parents[parents[id]];
     return id;
@@ -42,13 +36,13 @@ void require_anchored_parts(const SpaceData<D>& space, std::span<const Id> ancho
   const auto unite = [&](std::span<const Id> ids) {
     for (const Id id : ids) parents[root(id)] = root(ids[0]);
   };
-  const Adjacency table = element_table(space);
+  const Adjacency table = element_table(space, Order::any);
   for (std::size_t element = 0; element < table.size(); ++element) unite(table[element]);
   unite(anchors);
   for (Id id = 0; id < parents.size(); ++id) {
     if (root(id) == root(anchors.empty() ? 0 : anchors[0])) continue;
     fail<SolverError>("the system is singular: lines of multiplicity degree + 1 cut off the part around ",
-                      centre(space.functions.box(id)), ", which has no Dirichlet side");
+                      centre(space.support(id)), ", which has no Dirichlet side");
   }
 }
 

@@ -1,14 +1,14 @@
 // Residuals on edges: h / (p a) times the square of half the flux jump, or of what is missing of a Neumann flux.
 #include "engine/base/sort.hpp"
 #include "engine/mesh/line_edit.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/equations/boundary.hpp"
 #include "kernels/equations/element_errors.hpp"
 
 namespace weft::detail {
 namespace {
 
-/// What two elements share of a line or plane. On the boundary one of them is no_id.
+/// What two elements share of a line or plane. On the boundary they are the same.
 template <int D>
 struct Face {
   std::array<Id, 2> elements;  // below the line and above it
@@ -19,18 +19,20 @@ struct Face {
 /// Finds the faces across which the space is at most C0 or the diffusion jumps, from the elements below them.
 template <int D>
 Buffer<Face<D>> rough_faces(const SpaceData<D>& space, Axis axis, std::span<const PerAxis<bool, D>> has_jump) {
+  const bool is_linear = space.degree[axis] == 1;
+  const auto lines = is_linear ? Buffer<BasicMeshline<D>>() : multiple_lines(space, axis, space.degree[axis]);
   const auto below_lines = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
     Cursor cursor;
-    for (auto id = static_cast<Id>(begin); id < end; ++id) {
-      const BasicMeshline<D> line = space.line(axis, id);
-      if (line.multiplicity < space.degree[axis] || !strictly_inside(line.at, space.domain[axis])) continue;
-      space.elements.touching(box_of(line), cursor, [&](Id element) {
-        if (space.elements.extent(element, axis).hi == line.at) out.push_back(element);
+    for (std::size_t i = begin; i < end; ++i) {
+      elements_touching(space, box_of(lines[i]), cursor, [&](Id element) {
+        if (space.element(element)[axis].hi == lines[i].at) out.push_back(element);
       });
     }
   };
-  Buffer<Id> below = parallel_collect<Id>(space.lines[axis].size(), heavy_grain / 4, below_lines);
-  below.append(parallel_select<Id>(has_jump.size(), light_grain, [&](Id id) { return has_jump[id][axis]; }));
+  Buffer<Id> below = parallel_collect<Id>(lines.size(), heavy_grain / 4, below_lines);
+  below.append(parallel_select<Id>(has_jump.size(), light_grain, [&](Id id) {
+    return has_jump[id][axis] || (is_linear && space.element(id)[axis].hi < space.domain[axis].hi);
+  }));
   sort_unique(below);
 
   return parallel_collect<Face<D>>(
@@ -38,14 +40,13 @@ Buffer<Face<D>> rough_faces(const SpaceData<D>& space, Axis axis, std::span<cons
         Cursor element_cursor;
         Cursor line_cursor;
         for (std::size_t i = begin; i < end; ++i) {
-          const BasicMeshline<D> edge{axis, space.elements.extent(below[i], axis).hi,
-                                      space.elements.extent_across(below[i], axis)};
+          const BasicMeshline<D> edge{axis, space.element(below[i])[axis].hi, across(space.element(below[i]), axis)};
           const std::size_t first = out.size();
-          space.elements.touching(box_of(edge), element_cursor, [&](Id above) {
-            const BoxIn<D> box = space.elements.box(above);
+          elements_touching(space, box_of(edge), element_cursor, [&](Id above) {
+            const BoxIn<D> box = space.element(above);
             if (box[axis].lo != edge.at || !overlap(across(box, axis), edge.along)) return;
             const Across<D> shared = common(across(box, axis), edge.along);
-            const int multiplicity = multiplicity_along(space, {axis, edge.at, shared}, line_cursor);
+            const int multiplicity = multiplicity_between(space, {axis, edge.at, shared}, line_cursor);
             if (multiplicity >= space.degree[axis] || has_jump[below[i]][axis])
               out.push_back({{below[i], above}, shared, multiplicity > space.degree[axis]});
           });
@@ -173,7 +174,7 @@ void add_neumann(const FluxKernel<D>& prototype, const SpaceData<D>& space, Side
   constexpr double exponent = 2.0 * (D - 1) / D;
   Buffer<Face<D>> boundary;
   for (const Id element : elements_on(space, side)) {
-    const BoxIn<D> whole = space.elements.box(element);
+    const BoxIn<D> whole = space.element(element);
     for (const BoxIn<D>& box : survey.find(element) != nullptr ? survey.boxes(element) : std::span(&whole, 1))
       boundary.push_back({{element, element}, across(box, axis), false});
   }

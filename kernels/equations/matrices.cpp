@@ -5,7 +5,7 @@
 #include "engine/base/memory.hpp"
 #include "engine/base/message.hpp"
 #include "engine/formats/output_file.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/assembly/transfer.hpp"
 #include "kernels/equations/poisson_form.hpp"
 #include "kernels/evaluation/extraction.hpp"
@@ -57,8 +57,8 @@ SparseMatrix transfer_between(const BasicSpace<D>& coarse, const BasicSpace<D>& 
   }
   const SpaceData<D>& from = data_of(coarse);
   const SpaceData<D>& to = data_of(fine);
-  const SparseRows pieces = expand_functions(from, all_ids(coarse.function_count()), to);
-  SparseMatrix matrix(to.functions.size(), from.functions.size());
+  const SparseRows pieces = expand_functions(from.tables(), all_ids(coarse.function_count()), to.tables());
+  SparseMatrix matrix(to.function_count(), from.function_count());
   allocate(matrix, pieces.offsets);
   parallel_ranges(pieces.rows(), light_grain / 4, [&](std::size_t begin, std::size_t end) {
     std::vector<std::pair<int, double>> entries;

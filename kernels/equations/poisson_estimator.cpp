@@ -1,6 +1,6 @@
 #include "kernels/equations/poisson_estimator.hpp"
 
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/adaptivity/sharing.hpp"
 #include "kernels/approximation/energy_errors.hpp"
 #include "kernels/equations/boundary.hpp"
@@ -17,10 +17,6 @@ constexpr double saturation = 4;
 /// The energy of a point load that is resolved to a millionth of the domain, times the diffusion.
 constexpr double point_compliance = 2.2;
 
-double total_of(std::span<const double> terms) {
-  return parallel_sum<double>(terms.size(), light_grain, [&](std::size_t i) { return terms[i]; });
-}
-
 /// The spline on a space in which those elements are halved the long way.
 template <int D>
 BasicSpline<D> with_shorter(const Candidate<D>& candidate, std::span<const Id> elements,
@@ -29,11 +25,11 @@ BasicSpline<D> with_shorter(const Candidate<D>& candidate, std::span<const Id> e
   std::vector<BasicMeshline<D>> lines;
   for (const Id element : elements) {
     BoxIn<D> reach = on_each_axis<D>(empty_interval);
-    for (const Id id : candidate.table[element]) reach = hull(reach, space.functions.box(id));
+    for (const Id id : candidate.table[element]) reach = hull(reach, space.support(id));
     for (const Axis axis : axes<D>) {
       if (stretched_axes(errors.lengths[element])[axis])
         lines.push_back(
-            {axis, space.knots[axis].midpoint(space.elements.extent(element, axis)), across(reach, axis), 1});
+            {axis, space.tables().knots[axis].midpoint(space.element(element)[axis]), across(reach, axis), 1});
     }
   }
   BasicSpline<D> finer = candidate.solution;
@@ -98,10 +94,10 @@ Buffer<double> PoissonEstimator<D>::distance_to_solution_on(const Candidate<D>& 
   const Buffer<double> parts =
       energy_errors<D>({carried.space(), difference}, {0.0}, mapping(), problem_.diffusion, problem_.reaction);
 
-  Buffer<double> squared = filled(candidate.space().elements.size(), 0.0);
+  Buffer<double> squared = filled(candidate.space().element_count(), 0.0);
   Cursor cursor;
   for (Id id = 0; id < parts.size(); ++id) {
-    const BoxIn<D> box = finer.elements.box(id);
+    const BoxIn<D> box = finer.element(id);
     squared[locate(candidate.space(), centre(box), cursor)] += parts[id] * singularities_.damping(box);
   }
   return squared;
@@ -153,7 +149,7 @@ template <int D>
 Assessment<D> PoissonEstimator<D>::assess(const BasicSpline<D>& solution, const PoissonSurvey<D>& survey,
                                           const PoissonSurvey<D>& used) const {
   const SpaceData<D>& space = data_of(solution.space());
-  const Adjacency table = element_table(space);
+  const Adjacency table = element_table(space, Order::any);
   const Candidate<D> candidate{solution, problem_, mapping(), table, extent_of(mapping(), space.domain)};
   ElementErrors<D> errors = element_residuals(candidate);
   const PoissonTerms<D> terms{&problem_.diffusion, &problem_.reaction};
@@ -163,7 +159,7 @@ Assessment<D> PoissonEstimator<D>::assess(const BasicSpline<D>& solution, const 
   add_dirichlet_errors(candidate, 2 * survey.resolution, errors);
   if (!singularities_.empty()) {
     parallel_each(errors.upper.size(), heavy_grain, [&](std::size_t id) {
-      const double damping = singularities_.damping(space.elements.box(static_cast<Id>(id)));
+      const double damping = singularities_.damping(space.element(static_cast<Id>(id)));
       errors.upper[id] *= damping;
       errors.lower[id] *= damping;
       errors.stray_load[id] *= std::sqrt(damping);
@@ -192,7 +188,7 @@ Assessment<D> PoissonEstimator<D>::assess(const BasicSpline<D>& solution, const 
   const auto doubts_load = [&](const Survey<D>& part) {
     return part.find(worst) != nullptr && part.find(worst)->doubt[0] > 0;
   };
-  result.worst = {space.elements.box(worst), errors.upper[worst], total_of(errors.upper),
+  result.worst = {space.element(worst), errors.upper[worst], total_of(errors.upper),
                   doubts_load(survey.interior) || std::any_of(sides<D>.begin(), sides<D>.end(), [&](Side side) {
                     return !is_dirichlet(problem_.boundary[side]) && doubts_load(survey[side]);
                   })};
@@ -211,7 +207,7 @@ Estimate residual_estimate(const BasicSpline<D>& solution, const BasicPoissonPro
   require_scalar(solution);
   constexpr std::size_t many_functions = D == 2 ? 50'000 : 5000;
   const SpaceData<D>& space = data_of(solution.space());
-  const SolveOptions options{space.functions.size() > many_functions ? Solver::multigrid : Solver::cholmod};
+  const SolveOptions options{space.function_count() > many_functions ? Solver::multigrid : Solver::cholmod};
   const PoissonEstimator<D> estimator(space, problem, options);
   return estimator.assess(solution, {space, estimator.mapping(), problem, samples_across<D>}, {}).estimate;
 }

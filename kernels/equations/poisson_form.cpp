@@ -5,7 +5,7 @@
 #include <weft/error.hpp>
 
 #include "engine/base/message.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -79,33 +79,33 @@ class PoissonKernel {
     if (terms_.source_shift != 0) {
       for (double& value : samples_) value -= terms_.source_shift;
     }
-    weigh(samples_);
+    weigh(frame_, samples_);
     basis_.integrate(samples_, rule, load);
   }
 
   /// With constant coefficients the frame is needed at one point only.
   void find_separable_matrix(Packs& matrix) {
-    frame_.place(basis_.cells(), tensor_rule(Nodes::gauss, 1, degree_));
+    middle_.place(basis_.cells(), tensor_rule(Nodes::gauss, 1, degree_));
     const TensorRule<D> rule = tensor_rule(Nodes::gauss, raised(degree_, 1), degree_);
     std::array<const double*, 3> node_weights{};
     for (const Axis axis : axes<D>) node_weights[static_cast<std::size_t>(axis)] = rule[axis]->weights.data();
-    separable_matrix(factors_at(rule), node_weights, form_weights(), scratch_,
+    separable_matrix(factors_at(rule), node_weights, form_weights(middle_), scratch_,
                      matrix.resize(basis_.width() * basis_.width()));
   }
 
   void find_matrix(TensorRule<D> rule, Packs& matrix) {
-    element_matrix(factors_at(rule), form_weights(), scratch_, matrix.resize(basis_.width() * basis_.width()));
+    element_matrix(factors_at(rule), form_weights(frame_), scratch_, matrix.resize(basis_.width() * basis_.width()));
   }
 
-  FormWeights form_weights() {
+  FormWeights form_weights(const Frame<D>& frame) {
     FormWeights weights;
     if (terms_.diffusion != nullptr) {
-      sample_diffusion(frame_, *terms_.diffusion, samples_);
-      weights = frame_.weighted_metric(samples_, metric_);
+      sample_diffusion(frame, *terms_.diffusion, samples_);
+      weights = frame.weighted_metric(samples_, metric_);
     }
     if (terms_.reaction != nullptr) {
-      frame_.sample(*terms_.reaction, "the reaction coefficient", samples_);
-      weigh(samples_);
+      frame.sample(*terms_.reaction, "the reaction coefficient", samples_);
+      weigh(frame, samples_);
       weights.mass = samples_.data();
     }
     return weights;
@@ -124,8 +124,8 @@ class PoissonKernel {
     return factors;
   }
 
-  void weigh(Packs& values) const {
-    scale_columns(values.data(), 1, frame_.measure().data(), frame_.size() / lanes, values.data());
+  static void weigh(const Frame<D>& frame, Packs& values) {
+    scale_columns(values.data(), 1, frame.measure().data(), frame.size() / lanes, values.data());
   }
 
   DegreeIn<D> degree_;
@@ -134,6 +134,7 @@ class PoissonKernel {
   bool is_polynomial_;
   BasisBatch<D> basis_;
   Frame<D> frame_;
+  Frame<D> middle_{nullptr};
   Packs samples_;
   Packs metric_;
   PerAxis<Packs, D> values_;
@@ -165,7 +166,7 @@ void sample_diffusion(const Frame<D>& frame, const BasicField<D>& diffusion, Pac
 template <int D>
 FieldIntegrals integrate_field(const SpaceData<D>& space, const Mapping<D>* mapping, const Quadrature<D>& quadrature,
                                const Survey<D>& survey, const BasicField<D>& field, std::string_view name) {
-  Buffer<FieldIntegrals> by_element(space.elements.size());
+  Buffer<FieldIntegrals> by_element(space.element_count());
   const Adjacency no_functions{filled<std::size_t>(by_element.size() + 1, 0), {}};
   for_all_batches(space, no_functions, quadrature, [&] {
     return [&, frame = Frame<D>(mapping), values = Packs()](std::span<const Cell<D>> cells,

@@ -123,7 +123,7 @@ class RoughKernel {
         frame_(candidate.mapping) {}
 
   void load(Id element) {
-    cell_ = {element, space_.elements.box(element), candidate_.table[element]};
+    cell_ = {element, space_.element(element), candidate_.table[element]};
     basis_.load({&cell_, 1});
     basis_.polynomial(Access::coefficients(candidate_.solution), 0, polynomial_);
     rule_ = tensor_rule(Nodes::gauss, quadrature_(cell_.box), space_.degree);
@@ -263,7 +263,7 @@ void add_rough_data(const Candidate<D>& candidate, const Survey<D>& survey, cons
       const SpaceData<D>& space = candidate.space();
       errors.stray_load[element] += (std::abs(sums.supply - supplied) + doubt) *
                                     (sums.supply_left > 0 ? sums.felt_supply_left / sums.supply_left : 1) *
-                                    freedom(candidate.problem.boundary, space.elements.box(element), space.domain,
+                                    freedom(candidate.problem.boundary, space.element(element), space.domain,
                                             part_of(space.domain, on_each_axis<D>(std::size_t{4}), 0));
       if (finding.is_rough[PoissonSurvey<D>::diffusion] != PerAxis<bool, D>{}) {
         // The element residual need not fear the soft part any more: the flux term answers for it.

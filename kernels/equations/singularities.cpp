@@ -1,7 +1,7 @@
 #include "kernels/equations/singularities.hpp"
 
 #include "engine/base/message.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/equations/boundary.hpp"
 #include "kernels/evaluation/sampling.hpp"
 
@@ -95,15 +95,11 @@ std::vector<double> jumps_along(const LineData<D>& data, double negligible) {
 
 template <int D>
 bool has_cut_at(const SpaceData<D>& space, Axis axis, PointIn<D> point) {
-  for (Id id = 0; id < space.lines[axis].size(); ++id) {
-    const BasicMeshline<D> line = space.line(axis, id);
-    if (line.multiplicity > space.degree[axis] && strictly_inside(line.at, space.domain[axis]) &&
-        std::abs(line.at - point[axis]) < 1e-9 * space.domain[axis].length() &&
-        touch(line.along, across(box_at(point), axis))) {
-      return true;
-    }
-  }
-  return false;
+  const Buffer<BasicMeshline<D>> cuts = multiple_lines(space, axis, space.degree[axis] + 1);
+  return std::any_of(cuts.begin(), cuts.end(), [&](const BasicMeshline<D>& line) {
+    return std::abs(line.at - point[axis]) < 1e-9 * space.domain[axis].length() &&
+           touch(line.along, across(box_at(point), axis));
+  });
 }
 
 }  // namespace

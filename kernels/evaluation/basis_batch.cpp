@@ -1,6 +1,6 @@
 #include "kernels/evaluation/basis_batch.hpp"
 
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -30,21 +30,39 @@ void gather(const Column& column, std::span<const Cell<D>, lanes> cells, std::si
 
 }  // namespace
 
+/// For a few cells of a space whose rows are not worth making. Such a space has as many functions on each cell.
+template <int D>
+void BasisBatch<D>::look_up_knots() {
+  for (const Axis axis : axes<D>) knots_[axis].resize(width_ * (order(axis) + 1));
+  PerAxis<KnotArray, D> room;
+  for (std::size_t lane = 0; lane < lanes; ++lane) {
+    for (std::size_t f = 0; f < width_; ++f) {
+      const Knots<D> own = space_.knots_of(cells_[lane].functions[f], room);
+      for (const Axis axis : axes<D>) {
+        for (std::size_t k = 0; k < own[axis].size(); ++k)
+          knots_[axis].at(f * own[axis].size() + k, lane) = own[axis][k];
+      }
+    }
+  }
+}
+
 template <int D>
 void BasisBatch<D>::load(std::span<const Cell<D>> cells) {
   width_ = 0;
   cells_ = padded(cells);
   for (const Cell<D>& cell : cells) width_ = std::max(width_, cell.functions.size());
-  if (!space_.n2s) gather<D>(space_.functions.value, cells_, width_, weights_);
+  if (!space_.n2s) gather<D>(space_.tables().functions.value, cells_, width_, weights_);
+  const bool has_rows = space_.has_rows();
+  if (!has_rows) look_up_knots();
   for (const Axis axis : axes<D>) {
-    gather<D>(space_.functions.coordinates[axis], cells_, width_, first_);
+    if (has_rows) gather<D>(space_.functions().coordinates[axis], cells_, width_, knots_[axis]);
     second_.resize(2);
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       second_.at(0, lane) = cells_[lane].box[axis].lo;
       second_.at(1, lane) = cells_[lane].box[axis].hi;
     }
     const double* const scales = axis == Axis::x && !space_.n2s ? weights_.data() : nullptr;
-    bernstein_pieces(space_.degree[axis], width_, first_.data(), second_.data(), scales,
+    bernstein_pieces(space_.degree[axis], width_, knots_[axis].data(), second_.data(), scales,
                      pieces_[axis].resize(width_ * order(axis)));
   }
   if constexpr (D == 3) {
@@ -114,8 +132,8 @@ std::span<Cell<D>> CellFinder<D>::operator()(std::span<const Id> elements) {
   std::array<std::size_t, lanes + 1> starts{};
   functions_.clear();
   for (std::size_t i = 0; i < elements.size(); ++i) {
-    cells_[i] = {elements[i], space_.elements.box(elements[i]), {}};
-    append_functions_on(space_, cells_[i].box, cursor_, functions_);
+    cells_[i] = {elements[i], space_.element(elements[i]), {}};
+    finder_.append(elements[i], functions_);
     starts[i + 1] = functions_.size();
   }
   for (std::size_t i = 0; i < elements.size(); ++i) {
@@ -127,7 +145,7 @@ std::span<Cell<D>> CellFinder<D>::operator()(std::span<const Id> elements) {
 template <int D>
 void group_by_rule(const SpaceData<D>& space, const Quadrature<D>& quadrature, std::span<Id> elements) {
   const auto key = [&](Id element) {
-    const PerAxis<int, D> points = quadrature(space.elements.box(element));
+    const PerAxis<int, D> points = quadrature(space.element(element));
     return std::array{points.x, points.y, points[axes<D>.back()]};
   };
   if (elements.empty()) return;
@@ -143,7 +161,7 @@ void for_each_batch(const SpaceData<D>& space, const Adjacency& table, const Qua
   std::size_t count = 0;
   PerAxis<int, D> points;
   for (const Id element : elements) {
-    const BoxIn<D> box = space.elements.box(element);
+    const BoxIn<D> box = space.element(element);
     const PerAxis<int, D> needed = quadrature(box);
     if (count == lanes || (count > 0 && needed != points)) body({cells.data(), std::exchange(count, 0)}, points);
     points = needed;

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "engine/base/adjacency.hpp"
+#include "engine/queries.hpp"
 #include "kernels/evaluation/rule.hpp"
 #include "kernels/evaluation/simd.hpp"
 
@@ -45,6 +46,7 @@ class BasisBatch {
   void integrate(const Packs& integrand, TensorRule<D> rule, Packs& out);
 
  private:
+  void look_up_knots();
   std::size_t order(Axis axis) const { return space_.degree[axis] + 1; }
   /// [function][row]: the products of the pieces on all axes but x.
   const Packs& row_pieces() const { return D == 2 ? pieces_.y : row_pieces_; }
@@ -53,6 +55,7 @@ class BasisBatch {
   const SpaceData<D>& space_;
   std::array<Cell<D>, lanes> cells_{};
   std::size_t width_ = 0;
+  PerAxis<Packs, D> knots_;
   PerAxis<Packs, D> pieces_;
   Packs row_pieces_;
   Packs weights_;
@@ -91,13 +94,14 @@ void apply_tables(const PerAxis<AxisTable, D>& tables, const Packs& in, Packs& s
 template <int D>
 class CellFinder {
  public:
-  explicit CellFinder(const SpaceData<D>& space) : space_(space) {}
+  explicit CellFinder(const SpaceData<D>& space, Order order = Order::increasing)
+      : space_(space), finder_(space, order) {}
   /// The result lasts until the next call.
   std::span<Cell<D>> operator()(std::span<const Id> elements);
 
  private:
   const SpaceData<D>& space_;
-  Cursor cursor_;
+  FunctionFinder<D> finder_;
   Buffer<Id> functions_;
   std::array<Cell<D>, lanes> cells_{};
 };
@@ -137,7 +141,7 @@ void for_each_batch(const SpaceData<D>& space, const Adjacency& table, const Qua
 template <int D, class MakeBody>
 void for_all_batches(const SpaceData<D>& space, const Adjacency& table, const Quadrature<D>& quadrature,
                      const MakeBody& make_body) {
-  const std::size_t count = space.elements.size();
+  const std::size_t count = space.element_count();
   const std::size_t grain = std::clamp<std::size_t>(count / 32 / lanes * lanes, lanes, heavy_grain);
   parallel_runs(chunk_count(count, grain), [&](std::size_t first, std::size_t last) {
     auto body = make_body();

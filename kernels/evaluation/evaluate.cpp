@@ -5,7 +5,7 @@
 
 #include "engine/base/memory.hpp"
 #include "engine/base/message.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/evaluation/frame.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
 
@@ -73,8 +73,10 @@ std::vector<double> spline_values(const BasicSpline<D>& spline, const std::vecto
   const std::size_t stride = derivatives_up_to<D>(order) * spline.dimension();
   std::vector<double> values = large_vector<double>(points.size() * stride);
   const Column table = polynomial_table_for(spline, points.size());
+  ElementGuesses<D> guesses(data_of(spline.space()), points.size());
+  const bool may_guess = points.size() >= 4 * spline.space().element_count();
   parallel_ranges(points.size(), point_grain, [&](std::size_t begin, std::size_t end) {
-    PointEvaluator<D> evaluator(spline, table, order);
+    PointEvaluator<D> evaluator(spline, table, order, may_guess ? &guesses : nullptr);
     for (std::size_t i = begin; i < end; i += lanes) {
       evaluator.evaluate({&points[i], std::min(lanes, end - i)}, &values[i * stride]);
     }
@@ -87,12 +89,17 @@ BasisValues basis_values(const BasicSpace<D>& space, const std::vector<PointIn<D
   require_order(order);
   const SpaceData<D>& data = data_of(space);
   const std::size_t derivatives = derivatives_up_to<D>(order);
+  make_rows_for(data, points.size());
   BasisValues result{large_vector<std::size_t>(points.size() + 1), {}, {}};
   parallel_ranges(points.size(), point_grain, [&](std::size_t begin, std::size_t end) {
     PerAxis<Cursor, D> cursors;
     for (std::size_t i = begin; i < end; ++i) {
+      if (data.n2s) {
+        result.offsets[i] = data.local_dimension();
+        continue;
+      }
       const Id element = locate(data, clamp_to_domain(points[i], data.domain), cursors.x);
-      data.functions.covering(data.elements.box(element), cursors.y, [&](Id) { ++result.offsets[i]; });
+      data.tables().functions.covering(data.element(element), cursors.y, [&](Id) { ++result.offsets[i]; });
     }
   });
   result.functions = large_vector<Id>(exclusive_scan<std::size_t>(result.offsets));

@@ -2,8 +2,10 @@
 
 #include <weft/error.hpp>
 
+#include <cstring>
+
 #include "engine/base/message.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/evaluation/sampling.hpp"
 
 namespace weft::detail {
@@ -21,15 +23,16 @@ void Frame<D>::place(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule) 
     for_each_place(counts_of(rule), [&](auto node) { weight = std::fill_n(weight, lanes, weight_at(rule, node)); });
   }
 
+  double* const stretch = stretch_.data();
   if (mapping_ == nullptr) {
     apply_identity(cells, rule);
+    scale_columns(tangents_.x.x.data(), 1, tangents_.y.y.data(), points, stretch);
+    if constexpr (D == 3) scale_columns(stretch, 1, tangents_.z.z.data(), points, stretch);
   } else {
     find_map_basis(cells, rule);
     apply_map(rule);
+    for (std::size_t i = 0; i < points * lanes; ++i) stretch[i] = std::abs(determinant_of(tangents(i)));
   }
-
-  double* const stretch = stretch_.data();
-  for (std::size_t i = 0; i < points * lanes; ++i) stretch[i] = std::abs(determinant_of(tangents(i)));
   scale_columns(stretch, 1, weights_.data(), points, measure_.data());
 }
 
@@ -44,16 +47,22 @@ void Frame<D>::apply_identity(std::span<const Cell<D>, lanes> cells, TensorRule<
       hi[lane] = cells[lane].box[axis].hi;
       length[lane] = cells[lane].box[axis].length();
     }
-    double* position = position_[axis].data();
-    double* tangent = tangents_[axis][axis].data();
-    const double* const nodes = rule[axis]->nodes.data();
-    for_each_place(counts_of(rule), [&](auto at) {
-      const double node = nodes[at[axis]];
-      for (std::size_t lane = 0; lane < lanes; ++lane) position[lane] = lo[lane] + node * length[lane];
-      if (node == 1) std::copy_n(hi.begin(), lanes, position);  // exactly: data may not exist beyond the edge
-      tangent = std::copy_n(length.begin(), lanes, tangent);
-      position += lanes;
-    });
+    // One pack for each node on this axis, which is then repeated.
+    using Pack = std::array<double, lanes>;
+    const PerAxis<std::size_t, D> counts = counts_of(rule);
+    const std::size_t inner = strides_of(counts)[axis];
+    for (std::size_t j = 0; j < counts[axis]; ++j) {
+      const double node = rule[axis]->nodes[j];
+      Pack at;
+      for (std::size_t lane = 0; lane < lanes; ++lane) at[lane] = lo[lane] + node * length[lane];
+      if (node == 1) at = hi;  // exactly: data may not exist beyond the edge
+      for (std::size_t first = j * inner; first < product_of(counts); first += inner * counts[axis]) {
+        for (std::size_t point = first; point < first + inner; ++point) {
+          std::memcpy(position_[axis].pack(point), at.data(), sizeof(Pack));
+          std::memcpy(tangents_[axis][axis].pack(point), length.data(), sizeof(Pack));
+        }
+      }
+    }
   }
 }
 
@@ -63,9 +72,9 @@ void Frame<D>::find_map_basis(std::span<const Cell<D>, lanes> cells, TensorRule<
   const SpaceData<D>& map = data_of(mapping_->spline.space());
   for (std::size_t lane = 0; lane < lanes; ++lane) {
     const BoxIn<D>& box = cells[lane].box;
-    if (covers(map.elements.box(map_elements_[lane]), box)) continue;
+    if (covers(map.element(map_elements_[lane]), box)) continue;
     map_elements_[lane] = locate(map, per_axis<D>([&](Axis axis) { return box[axis].lo; }), cursor_);
-    if (!covers(map.elements.box(map_elements_[lane]), box)) {
+    if (!covers(map.element(map_elements_[lane]), box)) {
       fail<InputError>("the element ", box, " crosses a meshline of the geometry; start from its solution space");
     }
   }
@@ -74,7 +83,7 @@ void Frame<D>::find_map_basis(std::span<const Cell<D>, lanes> cells, TensorRule<
     const std::size_t order = map.degree[axis] + 1;
     map_basis_[axis].resize(rule[axis]->size() * 2 * order);
     for (std::size_t lane = 0; lane < lanes; ++lane) {
-      const Interval whole = map.elements.extent(map_elements_[lane], axis);
+      const Interval whole = map.element(map_elements_[lane])[axis];
       input_.at(1, lane) = cells[lane].box[axis].length() / whole.length();
       input_.at(2, lane) = (cells[lane].box[axis].lo - whole.lo) / whole.length();
     }
@@ -83,7 +92,7 @@ void Frame<D>::find_map_basis(std::span<const Cell<D>, lanes> cells, TensorRule<
         input_.at(0, lane) = input_.at(2, lane) + rule[axis]->nodes[i] * input_.at(1, lane);
       }
       for (std::size_t lane = 0; lane < lanes && rule[axis]->nodes[i] == 1; ++lane) {
-        if (cells[lane].box[axis].hi == map.elements.extent(map_elements_[lane], axis).hi) input_.at(0, lane) = 1;
+        if (cells[lane].box[axis].hi == map.element(map_elements_[lane])[axis].hi) input_.at(0, lane) = 1;
       }
       bernstein_basis(map.degree[axis], 1, input_.pack(0), input_.pack(1), map_basis_[axis].pack(i * 2 * order));
     }

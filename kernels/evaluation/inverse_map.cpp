@@ -15,20 +15,20 @@ namespace {
 constexpr double outside_allowance = 1e-6;
 
 template <int D>
-struct Tile {
+struct MapTile {
   BoxIn<D> parameters;
   BoxIn<D> image;
 };
 
 template <int D>
-std::vector<Tile<D>> tiles_of(const Mapping<D>& mapping, double margin) {
+std::vector<MapTile<D>> map_tiles(const Mapping<D>& mapping, double margin) {
   constexpr double tiles_across = D == 2 ? 32 : 12;
   const SpaceData<D>& space = data_of(mapping.spline.space());
   const TensorRule<D> rule = tensor_rule(Nodes::uniform, raised(space.degree, 2), space.degree);
   Frame<D> frame(&mapping);
-  std::vector<Tile<D>> tiles;
-  for (Id element = 0; element < space.elements.size(); ++element) {
-    const Cell<D> whole{element, space.elements.box(element), {}};
+  std::vector<MapTile<D>> tiles;
+  for (Id element = 0; element < space.element_count(); ++element) {
+    const Cell<D> whole{element, space.element(element), {}};
     PerAxis<std::size_t, D> counts;
     for (const Axis axis : axes<D>)
       counts[axis] =
@@ -54,10 +54,10 @@ std::vector<Tile<D>> tiles_of(const Mapping<D>& mapping, double margin) {
 template <int D>
 class TileGrid {
  public:
-  explicit TileGrid(const std::vector<Tile<D>>& tiles)
+  explicit TileGrid(const std::vector<MapTile<D>>& tiles)
       : size_(1 + static_cast<std::size_t>(std::pow(tiles.size(), 1.0 / D))),
         strides_(strides_of(on_each_axis<D>(size_))) {
-    for (const Tile<D>& tile : tiles) bounds_ = hull(bounds_, tile.image);
+    for (const MapTile<D>& tile : tiles) bounds_ = hull(bounds_, tile.image);
     cells_ = invert(tiles.size(), product_of(on_each_axis<D>(size_)), [&](std::size_t t, const auto& emit) {
       const BoxIn<D>& image = tiles[t].image;
       const auto first = per_axis<D>([&](Axis axis) { return place(axis, image[axis].lo); });
@@ -154,7 +154,7 @@ class TileSearch {
 template <int D>
 std::vector<PointIn<D>> parameters_of(const Mapping<D>& mapping, const std::vector<PointIn<D>>& points) {
   const double width = extent_of(&mapping, mapping.spline.space().domain()).width;
-  const std::vector<Tile<D>> tiles = tiles_of(mapping, outside_allowance * width);
+  const std::vector<MapTile<D>> tiles = map_tiles(mapping, outside_allowance * width);
   const TileGrid<D> grid(tiles);
   std::vector<PointIn<D>> parameters(points.size());
   parallel_ranges(points.size(), heavy_grain, [&](std::size_t begin, std::size_t end) {

@@ -64,7 +64,7 @@ JacobianRange<D> sample_jacobian(const Mapping<D>& mapping) {
     std::vector<double> values(lanes * (D + 1) * dimension);
     JacobianRange<D> range;
     for (auto element = static_cast<Id>(begin); element < end; ++element) {
-      BoxIn<D> box = space.elements.box(element);
+      BoxIn<D> box = space.element(element);
       PerAxis<std::size_t, D> counts;
       for (const Axis axis : axes<D>) {
         const auto by_size = static_cast<int>((D == 2 ? 64 : 24) * box[axis].length() / space.domain[axis].length());
@@ -87,7 +87,7 @@ JacobianRange<D> sample_jacobian(const Mapping<D>& mapping) {
     }
     return range;
   };
-  return parallel_reduce(space.elements.size(), 16, JacobianRange<D>{}, on_elements, JacobianRange<D>::combined);
+  return parallel_reduce(space.element_count(), 16, JacobianRange<D>{}, on_elements, JacobianRange<D>::combined);
 }
 
 }  // namespace
@@ -172,7 +172,8 @@ BasicSpace<D> space_on_breaks_of(const BasicSpline<D>& geometry, DegreeIn<D> deg
   const auto spans = [&](Axis axis) {
     return static_cast<double>(lines[axis].size() - 1) * static_cast<double>(cells[axis]);
   };
-  require_room_for(product_over<D>(spans), degree);
+  require_room(product_over<D>(spans));
+  require_room(largest_of(per_axis<D>(spans)), bytes_for_knot);
   PerAxis<std::vector<double>, D> breaks;
   for (const Axis axis : axes<D>) {
     breaks[axis] = {lines[axis][0].at};

@@ -5,7 +5,7 @@
 #include <weft/error.hpp>
 
 #include "engine/base/memory.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -23,11 +23,12 @@ Column polynomial_table(const BasicSpline<D>& spline) {
   const SpaceData<D>& space = data_of(spline.space());
   const Column& coefficients = Access::coefficients(spline);
   const std::size_t size = space.local_dimension();
-  const std::size_t count = space.elements.size();
+  const std::size_t count = space.element_count();
   Column table(size * coefficients.width());
   table.resize(count);
+  space.make_rows();
   parallel_ranges(count, heavy_grain, [&](std::size_t begin, std::size_t end) {
-    CellFinder<D> finder(space);
+    CellFinder<D> finder(space, Order::any);
     BasisBatch<D> basis(space);
     Packs polynomial;
     std::array<Id, lanes> elements{};
@@ -52,12 +53,25 @@ void PointBatch<D>::load(std::span<const PointIn<D>> points) {
   Id last = size_ > 0 ? elements_[size_ - 1] : 0;
   size_ = points.size();
   input_.resize(std::size_t{2} * D);
+  std::array<PointIn<D>, lanes> inside;
+  for (std::size_t lane = 0; lane < lanes; ++lane)
+    inside[lane] = clamp_to_domain(points[std::min(lane, size_ - 1)], space_.domain);
+  // Points on grids, and sorted ones, mostly stay in the element. For others all guesses are fetched at once.
+  const bool guesses = guesses_ != nullptr && std::exchange(misses_, 0) > lanes / 2;
+  std::array<BoxIn<D>, lanes> boxes;
+  for (std::size_t lane = 0; lane < lanes && guesses; ++lane) {
+    elements_[lane] = guesses_->at(inside[lane]).load(std::memory_order_relaxed);
+    boxes[lane] = space_.element(elements_[lane]);
+  }
   for (std::size_t lane = 0; lane < lanes; ++lane) {
-    const PointIn<D> point = clamp_to_domain(points[std::min(lane, size_ - 1)], space_.domain);
-    // Points on grids, and sorted ones, mostly stay in the element.
-    if (!holds(space_.elements.box(last), point, space_.domain)) last = locate(space_, point, cursor_);
-    elements_[lane] = last;
-    const BoxIn<D> box = space_.elements.box(last);
+    const PointIn<D> point = inside[lane];
+    BoxIn<D>& box = boxes[lane];
+    if (!guesses) box = space_.element(elements_[lane] = last);
+    if (!holds(box, point, space_.domain)) {
+      box = space_.element(elements_[lane] = locate(space_, point, cursor_));
+      if (guesses) guesses_->at(point).store(elements_[lane], std::memory_order_relaxed);
+    }
+    misses_ += static_cast<std::size_t>(std::exchange(last, elements_[lane]) != elements_[lane]);
     for (const Axis axis : axes<D>) {
       const auto k = static_cast<std::size_t>(axis);
       input_.at(k, lane) = (point[axis] - box[axis].lo) / box[axis].length();
@@ -73,14 +87,15 @@ void PointBatch<D>::load(std::span<const PointIn<D>> points) {
 }
 
 template <int D>
-PointEvaluator<D>::PointEvaluator(const BasicSpline<D>& spline, const Column& table, int order)
+PointEvaluator<D>::PointEvaluator(const BasicSpline<D>& spline, const Column& table, int order,
+                                  ElementGuesses<D>* guesses)
     : space_(data_of(spline.space())),
       coefficients_(Access::coefficients(spline)),
       table_(table),
       rational_(spline.is_rational()),
       order_(order),
-      points_(space_, order),
-      finder_(space_),
+      points_(space_, order, guesses),
+      finder_(space_, Order::any),
       basis_(space_) {}
 
 template <int D>

@@ -10,11 +10,38 @@ namespace weft::detail {
 template <int D>
 Column polynomial_table(const BasicSpline<D>& spline);
 
+/// For each cell of a uniform grid, the element of the last point that was there. Most scattered points fall into large
+/// elements, and so need no search. Threads share it, since a wrong guess costs only time.
+template <int D>
+class ElementGuesses {
+ public:
+  ElementGuesses(const SpaceData<D>& space, std::size_t points) : domain_(space.domain) {
+    const std::size_t cells = std::min(points / 8, std::size_t{4} * space.element_count());
+    side_bits_ = static_cast<int>(std::bit_width(cells | 1U) - 1) / D;
+    scale_ = per_axis<D>([&](Axis axis) { return std::ldexp(1 - 0x1p-50, side_bits_) / domain_[axis].length(); });
+    guesses_ = filled<Id>(std::size_t{1} << side_bits_ * D, 0);
+  }
+
+  std::atomic_ref<Id> at(PointIn<D> point) {
+    return std::atomic_ref(guesses_[sum_over<D>([&](Axis axis) {
+      return static_cast<std::int64_t>((point[axis] - domain_[axis].lo) * scale_[axis])
+             << side_bits_ * static_cast<int>(axis);
+    })]);
+  }
+
+ private:
+  BoxIn<D> domain_;
+  int side_bits_;
+  PointIn<D> scale_;
+  Buffer<Id> guesses_;
+};
+
 /// Up to `lanes` points, located, with the Bernstein polynomials of their elements evaluated there.
 template <int D>
 class PointBatch {
  public:
-  PointBatch(const SpaceData<D>& space, int order) : space_(space), order_(order) {}
+  PointBatch(const SpaceData<D>& space, int order, ElementGuesses<D>* guesses = nullptr)
+      : space_(space), order_(order), guesses_(guesses) {}
 
   void load(std::span<const PointIn<D>> points);
 
@@ -31,8 +58,10 @@ class PointBatch {
  private:
   const SpaceData<D>& space_;
   int order_;
+  ElementGuesses<D>* guesses_;
   Cursor cursor_;
   std::size_t size_ = 0;
+  std::size_t misses_ = 0;  // how often the element changed in the last batch
   std::array<Id, lanes> elements_{};
   Packs input_;
   PerAxis<Packs, D> basis_;
@@ -67,7 +96,7 @@ template <int D>
 class PointEvaluator {
  public:
   /// `table` is the spline's polynomial_table(), or an empty column to compute each polynomial when it is needed.
-  PointEvaluator(const BasicSpline<D>& spline, const Column& table, int order);
+  PointEvaluator(const BasicSpline<D>& spline, const Column& table, int order, ElementGuesses<D>* guesses = nullptr);
 
   /// Up to `lanes` points, to values[point][derivative][component].
   void evaluate(std::span<const PointIn<D>> points, double* values);
@@ -93,9 +122,16 @@ class PointEvaluator {
   Buffer<double> homogeneous_;
 };
 
+/// Looking up the knots of an element's functions costs as much as writing out those of about 64.
+template <int D>
+void make_rows_for(const SpaceData<D>& space, std::size_t points) {
+  if (64 * points >= space.function_count()) space.make_rows();
+}
+
 /// The table, if evaluating at that many points repays it.
 template <int D>
 Column polynomial_table_for(const BasicSpline<D>& spline, std::size_t points) {
+  make_rows_for(data_of(spline.space()), points);
   return points >= spline.space().element_count() ? polynomial_table(spline) : Column();
 }
 

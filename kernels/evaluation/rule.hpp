@@ -3,7 +3,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 
 namespace weft::detail {
 

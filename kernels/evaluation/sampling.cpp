@@ -1,5 +1,6 @@
 #include "kernels/evaluation/sampling.hpp"
 
+#include <bit>
 #include <cmath>
 
 #include <weft/error.hpp>
@@ -12,7 +13,12 @@ namespace weft::detail {
 template <int D>
 void sample(const BasicField<D>& field, std::string_view name, Coordinates<D> points, std::span<double> values) {
   sample_unchecked(field, points, values);
-  for (std::size_t i = 0; i < values.size(); ++i) {
+  if (field.constant() && std::isfinite(*field.constant())) return;
+  // Only an exponent of all ones carries into the sign. This has no branch, so it is vectorised.
+  std::uint64_t carries = 0;
+  for (const double value : values)
+    carries |= (std::bit_cast<std::uint64_t>(value) << 1U >> 1U) + (std::uint64_t{1} << 52U);
+  for (std::size_t i = 0; i < values.size() && carries >> 63U != 0; ++i) {
     if (std::isfinite(values[i])) continue;
     fail<InputError>(name, " is not finite at ", per_axis<D>([&](Axis axis) { return points[axis][i]; }), ": ",
                      std::isnan(values[i]) ? "NaN" : "infinite");

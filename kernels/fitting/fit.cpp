@@ -5,7 +5,7 @@
 
 #include "engine/base/message.hpp"
 #include "engine/base/stopwatch.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/adaptivity/loop.hpp"
 #include "kernels/fitting/methods.hpp"
 #include "kernels/fitting/misfit_marks.hpp"
@@ -91,7 +91,7 @@ class FitLoop {
     const auto is_squeezed = [&](const Box& box) { return std::max(aspect(box), 1 / aspect(box)) > 2.2; };
     std::vector<LengthError> errors;
     for (const Id element : is_squeezed(space.domain) ? elements : std::span<const Id>()) {
-      const Box box = space.elements.box(element);
+      const Box box = space.element(element);
       if (is_squeezed(box)) errors.push_back({element, aspect(box) > 1 ? Axis::x : Axis::y, 1});
     }
     return errors;

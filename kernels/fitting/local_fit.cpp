@@ -10,7 +10,7 @@
 // data from a polynomial give that polynomial.
 #include <Eigen/Cholesky>
 
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/approximation/blossom.hpp"
 #include "kernels/fitting/methods.hpp"
 #include "kernels/fitting/rings.hpp"
@@ -218,18 +218,20 @@ class LocalFit {
 Spline fit_locally(const Space& space, const Cloud& cloud, const std::optional<Spline>& earlier, LeftOut left_out) {
   const SpaceData<2>& data = data_of(space);
   Buffer<double> coefficients(space.function_count());
+  const MeshTables<2>* const before = earlier ? &data_of(earlier->space()).tables() : nullptr;
+  data.make_rows();
   Buffer<Id> fresh = parallel_collect<Id>(coefficients.size(), 4 * heavy_grain, [&](auto begin, auto end, auto& out) {
     Cursor cursor;
     for (auto id = static_cast<Id>(begin); id < end; ++id) {
-      const Id same = earlier ? find_function(data_of(earlier->space()), data.knots_of(id), cursor) : no_id;
+      const Id same = earlier ? find_function(*before, data.knots_of(id), cursor) : no_id;
       if (same == no_id) {
         out.push_back(id);
       } else {
-        coefficients[id] = earlier->coefficients()[same] * data_of(earlier->space()).weight(same);
+        coefficients[id] = earlier->coefficients()[same] * before->weight(same);
       }
     }
   });
-  sort_along_curve(data.domain, data.functions, fresh);
+  sort_along_curve(data.domain, data.functions(), fresh);
   constexpr std::size_t grain = 8;
   parallel_runs(chunk_count(fresh.size(), grain), [&](std::size_t first, std::size_t last) {
     LocalFit local(data.degree, cloud, left_out);

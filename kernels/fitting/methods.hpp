@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 #include "kernels/fitting/cloud.hpp"
 
 namespace weft::detail {

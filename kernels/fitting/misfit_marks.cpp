@@ -4,7 +4,7 @@
 
 #include <Eigen/Cholesky>
 
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -110,7 +110,7 @@ class ShapeTest {
 /// Ties go by position, in single precision, so that the choice does not depend on the origin or on numbering.
 Id central_function(const Space& space, const Box& box, Cursor& cursor) {
   std::pair<std::array<float, 3>, Id> nearest{{std::numeric_limits<float>::infinity()}, no_id};
-  data_of(space).functions.covering(box, cursor, [&](Id id) {
+  data_of(space).tables().functions.covering(box, cursor, [&](Id id) {
     const Point greville = space.greville(id);
     const auto offset = [&](Axis axis) {
       return static_cast<float>(std::round(1024 * (greville[axis] - box[axis].middle()) / box[axis].length()));
@@ -137,17 +137,17 @@ Buffer<Id> those_that(std::span<const Id> elements, const Test& test) {
 
 Buffer<Id> beyond_noise(const SpaceData<2>& space, const Cloud& cloud, std::span<const double> residuals, double noise,
                         std::span<const Id> misses) {
-  Buffer<Evidence> evidence(space.elements.size());
+  Buffer<Evidence> evidence(space.element_count());
   parallel_runs(evidence.size(), [&](std::size_t begin, std::size_t end) {
     ShapeTest test(space, cloud, residuals, noise);
-    for (auto id = static_cast<Id>(begin); id < end; ++id) evidence[id] = test(space.elements.box(id));
+    for (auto id = static_cast<Id>(begin); id < end; ++id) evidence[id] = test(space.element(id));
   });
   return those_that(misses, [&](Id element) {
     const Evidence& own = evidence[element];
     // Neighbours add their evidence, since a misfit too faint for one element is seldom confined to it.
     Buffer<Id> around;
     Cursor cursor;
-    space.elements.touching(space.elements.box(element), cursor, [&](Id id) { around.push_back(id); });
+    elements_touching(space, space.element(element), cursor, [&](Id id) { around.push_back(id); });
     std::sort(around.begin(), around.end());
     double excess = 0;
     double terms = 0;
@@ -165,7 +165,7 @@ Buffer<Id> worth_refining(const SpaceData<2>& space, const Cloud& cloud, std::sp
   constexpr double finest_share_for_pairs = 64;
   constexpr double finest_share = 4096;
   return those_that(elements, [&](Id element) {
-    const Box box = space.elements.box(element);
+    const Box box = space.element(element);
     const double share = cloud.holds_at_least(widened(box, 4), 2) ? finest_share_for_pairs : finest_share;
     return cloud.holds_at_least(widened(box, share), std::min<std::size_t>(4, cloud.size()));
   });

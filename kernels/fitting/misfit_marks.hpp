@@ -1,7 +1,7 @@
 // Which elements of a fit are worth refining.
 #pragma once
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 #include "kernels/fitting/cloud.hpp"
 
 namespace weft::detail {

@@ -46,13 +46,13 @@ FitQuality measure_fit(const Spline& spline, const Cloud& cloud, double toleranc
       parallel_reduce(cloud.size(), light_grain / 2, Distances{}, on_sites, [](Distances a, Distances b) {
         return Distances{std::max(a.max, b.max), a.squares + b.squares, a.within + b.within};
       });
-  const BoxTable<2>& functions = data_of(spline.space()).functions;
+  const BoxRows<2>& functions = data_of(spline.space()).functions();
   const auto is_empty = [&](std::size_t id) {
     return cloud.holds_at_least(functions.box(static_cast<Id>(id)), 1) ? 0U : 1U;
   };
   const auto count = static_cast<double>(cloud.point_count());
   return {sums.max, std::sqrt(sums.squares / count), static_cast<double>(sums.within) / count,
-          parallel_sum<std::size_t>(functions.size(), heavy_grain, is_empty)};
+          parallel_sum<std::size_t>(spline.space().function_count(), heavy_grain, is_empty)};
 }
 
 }  // namespace weft::detail

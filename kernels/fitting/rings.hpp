@@ -6,7 +6,7 @@
 // site.
 #pragma once
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 #include "kernels/fitting/cloud.hpp"
 #include "kernels/fitting/point_sums.hpp"
 

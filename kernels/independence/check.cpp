@@ -1,7 +1,7 @@
 // Peeling follows Dokken, Lyche and Pettersen, "Polynomial splines over locally refined box-partitions".
 #include <weft/independence.hpp>
 
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/independence/nesting.hpp"
 #include "kernels/independence/relation.hpp"
 
@@ -15,10 +15,10 @@ namespace {
 /// only suspect left on some element.
 template <int D>
 Buffer<Id> peel(const SpaceData<D>& space, const Adjacency& table) {
-  const Adjacency elements_of = invert(table.size(), space.functions.size(), [&](std::size_t e, const auto& emit) {
+  const Adjacency elements_of = invert(table.size(), space.function_count(), [&](std::size_t e, const auto& emit) {
     for (const Id function : table[e]) emit(function);
   });
-  Buffer<std::uint8_t> is_suspect(space.functions.size());
+  Buffer<std::uint8_t> is_suspect(space.function_count());
   parallel_each(is_suspect.size(), light_grain, [&](std::size_t function) {
     const auto is_overloaded = [&](Id element) { return table[element].size() > space.local_dimension(); };
     const auto elements = elements_of[function];
@@ -53,7 +53,7 @@ Independence decide(const BasicSpace<D>& space, bool find_relations) {
   if (suspects.empty()) return {Independence::Method::peeling, 0, {}};
 
   // A prime can only lower the rank, so full rank needs no second opinion.
-  sort_along_curve(data.domain, data.functions, suspects);
+  sort_along_curve(data.domain, data.functions(), suspects);
   const Elimination first(data, table, suspects, first_field);
   if (first.nullity() == 0) return {Independence::Method::elimination, 0, {}};
   const Elimination second(data, table, suspects, second_field);

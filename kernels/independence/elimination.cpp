@@ -74,7 +74,7 @@ class LocalConditions {
       const std::size_t size = order(axis) * order(axis);
       pieces_[axis].resize(suspects.size() * size);
       parallel_each(suspects.size(), 64, [&](std::size_t i) {
-        find_pieces(field, space.functions.coordinates[axis][suspects[i]], &pieces_[axis][i * size]);
+        find_pieces(field, space.functions().coordinates[axis][suspects[i]], &pieces_[axis][i * size]);
       });
     }
   }
@@ -105,9 +105,9 @@ class LocalConditions {
   std::size_t order(Axis axis) const { return space_.degree[axis] + 1; }
 
   const Residue* piece(Id position, Id element, Axis axis) const {
-    const auto knots = space_.functions.coordinates[axis][suspects_[position]];
+    const auto knots = space_.functions().coordinates[axis][suspects_[position]];
     const auto span =
-        std::upper_bound(knots.begin(), knots.end(), space_.elements.extent(element, axis).lo) - knots.begin() - 1;
+        std::upper_bound(knots.begin(), knots.end(), space_.element(element)[axis].lo) - knots.begin() - 1;
     return &pieces_[axis][(position * order(axis) + span) * order(axis)];
   }
 
@@ -123,7 +123,7 @@ template <int D>
 Elimination::Elimination(const SpaceData<D>& space, const Adjacency& table, std::span<const Id> suspects,
                          PrimeField field)
     : field_(field), rows_(suspects.size()), users_(suspects.size()) {
-  Buffer<Id> positions = filled(space.functions.size(), no_id);
+  Buffer<Id> positions = filled(space.function_count(), no_id);
   for (Id i = 0; i < suspects.size(); ++i) positions[suspects[i]] = i;
   // Functions already known to be in no relation are left out.
   const auto columns_of = [&](Id element) {

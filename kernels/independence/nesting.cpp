@@ -13,11 +13,12 @@ namespace detail {
 
 template <int D>
 bool has_nested_functions(const SpaceData<D>& space) {
+  const BoxTable<D>& functions = space.tables().functions;
   std::atomic<bool> found = false;
-  parallel_ranges(space.functions.size(), 2 * heavy_grain, [&](std::size_t begin, std::size_t end) {
+  parallel_ranges(functions.size(), 2 * heavy_grain, [&](std::size_t begin, std::size_t end) {
     Cursor cursor;
     for (auto id = static_cast<Id>(begin); id < end && !found.load(std::memory_order_relaxed); ++id) {
-      for_each_outer(space.functions, id, cursor, [&](Id) { found = true; });
+      for_each_outer(functions, id, cursor, [&](Id) { found = true; });
     }
   });
   return found;
@@ -39,7 +40,7 @@ namespace {
 
 template <int D>
 std::vector<NestedPair> find_nested(const BasicSpace<D>& space) {
-  const BoxTable<D>& functions = data_of(space).functions;
+  const BoxTable<D>& functions = data_of(space).tables().functions;
   const auto find = [&](std::size_t begin, std::size_t end, Buffer<NestedPair>& pairs) {
     Cursor cursor;
     for (auto inner = static_cast<Id>(begin); inner < end; ++inner) {
@@ -54,7 +55,7 @@ std::vector<NestedPair> find_nested(const BasicSpace<D>& space) {
 
 template <int D>
 std::vector<Id> find_overloaded(const BasicSpace<D>& space) {
-  const SpaceData<D>& data = data_of(space);
+  const MeshTables<D>& data = data_of(space).tables();
   const auto find = [&](std::size_t begin, std::size_t end, Buffer<Id>& overloaded) {
     Cursor cursor;
     for (auto element = static_cast<Id>(begin); element < end; ++element) {

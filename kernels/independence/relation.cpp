@@ -32,7 +32,7 @@ std::vector<std::int64_t> as_integers(const SparseResidues& first, const SparseR
 /// The functions have exactly one relation, so with its last term fixed it is a least-squares problem of full rank.
 template <int D>
 std::vector<double> solve_numerically(const BasicSpace<D>& space, const std::vector<Id>& functions) {
-  const SpaceData<D>& data = data_of(space);
+  const MeshTables<D>& data = data_of(space).tables();
   Buffer<Id> elements;
   Cursor cursor;
   for (const Id id : functions) data.elements.within(space.support(id), cursor, [&](Id e) { elements.push_back(e); });

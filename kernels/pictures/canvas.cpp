@@ -8,7 +8,7 @@
 namespace weft::detail {
 
 template <int D>
-void require_valid(const std::vector<BasicView<D>>& views) {
+void require_valid_views(const std::vector<BasicView<D>>& views) {
   if (views.empty()) throw InputError("there is nothing to draw");
   for (const BasicView<D>& view : views) {
     for (const auto* spline : {&view.field, &view.geometry}) {
@@ -21,8 +21,8 @@ void require_valid(const std::vector<BasicView<D>>& views) {
   }
 }
 
-template void require_valid(const std::vector<View>&);
-template void require_valid(const std::vector<volume::View>&);
+template void require_valid_views(const std::vector<View>&);
+template void require_valid_views(const std::vector<volume::View>&);
 
 std::vector<Point> physical(const View& view, std::vector<Point> parameters) {
   if (!view.geometry) return parameters;

@@ -11,7 +11,7 @@ inline constexpr std::string_view axis_style = R"(fill="none" stroke="#222" stro
 
 /// Throws InputError unless there are views, and each one's field and geometry fit its space.
 template <int D>
-void require_valid(const std::vector<BasicView<D>>& views);
+void require_valid_views(const std::vector<BasicView<D>>& views);
 
 /// The first two physical coordinates of parameter points.
 std::vector<Point> physical(const View& view, std::vector<Point> parameters);

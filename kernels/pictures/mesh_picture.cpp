@@ -6,7 +6,7 @@
 #include <weft/independence.hpp>
 
 #include "engine/mesh/line_edit.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/pictures/canvas.hpp"
 #include "kernels/pictures/ticks.hpp"
 
@@ -166,7 +166,7 @@ void draw_highlight_legend(Svg& svg, const Box& page, Highlight highlight) {
 }  // namespace
 
 void write_svg(const std::filesystem::path& path, const std::vector<View>& views, const SvgOptions& options) {
-  require_valid(views);
+  require_valid_views(views);
   Box world = empty_box;
   for (const View& view : views) {
     for (const Point point : physical(view, grid_points(view.space.domain(), {97, 97})))

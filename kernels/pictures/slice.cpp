@@ -3,6 +3,7 @@
 
 #include "engine/base/message.hpp"
 #include "engine/mesh/edit.hpp"
+#include "engine/space_data.hpp"
 #include "kernels/pictures/canvas.hpp"
 
 namespace weft {
@@ -14,7 +15,7 @@ namespace {
 /// About a pixel each.
 constexpr std::size_t sampled_cells = 600;
 
-Space section_of(const SpaceData<3>& space, Axis axis, double at) {
+Space section_of(const MeshTables<3>& space, Axis axis, double at) {
   const bool is_at_end = at == space.domain[axis].hi;
   Buffer<Meshline> lines;
   for (const Axis cutting : axes<3>) {
@@ -28,7 +29,7 @@ Space section_of(const SpaceData<3>& space, Axis axis, double at) {
     }
   }
   Space section = Space::uniform({1, 1}, {1, 1}, across(space.domain, axis));
-  Edit<2> edit(section);
+  Edit<2> edit(Access::writable_tables<2>(section), nullptr);
   edit.insert(lines);
   edit.commit(false);
   return section;
@@ -37,11 +38,11 @@ Space section_of(const SpaceData<3>& space, Axis axis, double at) {
 }  // namespace
 
 View volume::slice(const View& view, Axis axis, double at) {
-  require_valid(std::vector{view});
+  require_valid_views(std::vector{view});
   const Box domain = view.space.domain();
   if (!covers(domain[axis], {at, at}))
     fail<InputError>("the slice ", axis, " = ", at, " is outside the domain ", domain);
-  weft::View section{section_of(data_of(view.space), axis, at)};
+  weft::View section{section_of(data_of(view.space).tables(), axis, at)};
   if (!view.field) return section;
   std::vector<Point> points;
   for (const weft::Point point : weft::grid_points(across(domain, axis), {sampled_cells + 1, sampled_cells + 1}))

@@ -3,7 +3,7 @@
 
 #include "engine/base/memory.hpp"
 #include "engine/base/message.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/pictures/canvas.hpp"
 #include "kernels/pictures/vtk_array.hpp"
 
@@ -19,7 +19,7 @@ class CellGrid {
  public:
   void add(const BasicView<D>& view, Id patch) {
     const SpaceData<D>& space = data_of(view.space);
-    require_memory((D == 2 ? 400.0 : 1000.0) * space.elements.size(), "the VTU grid");
+    require_memory((D == 2 ? 400.0 : 1000.0) * space.element_count(), "the VTU grid");
     const std::size_t own = view.field ? view.field->dimension() : 0;
     if (patch > 0 && own != components_)
       throw InputError("the patches of one VTU file must have fields of one dimension");
@@ -28,9 +28,9 @@ class CellGrid {
     const std::size_t first = positions_.size();
     const Adjacency table = element_table(space);
     std::vector<PointIn<D>> inside;
-    for (Id element = 0; element < space.elements.size(); ++element) {
+    for (Id element = 0; element < space.element_count(); ++element) {
       constexpr double cells_across = D == 2 ? 48 : 32;
-      const BoxIn<D> box = space.elements.box(element);
+      const BoxIn<D> box = space.element(element);
       const auto parts = per_axis<D>([&](Axis axis) {
         const double wanted = cells_across * box[axis].length() / space.domain[axis].length();
         return view.field || view.geometry ? std::max(1, static_cast<int>(wanted)) : 1;
@@ -127,7 +127,7 @@ class CellGrid {
 
 template <int D>
 void write_grid(const std::filesystem::path& path, const std::vector<BasicView<D>>& views) {
-  require_valid(views);
+  require_valid_views(views);
   CellGrid<D> grid;
   for (Id patch = 0; patch < views.size(); ++patch) grid.add(views[patch], patch);
   OutputFile file(path);

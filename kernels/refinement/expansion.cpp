@@ -95,7 +95,7 @@ void expand_in_parallel(Edit<D>& edit, Axis axis, Buffer<Id> outers) {
 template <int D>
 class OuterQueue {
  public:
-  OuterQueue(const SpaceData<D>& space, const Buffer<Id>& outers)
+  OuterQueue(const MeshTables<D>& space, const Buffer<Id>& outers)
       : space_(space), initial_(outers.size()), heap_(Later{&space}) {
     parallel_each(outers.size(), light_grain / 4, [&](std::size_t i) { initial_[i] = keyed(outers[i]); });
     sort_keyed(initial_);
@@ -121,7 +121,7 @@ class OuterQueue {
 
  private:
   struct Later {
-    const SpaceData<D>* space;
+    const MeshTables<D>* space;
 
     bool operator()(const Keyed& a, const Keyed& b) const {
       if (a.key != b.key) return a.key > b.key;
@@ -144,7 +144,7 @@ class OuterQueue {
     return {~rounded << 32U | static_cast<std::uint64_t>(start * (0x1p32 - 1)), id};
   }
 
-  const SpaceData<D>& space_;
+  const MeshTables<D>& space_;
   Buffer<Keyed> initial_;
   std::size_t next_ = 0;
   std::priority_queue<Keyed, std::vector<Keyed>, Later> heap_;

@@ -1,106 +1,121 @@
-#include "engine/base/id_map.hpp"
-#include "engine/mesh/queries.hpp"
-#include "kernels/refinement/hierarchy.hpp"
-#include "kernels/refinement/strategies.hpp"
+#include "kernels/refinement/graded.hpp"
+
+#include "engine/base/message.hpp"
+#include "engine/base/sort.hpp"
+#include "kernels/refinement/carry.hpp"
+#include "kernels/refinement/cuts.hpp"
 
 namespace weft::detail {
 namespace {
 
-/// Appends a cell, and for each further halving its descendants.
+/// One change of a target. It builds a new space beside the old one, which stays as it is until the commit.
 template <int D>
-void append_family(const CellHierarchy<D>& hierarchy, const LevelCell<D>& cell, int halvings,
-                   Buffer<LevelCell<D>>& out) {
-  if (halvings >= 1) out.push_back(cell);
-  if (halvings < 2) return;
-  hierarchy.midline(cell);  // throws before the children's indices can overflow
-  LevelCell<D> child{cell.level + 1, cell.index};
-  std::int64_t& place = child.index[hierarchy.direction(cell.level)];
-  place *= 2;
-  append_family(hierarchy, child, halvings - 1, out);
-  ++place;
-  append_family(hierarchy, child, halvings - 1, out);
-}
+class GradedEdit {
+ public:
+  explicit GradedEdit(BasicRefinable<D> target)
+      : target_(target),
+        space_(data_of(target.space())),
+        start_(recognise_graded(space_)),
+        carrier_(start_.hierarchy, coefficients_in_hierarchy()) {}
 
-/// The cells to halve for the marked rows: the coarsest in each one's box, and a level for each further halving.
-template <int D>
-Buffer<LevelCell<D>> requested_cells(const SpaceData<D>& space, const CellHierarchy<D>& hierarchy,
-                                     const BoxTable<D>& table, std::span<const Id> marked, int halvings) {
-  const auto request = [&](std::size_t begin, std::size_t end, Buffer<LevelCell<D>>& out) {
-    Cursor cursor;
-    IdMap elements;
-    Buffer<LevelCell<D>> cells;
-    Buffer<int> requested;  // how many halvings of each of those cells are in `out`
-    Buffer<Id> inside;
-    for (const Id id : marked.subspan(begin, end - begin)) {
-      inside.clear();
-      int coarsest = std::numeric_limits<int>::max();
-      space.elements.within(table.box(id), cursor, [&](Id element) {
-        const Id number = elements.number(element);
-        if (number == cells.size()) {
-          cells.push_back(hierarchy.cell_of(space.elements.box(element)).value());
-          requested.push_back(0);
-        }
-        inside.push_back(number);
-        coarsest = std::min(coarsest, cells[number].level);
+  Carrier<D>& carrier() { return carrier_; }
+
+  CellLists<D> marks(Things things, std::span<const Id> ids) const {
+    if (start_.functions.empty()) return marked_tiles(start_.hierarchy, things, ids);
+    Buffer<Id> own;
+    if (things == Things::functions) {
+      own = parallel_select<Id>(start_.functions.size(), light_grain, [&](Id id) {
+        return std::binary_search(ids.begin(), ids.end(), start_.functions[id]);
       });
-      for (const Id number : inside) {
-        requested[number] = std::max(requested[number], coarsest + halvings - cells[number].level);
-      }
+    } else {
+      own.resize(ids.size());
+      parallel_each(ids.size(), heavy_grain, [&](std::size_t i) {
+        const BoxIn<D> box = space_.element(ids[i]);
+        own[i] = start_.hierarchy.element_id(
+            start_.hierarchy.locate(per_axis<D>([&](Axis axis) { return box[axis].lo; }), 0));
+      });
+      sort_unique(own);
     }
-    for (std::size_t i = 0; i < cells.size(); ++i) append_family(hierarchy, cells[i], requested[i], out);
-  };
-  return parallel_collect<LevelCell<D>>(marked.size(), heavy_grain, request);
+    return marked_tiles(start_.hierarchy, things, own);
+  }
+
+  void commit(std::shared_ptr<Column> coefficients) {
+    auto data = std::make_shared<SpaceData<D>>(carrier_.hierarchy());
+    data->is_parametric = space_.is_parametric;
+    data->next_expansion = space_.next_expansion;
+    const bool has_base = space_.hierarchy() != nullptr && space_.graded;
+    data->graded = has_base ? space_.graded : std::make_shared<GradedBase<D>>(base_of(start_.hierarchy));
+    Access::replace(target_, std::move(data), std::move(coefficients));
+  }
+
+ private:
+  const Column* coefficients_in_hierarchy() {
+    const Column* const given = Access::coefficients(target_);
+    if (given == nullptr || start_.functions.empty()) return given;
+    reordered_ = Column(given->width());
+    reordered_.resize(start_.functions.size());
+    parallel_each(start_.functions.size(), light_grain, [&](std::size_t id) {
+      const Id from = start_.functions[id];
+      for (std::size_t c = 0; c < given->width(); ++c) reordered_[id][c] = (*given)[from][c] * space_.weight(from);
+    });
+    return &reordered_;
+  }
+
+  BasicRefinable<D> target_;
+  const SpaceData<D>& space_;
+  Recognised<D> start_;
+  Column reordered_;
+  Carrier<D> carrier_;
+};
+
+template <int D>
+bool is_empty(const CellLists<D>& lists) {
+  return std::all_of(lists.begin(), lists.end(), [](const Tiles<D>& tiles) { return tiles.empty(); });
 }
 
-/// The midlines of cells that are sorted along them, joined and snapped.
+/// Those split no function, so taking them back changes only the elements.
 template <int D>
-void append_midlines(const SpaceData<D>& space, const CellHierarchy<D>& hierarchy, int level,
-                     std::span<const std::type_identity_t<CellIndex<D>>> cells, Buffer<BasicMeshline<D>>& lines) {
-  const Axis axis = hierarchy.direction(level);
-  const Axis along = hierarchy.direction(level + D - 1);
-  const auto follows = [&](std::size_t i) {
-    CellIndex<D> next = cells[i - 1];
-    ++next[along];
-    return cells[i] == next;
-  };
-  for (std::size_t first = 0, last = 0; first < cells.size(); first = ++last) {
-    while (last + 1 < cells.size() && follows(last + 1)) ++last;
-    const BoxIn<D> start = hierarchy.box({level, cells[first]});
-    const BoxIn<D> finish = hierarchy.box({level, cells[last]});
-    BoxIn<D> run;
-    for (const Axis each : axes<D>) {
-      if (each == axis) continue;
-      run[each] = {space.knots[each].snap_inside(start[each].lo, start[each]),
-                   space.knots[each].snap_inside(finish[each].hi, finish[each])};
-    }
-    lines.push_back({axis, space.knots[axis].snap_inside(hierarchy.midline({level, cells[first]}).at, start[axis]),
-                     across(run, axis), 1});
-  }
+void drop_idle_cuts(Carrier<D>& carrier) {
+  const CellLists<D> needed = needed_cuts(carrier.hierarchy(), {});
+  for (CellLists<D> idle; !is_empty(idle = removable_cuts(carrier.hierarchy(), needed));)
+    carrier.make_whole(std::move(idle));
+}
+
+void require_positive_weights(const Column& homogeneous) {
+  parallel_each(homogeneous.all().size() / homogeneous.width(), light_grain, [&](std::size_t id) {
+    if (homogeneous[id].back() > 0) return;
+    throw InputError("this NURBS cannot be coarsened: its weights vary so fast that one would not be positive");
+  });
 }
 
 }  // namespace
 
 template <int D>
-Buffer<BasicMeshline<D>> graded_lines(const SpaceData<D>& space, const GradedBase<D>& base, const BoxTable<D>& table,
-                                      std::span<const Id> marked, int halvings) {
-  const CellHierarchy<D> hierarchy(space, base);
-  Buffer<BasicMeshline<D>> lines;
-  hierarchy.descend(requested_cells(space, hierarchy, table, marked, halvings), [&](int level, auto& cells) {
-    // A cell that is halved already has its shadow.
-    cells = parallel_collect<CellIndex<D>>(cells.size(), 2 * heavy_grain, [&](auto begin, auto end, auto& out) {
-      Cursor cursor;
-      for (std::size_t i = begin; i < end; ++i) {
-        if (!hierarchy.is_halved({level, cells[i]}, cursor)) out.push_back(cells[i]);
-      }
-    });
-    lines.append(
-        parallel_collect<BasicMeshline<D>>(cells.size(), 2 * heavy_grain, [&](auto begin, auto end, auto& out) {
-          append_midlines(space, hierarchy, level, {&cells[begin], end - begin}, out);
-        }));
-  });
-  return lines;
+void refine_graded(BasicRefinable<D> target, Things things, std::span<const Id> marked, int halvings) {
+  GradedEdit<D> edit(target);
+  edit.carrier().halve(cuts_for(edit.carrier().hierarchy(), things, edit.marks(things, marked), halvings));
+  edit.commit(edit.carrier().coefficients());
 }
 
-WEFT_IN_BOTH_DIMENSIONS(graded_lines);
+template <int D>
+bool coarsen_graded(BasicRefinable<D> target, std::span<const Id> functions, int sweeps) {
+  GradedEdit<D> edit(target);
+  if (functions.empty()) return false;
+  Carrier<D>& carrier = edit.carrier();
+  const CellLists<D> needed = needed_cuts(carrier.hierarchy(), edit.marks(Things::functions, functions));
+  int done = 0;
+  for (CellLists<D> cuts; done < sweeps && !is_empty(cuts = removable_cuts(carrier.hierarchy(), needed)); ++done) {
+    carrier.make_whole(std::move(cuts));
+    drop_idle_cuts(carrier);
+  }
+  if (done == 0) return false;
+  std::shared_ptr<Column> coefficients = carrier.coefficients();
+  if (Access::is_rational(target)) require_positive_weights(*coefficients);
+  edit.commit(std::move(coefficients));
+  return true;
+}
+
+WEFT_IN_BOTH_DIMENSIONS(refine_graded);
+WEFT_IN_BOTH_DIMENSIONS(coarsen_graded);
 
 }  // namespace weft::detail

@@ -4,7 +4,8 @@
 
 #include "engine/base/message.hpp"
 #include "engine/base/sort.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
+#include "kernels/refinement/graded.hpp"
 #include "kernels/refinement/strategies.hpp"
 
 namespace weft {
@@ -13,11 +14,17 @@ using namespace detail;
 
 namespace {
 
-Buffer<Id> distinct(std::span<const Id> marked, std::size_t count, std::string_view kind) {
-  Buffer<Id> ids(marked);
-  if (std::adjacent_find(ids.begin(), ids.end(), std::greater_equal()) != ids.end()) sort_unique(ids);
-  if (!ids.empty()) require_id(ids.back(), count, kind);
-  return ids;
+/// Marks mostly come sorted, and are then not copied.
+std::span<const Id> distinct(std::span<const Id> marked, std::size_t count, std::string_view kind, Buffer<Id>& room) {
+  const auto disorder = parallel_sum<std::size_t>(marked.size(), 8 * light_grain,
+                                                  [&](std::size_t i) { return i > 0 && marked[i - 1] >= marked[i]; });
+  if (disorder > 0) {
+    room.append(marked);
+    sort_unique(room);
+    marked = room;
+  }
+  if (!marked.empty()) require_id(marked.back(), count, kind);
+  return marked;
 }
 
 bool is_by_span(Strategy strategy) { return strategy == Strategy::full_span || strategy == Strategy::min_span; }
@@ -41,17 +48,10 @@ void require_valid(const RefineOptions& options, const SpaceData<D>& space) {
 /// `marked` are elements for the span strategies, functions for N2S2 and structured, and either for graded.
 template <int D>
 void step(BasicRefinable<D> target, std::span<const Id> marked, bool are_elements, const RefineOptions& options) {
-  SpaceData<D>& space = Access::writable_data(target);
+  if (options.strategy == Strategy::graded)
+    return refine_graded(target, are_elements ? Things::elements : Things::functions, marked, options.halvings);
+  MeshTables<D>& space = Access::writable_tables(target);
   Edit<D> edit(space, Access::writable_coefficients(target));
-  if (options.strategy == Strategy::graded) {
-    auto base = graded_base(space);
-    edit.insert(graded_lines(space, *base, are_elements ? space.elements : space.functions, marked, options.halvings));
-    // The construction is N2S by theory; weights other than 1 would show that it is not.
-    edit.commit(space.n2s && edit.functions().has_unit_weights());
-    space.graded = std::move(base);
-    space.graded_verified = true;
-    return;
-  }
   if (!are_elements) {
     edit.insert(structured_lines(space, marked, options.multiplicity));
   } else if constexpr (D == 2) {
@@ -67,24 +67,26 @@ template <int D>
 void step_on_functions(BasicRefinable<D> target, const std::vector<Id>& functions, const RefineOptions& options) {
   const BasicSpace<D>& space = target.space();
   require_valid(options, data_of(space));
-  Buffer<Id> marked = distinct(functions, space.function_count(), "function");
-  if (is_by_span(options.strategy)) {
-    parallel_each(marked.size(), heavy_grain,
-                  [&](std::size_t i) { marked[i] = space.element_at(space.greville(marked[i])); });
-    sort_unique(marked);
-  }
-  step(target, marked, is_by_span(options.strategy), options);
+  Buffer<Id> room;
+  const std::span<const Id> marked = distinct(functions, space.function_count(), "function", room);
+  if (!is_by_span(options.strategy)) return step(target, marked, false, options);
+  Buffer<Id> elements(marked.size());
+  parallel_each(marked.size(), heavy_grain,
+                [&](std::size_t i) { elements[i] = space.element_at(space.greville(marked[i])); });
+  sort_unique(elements);
+  step(target, elements, true, options);
 }
 
 template <int D>
 void step_on_elements(BasicRefinable<D> target, const std::vector<Id>& elements, const RefineOptions& options) {
   const SpaceData<D>& space = data_of(target.space());
   require_valid(options, space);
-  const Buffer<Id> marked = distinct(elements, space.elements.size(), "element");
+  Buffer<Id> room;
+  const std::span<const Id> marked = distinct(elements, space.element_count(), "element", room);
   if (is_by_span(options.strategy) || options.strategy == Strategy::graded) return step(target, marked, true, options);
   Buffer<Id> functions = parallel_collect<Id>(marked.size(), heavy_grain, [&](auto begin, auto end, auto& out) {
-    Cursor cursor;
-    for (std::size_t i = begin; i < end; ++i) append_functions_on(space, space.elements.box(marked[i]), cursor, out);
+    FunctionFinder<D> finder(space, Order::any);
+    for (std::size_t i = begin; i < end; ++i) finder.append(marked[i], out);
   });
   sort_unique(functions);
   step(target, functions, false, options);
@@ -93,9 +95,17 @@ void step_on_elements(BasicRefinable<D> target, const std::vector<Id>& elements,
 template <int D>
 void repair(BasicRefinable<D> target, Expansion expansion) {
   require_open(data_of(target.space()), "N2S repair");
-  Edit<D> edit(target);
+  Edit<D> edit(Access::writable_tables(target), Access::writable_coefficients(target));
   expand_until_n2s(edit, edit.space().next_expansion, expansion);
   edit.commit(true);
+}
+
+template <int D>
+bool coarsen_functions(BasicRefinable<D> target, const std::vector<Id>& functions, int sweeps) {
+  require_open(data_of(target.space()), "coarsening");
+  if (sweeps < 1) fail<InputError>("coarsening needs at least one sweep, not ", sweeps);
+  Buffer<Id> room;
+  return coarsen_graded(target, distinct(functions, target.space().function_count(), "function", room), sweeps);
 }
 
 }  // namespace
@@ -107,6 +117,14 @@ void refine_elements(Refinable target, const std::vector<Id>& elements, const Re
   step_on_elements(target, elements, options);
 }
 void make_n2s(Refinable target, Expansion expansion) { repair(target, expansion); }
+
+bool coarsen(Refinable target, const std::vector<Id>& functions, int sweeps) {
+  return coarsen_functions(target, functions, sweeps);
+}
+
+bool volume::coarsen(Refinable target, const std::vector<Id>& functions, int sweeps) {
+  return coarsen_functions(target, functions, sweeps);
+}
 
 void volume::refine(Refinable target, const std::vector<Id>& functions, const RefineOptions& options) {
   step_on_functions(target, functions, options);

@@ -4,7 +4,8 @@
 
 #include "engine/base/message.hpp"
 #include "engine/base/sort.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
+#include "engine/selection.hpp"
 #include "kernels/evaluation/sampling.hpp"
 
 namespace weft {
@@ -25,20 +26,28 @@ struct Shape {
 
 namespace {
 
-/// Tests rows of a table against one shape. Scratch for one task.
+/// Tests functions or elements against one shape. Scratch for one task.
 template <int D>
 class Marker {
  public:
-  Marker(const SpaceData<D>& space, const BoxTable<D>& table, Touch touch)
-      : space_(space), table_(table), touch_(touch), on_elements_(&table == &space.elements) {}
+  Marker(const SpaceData<D>& space, Things things, Touch touch)
+      : space_(space), touch_(touch), on_elements_(things == Things::elements) {}
 
-  bool marks(const Shape<D>& shape, Id id) {
+  /// False only if nothing within the bounds is marked.
+  static bool may_mark(const Shape<D>& shape, const BoxIn<D>& bounds) {
+    if (shape.kind == ShapeKind::circle) return meets_circle(shape, bounds);
+    if (shape.kind == ShapeKind::box) return touch(shape.bounds, bounds);
+    return shape.kind != ShapeKind::diagonal ||
+           on_all_axes<D>([&](Axis axis) { return touch(bounds.x, bounds[axis]); });
+  }
+
+  bool marks(const Shape<D>& shape, const Knots<D>& knots) {
     if (shape.kind == ShapeKind::everywhere) return true;
-    if (shape.kind == ShapeKind::diagonal) return is_diagonal(id);
-    BoxIn<D> box = table_.box(id);
+    if (shape.kind == ShapeKind::diagonal) return is_diagonal(knots);
+    BoxIn<D> box = support_of(knots);
     if (touch_ == Touch::core) {
       for (const Axis axis : axes<D>) {
-        const auto span = table_.coordinates[axis][id].subspan(space_.degree[axis] / 2);
+        const auto span = knots[axis].subspan(space_.degree[axis] / 2);
         box[axis] = {span[0], span[1]};
         if (span[0] == span[1]) return false;
       }
@@ -62,10 +71,10 @@ class Marker {
     return region.length() > 0 ? overlap(region, range) : touch(region, range);
   }
 
-  bool is_diagonal(Id id) const {
-    const auto x = table_.coordinates.x[id];
+  bool is_diagonal(const Knots<D>& knots) const {
+    const auto x = knots.x;
     return on_all_axes<D>([&](Axis axis) {
-      const auto own = table_.coordinates[axis][id];
+      const auto own = knots[axis];
       return on_elements_ ? x[0] == own[0] : std::equal(x.begin(), x.end(), own.begin(), own.end());
     });
   }
@@ -105,7 +114,6 @@ class Marker {
   }
 
   const SpaceData<D>& space_;
-  const BoxTable<D>& table_;
   Touch touch_;
   bool on_elements_;
   PerAxis<Buffer<double>, D> points_;
@@ -125,38 +133,50 @@ std::optional<BoxIn<D>> small_bounds(const Shape<D>& shape, const BoxIn<D>& doma
   return area(bounds) < area(domain) / 16 ? std::optional(bounds) : std::nullopt;
 }
 
+/// Those that any of the shapes marks, in increasing order.
 template <int D>
-std::vector<Id> mark(const SpaceData<D>& space, const BoxTable<D>& table, const std::vector<BasicRegion<D>>& regions,
+Buffer<Id> scan(const SpaceData<D>& space, Things things, std::span<const Shape<D>* const> shapes, Touch touch) {
+  const auto any_shape = [&](const auto& test) {
+    for (const Shape<D>* shape : shapes) {
+      if (test(*shape)) return true;
+    }
+    return false;
+  };
+  return select(
+      space, things,
+      [&](const BoxIn<D>& bounds) {
+        return any_shape([&](const Shape<D>& shape) { return Marker<D>::may_mark(shape, bounds); });
+      },
+      [&] {
+        return [&, marker = Marker<D>(space, things, touch)](const Knots<D>& knots) mutable {
+          return any_shape([&](const Shape<D>& shape) { return marker.marks(shape, knots); });
+        };
+      });
+}
+
+template <int D>
+std::vector<Id> mark(const SpaceData<D>& space, Things things, const std::vector<BasicRegion<D>>& regions,
                      Touch touch) {
   const auto look_up = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
-    Marker<D> marker(space, table, touch);
+    Marker<D> marker(space, things, touch);
     Cursor cursor;
     for (std::size_t i = begin; i < end; ++i) {
       const Shape<D>& shape = Shape<D>::of(regions[i]);
       const auto bounds = small_bounds(shape, space.domain);
       if (!bounds) continue;
-      table.touching(*bounds, cursor, [&](Id id) {
-        if (marker.marks(shape, id)) out.push_back(id);
+      visit_touching<D>(space, things, *bounds, cursor, [&](Id id, const Knots<D>& knots) {
+        if (marker.marks(shape, knots)) out.push_back(id);
       });
     }
   };
-  Buffer<Id> marked = parallel_collect<Id>(regions.size(), heavy_grain / 4, look_up);
-
+  const Buffer<Id> found = parallel_collect<Id>(regions.size(), heavy_grain / 4, look_up);
   std::vector<const Shape<D>*> large;
   for (const BasicRegion<D>& region : regions) {
     if (!small_bounds(Shape<D>::of(region), space.domain)) large.push_back(&Shape<D>::of(region));
   }
-  const auto scan = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
-    Marker<D> marker(space, table, touch);
-    for (auto id = static_cast<Id>(begin); id < end; ++id) {
-      if (std::any_of(large.begin(), large.end(), [&](const Shape<D>* shape) { return marker.marks(*shape, id); })) {
-        out.push_back(id);
-      }
-    }
-  };
-  const bool is_sorted = marked.empty();
-  if (!large.empty()) marked.append(parallel_collect<Id>(table.size(), light_grain / 4, scan));
-  if (!is_sorted) sort_unique(marked);
+  Buffer<Id> marked = large.empty() ? Buffer<Id>() : scan<D>(space, things, large, touch);
+  marked.append(found);
+  if (!found.empty()) sort_unique(marked);
   return to_vector(marked);
 }
 
@@ -208,11 +228,11 @@ BasicRegion<D> BasicRegion<D>::box(const BoxIn<D>& box) {
 }
 
 std::vector<Id> mark_functions(const Space& space, const std::vector<Region>& regions, Touch touch) {
-  return mark(data_of(space), data_of(space).functions, regions, touch);
+  return mark(data_of(space), Things::functions, regions, touch);
 }
 
 std::vector<Id> mark_elements(const Space& space, const std::vector<Region>& regions) {
-  return mark(data_of(space), data_of(space).elements, regions, Touch::support);
+  return mark(data_of(space), Things::elements, regions, Touch::support);
 }
 
 std::vector<Id> mark_functions_if(const Space& space, const std::function<bool(Id)>& test) {
@@ -220,11 +240,11 @@ std::vector<Id> mark_functions_if(const Space& space, const std::function<bool(I
 }
 
 std::vector<Id> volume::mark_functions(const Space& space, const std::vector<Region>& regions, Touch touch) {
-  return mark(data_of(space), data_of(space).functions, regions, touch);
+  return mark(data_of(space), Things::functions, regions, touch);
 }
 
 std::vector<Id> volume::mark_elements(const Space& space, const std::vector<Region>& regions) {
-  return mark(data_of(space), data_of(space).elements, regions, Touch::support);
+  return mark(data_of(space), Things::elements, regions, Touch::support);
 }
 
 std::vector<Id> volume::mark_functions_if(const Space& space, const std::function<bool(Id)>& test) {

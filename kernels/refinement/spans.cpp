@@ -1,14 +1,14 @@
 // Full-span and min-span refinement: Johannessen, Kvamsdal and Dokken, "Isogeometric analysis using LR B-splines".
 #include <tuple>
 
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/refinement/strategies.hpp"
 
 namespace weft::detail {
 namespace {
 
 /// The shortest support along `axis` among `functions`. Of equal ones, that which has the element most central.
-Interval shortest_support(const SpaceData<2>& space, std::span<const Id> functions, Axis axis, Interval element) {
+Interval shortest_support(const MeshTables<2>& space, std::span<const Id> functions, Axis axis, Interval element) {
   const auto rank = [&](Id id) {
     const Interval support = space.functions.extent(id, axis);
     // In single precision, so that rounding does not break ties.
@@ -22,7 +22,7 @@ Interval shortest_support(const SpaceData<2>& space, std::span<const Id> functio
 
 }  // namespace
 
-Buffer<Meshline> span_lines(const SpaceData<2>& space, std::span<const Id> elements, Strategy strategy,
+Buffer<Meshline> span_lines(const MeshTables<2>& space, std::span<const Id> elements, Strategy strategy,
                             int multiplicity) {
   const auto cross = [&](std::size_t begin, std::size_t end, Buffer<Meshline>& lines) {
     Cursor cursor;

@@ -1,4 +1,4 @@
-// Each strategy turns marks into lines. Marks are distinct ids in increasing order.
+// Each strategy but the graded one turns marks into lines. Marks are distinct ids in increasing order.
 #pragma once
 
 #include <weft/refinement.hpp>
@@ -8,19 +8,10 @@
 namespace weft::detail {
 
 template <int D>
-Buffer<BasicMeshline<D>> structured_lines(const SpaceData<D>& space, std::span<const Id> functions, int multiplicity);
+Buffer<BasicMeshline<D>> structured_lines(const MeshTables<D>& space, std::span<const Id> functions, int multiplicity);
 
-Buffer<Meshline> span_lines(const SpaceData<2>& space, std::span<const Id> elements, Strategy strategy,
+Buffer<Meshline> span_lines(const MeshTables<2>& space, std::span<const Id> elements, Strategy strategy,
                             int multiplicity);
-
-/// `marked` are rows of `table`: the space's functions or its elements.
-template <int D>
-Buffer<BasicMeshline<D>> graded_lines(const SpaceData<D>& space, const GradedBase<D>& base, const BoxTable<D>& table,
-                                      std::span<const Id> marked, int halvings);
-
-/// The tensor mesh on which a space is graded. Throws InputError if there is none.
-template <int D>
-std::shared_ptr<const GradedBase<D>> graded_base(const SpaceData<D>& space);
 
 /// Extends lines on `axis` until no function is nested.
 template <int D>

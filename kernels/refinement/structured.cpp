@@ -1,11 +1,11 @@
 // Structured refinement: Johannessen, Kvamsdal and Dokken, "Isogeometric analysis using LR B-splines".
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/refinement/strategies.hpp"
 
 namespace weft::detail {
 
 template <int D>
-Buffer<BasicMeshline<D>> structured_lines(const SpaceData<D>& space, std::span<const Id> functions, int multiplicity) {
+Buffer<BasicMeshline<D>> structured_lines(const MeshTables<D>& space, std::span<const Id> functions, int multiplicity) {
   const auto halve = [&](std::size_t begin, std::size_t end, Buffer<BasicMeshline<D>>& lines) {
     // Neighbours share most of their spans: such a span is snapped once, and its line just grows.
     struct Recent {

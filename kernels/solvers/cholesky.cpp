@@ -9,7 +9,7 @@
 
 #include "engine/base/memory.hpp"
 #include "engine/base/message.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/solvers/blas_threads.hpp"
 
 namespace weft::detail {

@@ -131,7 +131,7 @@ template <int D>
 Buffer<Id> nested_dissection(const SpaceData<D>& space, std::span<const Id> functions, double* least_fill) {
   Buffer<Item<D>> items(functions.size());
   parallel_each(items.size(), light_grain, [&](std::size_t i) {
-    items[i] = {space.functions.box(functions[i]), static_cast<Id>(i)};
+    items[i] = {space.support(functions[i]), static_cast<Id>(i)};
   });
   const std::vector<BoxIn<D>> no_border;
   const double fill = dissect<D>(items, least_fill != nullptr ? &no_border : nullptr);

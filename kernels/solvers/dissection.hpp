@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 
 namespace weft::detail {
 

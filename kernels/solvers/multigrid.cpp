@@ -4,7 +4,7 @@
 
 #include "engine/base/id_map.hpp"
 #include "engine/base/sort.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "kernels/solvers/galerkin_product.hpp"
 
 namespace weft::detail {
@@ -22,31 +22,33 @@ struct Multigrid::Builder {
 
   static constexpr Id claimed = no_id - 1;
 
-  /// Adds to `slots` the columns of `row_of(i)`, i < count, that are neither placed nor claimed, and sorts them.
-  template <class RowOf>
-  Buffer<Member> claim(Buffer<Id> slots, std::size_t count, const RowOf& row_of) {
-    parallel_each(slots.size(), light_grain, [&](std::size_t i) { places[slots[i]] = claimed; });
-    slots.append(parallel_collect<Id>(count, row_grain, [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
-      for (std::size_t i = begin; i < end; ++i) {
-        const Row row = row_of(i);
-        for (int k = 0; k < row.size; ++k) {
-          const std::atomic_ref place(places[row.columns[k]]);
-          if (place.load(std::memory_order_relaxed) == no_id &&
-              place.exchange(claimed, std::memory_order_relaxed) == no_id) {
-            out.push_back(row.columns[k]);
+  /// The functions that share an entry with a changed one, and are not changed themselves.
+  Buffer<Member> find_halo(const Buffer<Member>& changed) {
+    Buffer<Id> slots =
+        parallel_collect<Id>(changed.size(), row_grain, [&](std::size_t begin, std::size_t end, auto& out) {
+          for (std::size_t i = begin; i < end; ++i) {
+            const Row row = owner.row(changed[i].row);
+            for (int k = 0; k < row.size; ++k) {
+              const std::atomic_ref place(places[row.columns[k]]);
+              if (place.load(std::memory_order_relaxed) == no_id &&
+                  place.exchange(claimed, std::memory_order_relaxed) == no_id) {
+                out.push_back(row.columns[k]);
+              }
+            }
           }
-        }
-      }
-    }));
+        });
     sort_unique(slots);
+    return members_of(slots);
+  }
+
+  Buffer<Member> members_of(std::span<const Id> slots) const {
     Buffer<Member> members(slots.size());
     parallel_each(slots.size(), light_grain, [&](std::size_t i) { members[i] = {slots[i], rows[slots[i]]}; });
     return members;
   }
 
-  /// Leaves places in the columns of step.pieces.
-  void find_members(Level& level, Levels::Step& step) {
-    level.changed = claim(std::move(step.fresh), step.split.size(), [&](std::size_t j) { return step.pieces[j]; });
+  void find_members(Level& level, std::span<const Id> slots) {
+    level.changed = members_of(slots);
     const Buffer<Member>& changed = level.changed;
     level.inverse_diagonal.resize(changed.size());
     level.survivors =
@@ -60,15 +62,11 @@ struct Multigrid::Builder {
             if (owner.survives(slot, level)) out.push_back({slot, 0, 0});
           }
         });
-    level.halo = claim({}, changed.size(), [&](std::size_t i) { return owner.row(changed[i].row); });
-    Buffer<int>& columns = step.pieces.columns;
-    parallel_each(columns.size(), light_grain,
-                  [&](std::size_t k) { columns[k] = static_cast<int>(places[columns[k]]); });
+    level.halo = find_halo(changed);
   }
 
   /// Two functions conflict if they share an entry, for smoothing, or a source, for restriction.
-  void find_sources_and_colours(Level& level, const Levels::Step& step) const {
-    level.sources = transpose(step.pieces.view(), level.changed.size());
+  void find_colours(Level& level, const Levels::Step& step, const SparseRows& pieces) const {
     Buffer<int>& sources = level.sources.columns;
     level.colouring = Colouring(level.changed.size(), [&](std::size_t begin, std::size_t end, Buffer<Id>& earlier) {
       for (std::size_t i = begin; i < end; ++i) {
@@ -80,7 +78,7 @@ struct Multigrid::Builder {
       IdMap split;
       for (int k = level.sources.offsets[begin]; k < level.sources.offsets[end]; ++k) split.number(sources[k]);
       for (const Id j : split.ids()) {
-        for (const Id place : std::span(step.pieces[j].columns, step.pieces[j].size)) {
+        for (const Id place : std::span(pieces[j].columns, pieces[j].size)) {
           if (place < begin) earlier.push_back(place);
         }
       }
@@ -90,7 +88,7 @@ struct Multigrid::Builder {
   }
 
   /// P^T A P differs from A in the rows of the split functions, and of the surviving ones next to a change.
-  void coarsen(const Level& level, const Levels::Step& step) {
+  void coarsen(const Level& level, const Levels::Step& step, const SparseRows& all_pieces) {
     Buffer<Id> targets = step.split;
     const auto add_targets = [&](const auto& items) {
       Id* const out = targets.extend(items.size());
@@ -107,7 +105,7 @@ struct Multigrid::Builder {
       GalerkinProduct product;
       const auto add = [&](Id row, double factor) { product.add(row, owner.row(row), factor); };
       for (std::size_t t = begin; t < end; ++t) {
-        const Row pieces = t < step.split.size() ? step.pieces[t] : Row{};
+        const Row pieces = t < step.split.size() ? all_pieces[t] : Row{};
         if (t >= step.split.size()) add(rows[targets[t]], 1);
         for (int k = 0; k < pieces.size; ++k) add(level.changed[pieces.columns[k]].row, pieces.values[k]);
         product.finish_row(add_prolongation, part);
@@ -119,9 +117,11 @@ struct Multigrid::Builder {
   Level make_level(std::size_t number, Levels::Step step) {
     Level level;
     level.number = number;
-    find_members(level, step);
-    find_sources_and_colours(level, step);
-    coarsen(level, step);
+    level.sources = std::move(step.sources);
+    find_members(level, step.changed);
+    const SparseRows pieces = transpose(level.sources.view(), step.split.size());
+    find_colours(level, step, pieces);
+    coarsen(level, step, pieces);
     for (const Buffer<Member>* members : {&level.changed, &level.halo}) {
       parallel_each(members->size(), light_grain, [&](std::size_t i) { places[(*members)[i].slot] = no_id; });
     }

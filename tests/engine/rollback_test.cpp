@@ -1,7 +1,7 @@
 #include <weft/independence.hpp>
 #include <weft/limits.hpp>
 
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 #include "tests/support/spaces.hpp"
 
 using namespace weft;
@@ -23,8 +23,8 @@ TEST_CASE("a refinement that fails at any point leaves the spline as it was, and
           return *std::array{&data.functions, &data.elements, &data.lines.x, &data.lines.y}[table];
         };
         Spline spline = start;
-        detail::BoxTable<2>& capped = pick(detail::Access::writable_data<2>(spline));
-        const double growth = pick(detail::data_of(expected.space())).size() - capped.size();
+        detail::BoxTable<2>& capped = pick(detail::Access::writable_tables<2>(spline));
+        const double growth = pick(detail::data_of(expected.space()).tables()).size() - capped.size();
         capped.most_rows = capped.size() + static_cast<std::size_t>(share * growth);
         CHECK_THROWS_AS(refine(spline, marked, {strategy}), LimitError);
         REQUIRE(fingerprint(spline) == fingerprint(start));

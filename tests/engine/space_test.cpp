@@ -5,7 +5,7 @@
 #include <weft/evaluation.hpp>
 
 #include "engine/base/sort.hpp"
-#include "engine/mesh/queries.hpp"
+#include "engine/queries.hpp"
 #include "tests/support/spaces.hpp"
 
 using namespace weft;
@@ -66,7 +66,7 @@ TEST_CASE("hashed queries agree with a scan, on thin, deep and far-away meshes")
                                   {.strategy = Strategy::structured})};
   Random random(2);
   for (const Space& space : spaces) {
-    const detail::SpaceData<2>& data = detail::data_of(space);
+    const detail::MeshTables<2>& data = detail::data_of(space).tables();
     detail::Cursor cursor;
     for (int trial = 0; trial < 100; ++trial) {
       const Box box = space.support(random.between(0, static_cast<int>(space.function_count()) - 1));

@@ -5,6 +5,7 @@
 
 #include <weft/weft.hpp>
 
+#include "engine/base/message.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/spaces.hpp"
 
@@ -70,7 +71,7 @@ std::vector<T> inflated(const pugi::xml_document& document, const std::string& n
 
 TEST_CASE("one block is read from each format of volumes") {
   const Folder folder;
-  const std::string tensor = std::string("700 1 0 0\n3 0\n2 2\n0 0 1 1\n2 2\n0 0 1 1\n2 2\n0 0 1 1\n") + block_points;
+  const std::string tensor = detail::join("700 1 0 0\n3 0\n2 2\n0 0 1 1\n2 2\n0 0 1 1\n2 2\n0 0 1 1\n", block_points);
   const std::string geopdes =
       "3 3 1\n1 1 1\n2 2 2\n0 0 1 1\n0 0 1 1\n0 0 1 1\n0 4 0 4 0 4 0 4\n0 0 6 6 0 0 6 6\n0 0 0 0 10 10 10 10\n2 2 2 2 "
       "2 2 2 2\n";

@@ -1,11 +1,9 @@
-#include <numeric>
 
 #include <weft/error.hpp>
 #include <weft/matrices.hpp>
 
 #include "engine/base/boxes.hpp"
 #include "engine/base/message.hpp"
-#include "kernels/approximation/energy_errors.hpp"
 #include "kernels/approximation/summary.hpp"
 #include "tools/command/expression.hpp"
 #include "tools/command/study.hpp"
@@ -173,12 +171,7 @@ class Poisson : public Command {
     if (solving_.solver != Solver::cholmod) method.columns.emplace_back("iterations");
     if (exact_) method.exact = BasicExact<D>{exact_->field<D>()};
     if (is_layer_) method.exact = paper::layer_solution<D>();
-    if (!method.exact) return method;
-    method.energy_error = [&problem, exact = *method.exact](const BasicSpline<D>& solution) {
-      const auto mapping = mapping_of(problem.geometry, data_of(solution.space()));
-      const Buffer<double> squared = energy_errors(solution, exact, mapping.get(), problem.diffusion, problem.reaction);
-      return std::sqrt(std::accumulate(squared.begin(), squared.end(), 0.0));
-    };
+    method.energy = {problem.diffusion, problem.reaction};
     return method;
   }
 

@@ -187,7 +187,7 @@ BasicSpace<D> SpaceOptions::on_breaks(DegreeIn<D> degree, PerAxis<std::size_t, D
   for (const Axis axis : axes<D>) {
     if (breaks[axis].empty()) {
       require_valid(domain);
-      require_room_for(static_cast<double>(cells[axis]), degree);
+      require_room(static_cast<double>(cells[axis]), bytes_for_knot);
       breaks[axis] = {domain[axis].lo};
       append_equal_cells(domain[axis], cells[axis], breaks[axis]);
     } else if (!domain_.empty() && domain[axis] != Interval{breaks[axis].front(), breaks[axis].back()}) {

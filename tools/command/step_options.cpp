@@ -46,7 +46,9 @@ void StepOptions::declare(Options& options) {
     options.choice<Touch, Touch>("--touch", "What a mark must meet (default support)", touch_,
                                  {{"support", Touch::support}, {"core", Touch::core}});
   }
-  if (allowed_ == Marks::geometric) return;
+  if (allowed_ == Marks::geometric)
+    return options.flag("--coarsen", "Each step takes --halvings of a graded mesh back, where the marks allow",
+                        coarsens_);
   options.value("--tolerance", "T",
                 allowed_ == Marks::error ? "Stop when every point is this close (default: stop at the noise)"
                                          : "Marking by error: stop at this estimate",
@@ -86,7 +88,8 @@ std::vector<BasicRegion<D>> StepOptions::regions() const {
 void StepOptions::note_unused(Notes& notes) const {
   if (!by_error_) notes.unused_if(true, {"--marking", "--resolution"}, "without --mark error");
   if (!by_error_ && steps_.value_or(0) == 0) {
-    notes.unused_if(true, {"--mark", "--strategy", "--expansion", "--halvings", "--multiplicity", "--touch"},
+    notes.unused_if(true,
+                    {"--mark", "--strategy", "--expansion", "--halvings", "--multiplicity", "--touch", "--coarsen"},
                     "since there are no --steps");
     return;
   }
@@ -135,18 +138,22 @@ void StepOptions::take_steps(BasicRefinable<D> target, const std::function<void(
   const int steps = steps_.value_or(0);
   if (steps > most_steps) detail::fail<LimitError>(steps, " steps were asked for, and the limit is ", most_steps);
   const std::vector<BasicRegion<D>> places = marks_.empty() ? std::vector{BasicRegion<D>::everywhere()} : regions<D>();
-  if (marks_.empty() || std::any_of(marks_.begin(), marks_.end(), std::mem_fn(&Mark::is_everywhere))) {
+  if (coarsens_ && options.strategy != Strategy::graded) throw InputError("--coarsen is for the graded strategy only");
+  if (!coarsens_ && (marks_.empty() || std::any_of(marks_.begin(), marks_.end(), std::mem_fn(&Mark::is_everywhere)))) {
     // The final size is known, so a run that cannot end need not start.
-    const double growth = std::exp2(options.strategy == Strategy::graded ? options.halvings : D);
-    detail::require_room_for(static_cast<double>(space.element_count()) * std::pow(growth, std::min(steps, 100)),
-                             space.degree());
+    const bool is_graded = options.strategy == Strategy::graded;
+    const double last = static_cast<double>(space.element_count()) *
+                        std::pow(std::exp2(is_graded ? options.halvings : D), std::min(steps, 100));
+    is_graded || steps == 0 ? detail::require_room(last) : detail::require_room_for(last, space.degree());
   }
   if (steps == 0) mark_elements(space, regions<D>());  // a point outside the domain is an error even then
 
   after(0, steps == 0);
   for (int step = 1; step <= steps; ++step) {
     detail::Stopwatch watch;
-    if (options.strategy == Strategy::full_span || options.strategy == Strategy::min_span) {
+    if (coarsens_) {
+      coarsen(target, mark_functions(space, places, touch_), options.halvings);
+    } else if (options.strategy == Strategy::full_span || options.strategy == Strategy::min_span) {
       refine_elements(target, mark_elements(space, places), options);
     } else {
       refine(target, mark_functions(space, places, touch_), options);

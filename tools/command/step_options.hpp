@@ -20,7 +20,7 @@ class StepOptions {
   void note_parameters(const std::string& domain, Notes& notes) const;
   bool by_error() const { return by_error_; }
   std::optional<double> tolerance() const { return tolerance_; }
-  Strategy strategy() const { return strategy_.value_or(by_error_ ? Strategy::graded : Strategy::n2s2); }
+  Strategy strategy() const { return strategy_.value_or(by_error_ || coarsens_ ? Strategy::graded : Strategy::n2s2); }
   /// For --mark error.
   template <int D>
   BasicAdaptOptions<D> adaptivity() const;
@@ -37,6 +37,7 @@ class StepOptions {
 
   Marks allowed_;
   bool by_error_;
+  bool coarsens_ = false;
   std::vector<Mark> marks_;
   Touch touch_ = Touch::support;
   std::optional<int> steps_;

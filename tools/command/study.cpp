@@ -3,7 +3,7 @@
 #include <weft/error.hpp>
 
 #include "engine/base/message.hpp"
-#include "engine/mesh/space_data.hpp"
+#include "engine/space_data.hpp"
 
 namespace weft::cli {
 
@@ -38,11 +38,11 @@ Study::Errors Study::measure(const BasicSolution<D>& solution, const Method<D>& 
     report.set("grid_max", errors.bounded = error.max);
     report.set("grid_rms", error.rms);
   }
-  const ErrorNorms norms = error_norms(solution.spline, exact, method.geometry);
+  const auto [norms, energy] =
+      all_error_norms(solution.spline, exact, method.geometry, method.energy.value_or(NormWeights<D>{}));
   report.set("error_l2", norms.l2);
   report.set("error_h1", errors.h1 = norms.h1);
-  if (method.energy_error && steps_.by_error())
-    report.set("error_energy", errors.bounded = method.energy_error(solution.spline));
+  if (method.energy && steps_.by_error()) report.set("error_energy", errors.bounded = energy);
   return errors;
 }
 
@@ -55,7 +55,7 @@ void Study::reserve_columns(const Method<D>& method, StepReport& report) const {
     for (const char* column : {"grid_max", "grid_rms"}) report.reserve(column);
   }
   for (const char* column : {"error_l2", "error_h1"}) report.reserve(column);
-  if (method.energy_error && steps_.by_error()) report.reserve("error_energy");
+  if (method.energy && steps_.by_error()) report.reserve("error_energy");
 }
 
 template <int D>
@@ -85,11 +85,11 @@ BasicSolution<D> Study::run_by_error(const BasicSpace<D>& space, const Method<D>
     reason = "the error is small away from the points of infinite energy";
   if (adapted.stop == Stop::tolerance && errors.bounded > options.tolerance) {
     reason = "the estimate is within the tolerance, but the measured error is not";
-    report.notes.add(join("the ", method.energy_error ? "energy error against --exact" : "error on the --grid", " is ",
+    report.notes.add(join("the ", method.energy ? "energy error against --exact" : "error on the --grid", " is ",
                           Rounded{errors.bounded}, ", which contradicts the tolerance of ", options.tolerance, ": ",
-                          method.energy_error ? "either --exact does not solve this problem, or " : "",
+                          method.energy ? "either --exact does not solve this problem, or " : "",
                           "the data have detail that needs a higher --resolution"));
-  } else if (adapted.stop == Stop::tolerance && method.energy_error && errors.h1 > options.tolerance) {
+  } else if (adapted.stop == Stop::tolerance && method.energy && errors.h1 > options.tolerance) {
     report.notes.add(join("the tolerance bounds the energy error, which is ", Rounded{errors.bounded},
                           " against --exact; the H1 error is another norm, and is ", Rounded{errors.h1}));
   }

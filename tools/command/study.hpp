@@ -2,6 +2,7 @@
 
 #include <weft/approximation.hpp>
 
+#include "kernels/approximation/energy_errors.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/space_options.hpp"
 #include "tools/command/step_options.hpp"
@@ -19,8 +20,8 @@ struct Method {
   std::function<std::vector<Table::Value>(const BasicSolution<D>&)> describe;
   std::optional<BasicExact<D>> exact;
   std::optional<BasicSpline<D>> geometry;
-  /// The true error in the norm of the tolerance, if that is not the largest error.
-  std::function<double(const BasicSpline<D>&)> energy_error = {};
+  /// If the tolerance bounds an energy error, and not the largest error.
+  std::optional<detail::NormWeights<D>> energy = {};
 };
 
 /// What approx and poisson share: a result on each space of a refinement, with its errors.

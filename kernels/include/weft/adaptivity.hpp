@@ -56,6 +56,9 @@ struct BasicAdaptOptions {
   /// direction, at most 100,000. The default finds features of a thousandth of its width. In a volume the limit is
   /// 4000, and the default finds those of a 150th.
   std::size_t resolution = D == 2 ? 1600 : 256;
+  /// For a start that was adapted to earlier data. Before the first step, the graded mesh is coarsened once in each
+  /// direction where the indicators are below this share of their mean. From 0, for none, to 1; 0.01 suits most uses.
+  double coarsening = 0;
 };
 using AdaptOptions = BasicAdaptOptions<2>;
 

@@ -41,7 +41,7 @@ struct RefineOptions {
   int multiplicity = 1;
 };
 
-// All three keep a spline's values, renumber functions and elements in a way that does not depend on the number of
+// The next three keep a spline's values, renumber functions and elements in a way that does not depend on the number of
 // threads, and leave the target unchanged if they throw. Ids may repeat and come in any order.
 
 /// One step on marked functions. The span strategies take the element at each one's Greville point.
@@ -54,10 +54,17 @@ void refine_elements(Refinable target, const std::vector<Id>& elements, const Re
 /// Repairs any open LR mesh: expands until no function is nested.
 void make_n2s(Refinable target, Expansion expansion = Expansion::ordered);
 
+/// Takes graded refinement back where only marked functions go: all others stay, with their coefficients. A sweep
+/// undoes one halving, down to the tensor mesh that refinement started from. A spline is projected locally, and keeps
+/// its values if the coarser space holds it. Returns whether the mesh changed, and throws InputError if it is not
+/// graded.
+bool coarsen(Refinable target, const std::vector<Id>& functions, int sweeps = 1);
+
 namespace volume {
 void refine(Refinable target, const std::vector<Id>& functions, const RefineOptions& options = {});
 void refine_elements(Refinable target, const std::vector<Id>& elements, const RefineOptions& options = {});
 void make_n2s(Refinable target, Expansion expansion = Expansion::ordered);
+bool coarsen(Refinable target, const std::vector<Id>& functions, int sweeps = 1);
 }  // namespace volume
 
 }  // namespace weft

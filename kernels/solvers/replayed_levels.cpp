@@ -1,21 +1,20 @@
-#include "kernels/solvers/levels.hpp"
+// Multigrid levels for any mesh, by inserting its own lines again into a small tensor mesh.
 
 #include "engine/base/sort.hpp"
 #include "engine/mesh/edit.hpp"
-#include "engine/mesh/queries.hpp"
 #include "engine/mesh/tensor.hpp"
+#include "engine/queries.hpp"
 #include "kernels/assembly/transfer.hpp"
+#include "kernels/solvers/levels.hpp"
 
 namespace weft::detail {
 namespace {
-
-constexpr double coarsest_functions = 1000;
 
 /// Gives each line position of one direction a level: about log2 of the size of the interval that it bisects.
 class PositionLevels {
  public:
   template <int D>
-  PositionLevels(const SpaceData<D>& space, Axis axis, double unit) : unit_(unit) {
+  PositionLevels(const MeshTables<D>& space, Axis axis, double unit) : unit_(unit) {
     const BoxTable<D>& lines = space.lines[axis];
     positions_ = Buffer<double>(lines.coordinates[axis].all());
     sort_unique(positions_);
@@ -78,8 +77,8 @@ class PositionLevels {
 template <int D>
 class Replay {
  public:
-  Replay(const SpaceData<D>& space, const Numbering& numbering, std::span<const Side> fixed_sides,
-         SpaceData<D> coarsest)
+  Replay(const MeshTables<D>& space, const Numbering& numbering, std::span<const Side> fixed_sides,
+         MeshTables<D> coarsest)
       : space_(space),
         numbering_(numbering),
         fixed_sides_(fixed_sides),
@@ -96,7 +95,7 @@ class Replay {
     const std::span<const Id> removed = edit_.functions().removed().subspan(first);
     if (removed.empty()) return;
     Levels::Step& step = levels_.steps.emplace_back();
-    step.fresh = name_new_functions();
+    step.changed = name_new_functions();
     record(removed, coarse_, [&](Id id) { return std::pair(slots_[id], scales_[id]); });
   }
 
@@ -110,7 +109,7 @@ class Replay {
                                            [&](Id slot) { return levels_.born[slot] == unborn; });
     if (left.empty() && fresh.empty()) return std::move(levels_);
     Levels::Step& step = levels_.steps.emplace_back();
-    step.fresh = note_birth(std::move(fresh));
+    step.changed = note_birth(std::move(fresh));
     sort_along_curve(coarse_.domain, coarse_.functions, left);
     record(left, space_, [&](Id id) { return std::pair(numbering_.index[id], space_.weight(id)); });
     return std::move(levels_);
@@ -163,25 +162,39 @@ class Replay {
   }
 
   /// `slot_of(id)` gives the slot of a function of `fine`, and the scaling weight that it has there.
-  void record(std::span<const Id> removed, const SpaceData<D>& fine, FunctionRef<std::pair<Id, double>(Id)> slot_of) {
+  void record(std::span<const Id> removed, const MeshTables<D>& fine, FunctionRef<std::pair<Id, double>(Id)> slot_of) {
     Levels::Step& step = levels_.steps.back();
     step.split = parallel_select<Id>(removed.size(), light_grain, [&](Id i) { return slots_[removed[i]] != no_id; });
     parallel_each(step.split.size(), light_grain, [&](std::size_t i) { step.split[i] = removed[step.split[i]]; });
-    step.pieces = expand_functions(coarse_, step.split, fine);
+    SparseRows pieces = expand_functions(coarse_, step.split, fine);
     parallel_each(step.split.size(), light_grain, [&](std::size_t i) { step.split[i] = slots_[step.split[i]]; });
-    parallel_each(step.pieces.columns.size(), light_grain, [&](std::size_t k) {
-      const auto [slot, scale] = slot_of(step.pieces.columns[k]);
-      step.pieces.columns[k] = static_cast<int>(slot);
-      step.pieces.values[k] /= scale;
+    parallel_each(pieces.columns.size(), light_grain, [&](std::size_t k) {
+      const auto [slot, scale] = slot_of(pieces.columns[k]);
+      pieces.columns[k] = static_cast<int>(slot);
+      pieces.values[k] /= scale;
     });
+    const auto older_pieces = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
+      for (std::size_t k = begin; k < end; ++k) {
+        if (levels_.born[pieces.columns[k]] != levels_.steps.size()) out.push_back(pieces.columns[k]);
+      }
+    };
+    step.changed.append(parallel_collect<Id>(pieces.columns.size(), light_grain, older_pieces));
+    sort_unique(step.changed);
+    places_.resize(levels_.slots);
+    parallel_each(step.changed.size(), light_grain,
+                  [&](std::size_t i) { places_[step.changed[i]] = static_cast<Id>(i); });
+    parallel_each(pieces.columns.size(), light_grain,
+                  [&](std::size_t k) { pieces.columns[k] = static_cast<int>(places_[pieces.columns[k]]); });
+    step.sources = transpose(pieces.view(), step.changed.size());
   }
 
-  const SpaceData<D>& space_;
+  const MeshTables<D>& space_;
   const Numbering& numbering_;
   std::span<const Side> fixed_sides_;
-  SpaceData<D> coarse_;
+  MeshTables<D> coarse_;
   Edit<D> edit_;
   Buffer<Id> slots_;
+  Buffer<Id> places_;  // of slots among a step's changed functions
   Buffer<double> scales_;
   Levels levels_;
 };
@@ -189,8 +202,9 @@ class Replay {
 }  // namespace
 
 template <int D>
-Levels find_levels(const SpaceData<D>& space, const Numbering& numbering, std::span<const Side> fixed_sides,
-                   PointIn<D> scale) {
+Levels replayed_levels(const SpaceData<D>& data, const Numbering& numbering, std::span<const Side> fixed_sides,
+                       PointIn<D> scale) {
+  const MeshTables<D>& space = data.tables();
   const double size = largest_of(per_axis<D>([&](Axis axis) { return scale[axis] * space.domain[axis].length(); }));
   const auto positions = per_axis<D>([&](Axis axis) { return PositionLevels(space, axis, size / scale[axis]); });
   const auto line_of = [&](Id i) {
@@ -226,6 +240,6 @@ Levels find_levels(const SpaceData<D>& space, const Numbering& numbering, std::s
   return std::move(replay).finish();
 }
 
-WEFT_IN_BOTH_DIMENSIONS(find_levels);
+WEFT_IN_BOTH_DIMENSIONS(replayed_levels);
 
 }  // namespace weft::detail

@@ -1,0 +1,73 @@
+// Queries that both stores of a space answer, each in its own way.
+#pragma once
+
+#include "engine/base/adjacency.hpp"
+#include "engine/graded/element_functions.hpp"
+#include "engine/mesh/queries.hpp"
+#include "engine/space_data.hpp"
+
+namespace weft::detail {
+
+/// The element that holds a point of the domain.
+template <int D>
+Id locate(const SpaceData<D>& space, PointIn<D> point, Cursor& cursor) {
+  const Hierarchy<D>* const hierarchy = space.hierarchy();
+  if (hierarchy == nullptr) return locate(space.tables(), point, cursor);
+  const Site site = hierarchy->locate(point, cursor.level);
+  cursor.level = site.level;
+  return hierarchy->element_id(site);
+}
+
+/// Of the functions on an element.
+enum class Order : std::uint8_t { increasing, any };
+
+/// Looks up the functions on elements. Scratch for one task.
+template <int D>
+class FunctionFinder {
+ public:
+  explicit FunctionFinder(const SpaceData<D>& space, Order order = Order::increasing) : space_(space), order_(order) {
+    if (space.hierarchy() != nullptr) graded_.emplace(*space.hierarchy());
+  }
+
+  void append(Id element, Buffer<Id>& functions) {
+    if (!graded_) return append_functions_on(space_.tables(), space_.element(element), cursor_, functions);
+    const std::span<const Id> found = (*graded_)(element);
+    Id* const first = functions.extend(found.size());
+    std::copy(found.begin(), found.end(), first);
+    if (order_ == Order::increasing) std::sort(first, functions.end());
+  }
+
+ private:
+  const SpaceData<D>& space_;
+  Order order_;
+  Cursor cursor_;
+  std::optional<ElementFunctions<D>> graded_;
+};
+
+/// For each element, its functions. The space has its rows afterwards.
+template <int D>
+Adjacency element_table(const SpaceData<D>& space, Order order = Order::increasing);
+
+/// Visits those that touch a box of the domain, which may be flat, in no fixed order.
+template <int D>
+void visit_touching(const SpaceData<D>& space, Things things, const BoxIn<D>& box, Cursor& cursor,
+                    FunctionRef<void(Id, const Knots<D>&)> visit);
+
+template <int D, class Visit>
+void elements_touching(const SpaceData<D>& space, const BoxIn<D>& box, Cursor& cursor, const Visit& visit) {
+  visit_touching<D>(space, Things::elements, box, cursor, [&](Id id, const Knots<D>&) { visit(id); });
+}
+
+/// The elements along a side, in increasing order.
+template <int D>
+Buffer<Id> elements_on(const SpaceData<D>& space, Side side);
+
+/// The inner lines on an axis that have this multiplicity or more, which is at least 2.
+template <int D>
+Buffer<BasicMeshline<D>> multiple_lines(const SpaceData<D>& space, Axis axis, int least);
+
+/// Of a piece of line that lies between elements.
+template <int D>
+int multiplicity_between(const SpaceData<D>& space, const BasicMeshline<D>& line, Cursor& cursor);
+
+}  // namespace weft::detail

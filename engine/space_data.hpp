@@ -1,0 +1,167 @@
+// What a Space holds: one of two stores, behind the few questions that kernels ask.
+//
+// A graded or open tensor space is a Hierarchy, at a few bytes a function. Kernels that go over all of it have its
+// knots and boxes written out as rows first, and whatever needs lines or a search by support gets the whole tables.
+// Both are made once, with the hierarchy's ids. Any other space is the tables alone.
+#pragma once
+
+#include <atomic>
+#include <mutex>
+#include <optional>
+#include <unordered_map>
+
+#include <weft/spline.hpp>
+
+#include "engine/graded/hierarchy.hpp"
+#include "engine/mesh/mesh_tables.hpp"
+
+namespace weft::detail {
+
+/// Const members are safe to call from many threads.
+template <int D>
+struct SpaceData : private MeshTables<D> {
+  explicit SpaceData(MeshTables<D> tables) : MeshTables<D>(std::move(tables)), stage_(Stage::tables) {}
+  explicit SpaceData(Hierarchy<D> cells);
+  SpaceData(const SpaceData& other);
+  SpaceData& operator=(const SpaceData&) = delete;
+
+  using MeshTables<D>::degree;
+  using MeshTables<D>::domain;
+  using MeshTables<D>::open;
+  using MeshTables<D>::complete;
+  using MeshTables<D>::n2s;
+  using MeshTables<D>::is_parametric;
+  using MeshTables<D>::next_expansion;
+  using MeshTables<D>::graded;
+  using MeshTables<D>::local_dimension;
+
+  /// Null if the tables are the store.
+  const Hierarchy<D>* hierarchy() const { return hierarchy_ ? &*hierarchy_ : nullptr; }
+
+  Id function_count() const {
+    return hierarchy_ ? static_cast<Id>(hierarchy_->function_count()) : MeshTables<D>::functions.size();
+  }
+  Id element_count() const {
+    return hierarchy_ ? static_cast<Id>(hierarchy_->element_count()) : MeshTables<D>::elements.size();
+  }
+  double weight(Id function) const { return hierarchy_ ? 1 : MeshTables<D>::weight(function); }
+
+  // These cost little, whether or not there are rows.
+  BoxIn<D> element(Id id) const { return has_rows() ? MeshTables<D>::elements.box(id) : decode_element(id); }
+  Knots<D> knots_of(Id function, PerAxis<KnotArray, D>& room) const {
+    return has_rows() ? MeshTables<D>::knots_of(function) : decode_knots(function, room);
+  }
+  /// Valid for as long as this is not changed.
+  Knots<D> knots_of(Id function) const { return has_rows() ? MeshTables<D>::knots_of(function) : keep_knots(function); }
+  BoxIn<D> support(Id function) const {
+    PerAxis<KnotArray, D> room;
+    return support_of(knots_of(function, room));
+  }
+
+  bool has_rows() const { return stage_.load(std::memory_order_acquire) >= Stage::rows; }
+  /// Call it before a parallel loop that asks for most functions or elements.
+  void make_rows() const {
+    if (!has_rows()) reach(Stage::rows);
+  }
+  const BoxRows<D>& functions() const { return make_rows(), MeshTables<D>::functions; }
+  const MeshTables<D>& tables() const {
+    if (stage_.load(std::memory_order_acquire) < Stage::tables) reach(Stage::tables);
+    return *this;
+  }
+  /// The tables become the store. No id changes.
+  MeshTables<D>& writable_tables();
+
+ private:
+  enum class Stage : std::uint8_t { cells, rows, tables };
+
+  BoxIn<D> decode_element(Id id) const;
+  Knots<D> decode_knots(Id function, PerAxis<KnotArray, D>& room) const;
+  Knots<D> keep_knots(Id function) const;
+  void reach(Stage stage) const;
+
+  std::optional<Hierarchy<D>> hierarchy_;
+  mutable std::atomic<Stage> stage_;
+  mutable std::mutex mutex_;
+  mutable std::unordered_map<Id, PerAxis<KnotArray, D>> kept_knots_;
+};
+
+/// The library's way into the public classes.
+struct Access {
+  template <int D>
+  static const SpaceData<D>& data(const BasicSpace<D>& space) {
+    return *space.data_;
+  }
+  template <int D>
+  static const Column& coefficients(const BasicSpline<D>& spline) {
+    return *spline.coefficients_;
+  }
+  /// Null for a bare space.
+  template <int D>
+  static const Column* coefficients(BasicRefinable<D> target) {
+    return target.spline_ == nullptr ? nullptr : target.spline_->coefficients_.get();
+  }
+  template <int D>
+  static bool is_rational(BasicRefinable<D> target) {
+    return target.spline_ != nullptr && target.spline_->is_rational();
+  }
+  template <int D>
+  static BasicSpace<D>& space(BasicSpline<D>& spline) {
+    return spline.space_;
+  }
+  template <template <int> class Store, int D>
+  static BasicSpace<D> make_space(Store<D> store) {
+    return BasicSpace<D>(std::make_shared<SpaceData<D>>(std::move(store)));
+  }
+  /// `coefficients` is null for a bare space.
+  template <int D>
+  static void replace(BasicRefinable<D> target, std::shared_ptr<SpaceData<D>> data,
+                      std::shared_ptr<Column> coefficients) noexcept {
+    target.space_->data_ = std::move(data);
+    if (target.spline_ != nullptr) target.spline_->coefficients_ = std::move(coefficients);
+  }
+
+  // These stop sharing with any copy first.
+  template <int D>
+  static SpaceData<D>& writable_data(BasicRefinable<D> target) {
+    return unshared(target.space_->data_);
+  }
+  template <int D>
+  static MeshTables<D>& writable_tables(BasicRefinable<D> target) {
+    return writable_data(target).writable_tables();
+  }
+  template <int D>
+  static Column* writable_coefficients(BasicRefinable<D> target) {
+    return target.spline_ == nullptr ? nullptr : &unshared(target.spline_->coefficients_);
+  }
+
+ private:
+  template <class T>
+  static T& unshared(std::shared_ptr<T>& pointer) {
+    if (pointer.use_count() > 1) pointer = std::make_shared<T>(*pointer);
+    // Releasing a reference orders this thread after the reads of any copy that has just gone.
+    std::shared_ptr<T>(pointer).reset();
+    return *pointer;
+  }
+};
+
+template <int D>
+const SpaceData<D>& data_of(const BasicSpace<D>& space) {
+  return Access::data(space);
+}
+
+/// As Space::from_knots() and Space::from_breaks().
+template <int D>
+BasicSpace<D> tensor_space(DegreeIn<D> degree, const PerAxis<std::vector<double>, D>& knots);
+template <int D>
+BasicSpace<D> open_tensor_space(DegreeIn<D> degree, const PerAxis<std::vector<double>, D>& breaks);
+
+/// The scalar spline with these multiples of the B-splines without their scaling weights.
+template <int D>
+BasicSpline<D> spline_from_unscaled(const BasicSpace<D>& space, std::span<double> multiples);
+
+template <int D>
+void require_open(const SpaceData<D>& space, std::string_view method);
+template <int D>
+void require_scalar(const BasicSpline<D>& spline);
+
+}  // namespace weft::detail
