@@ -28,6 +28,7 @@ std::vector<Workload> refinement_workloads();
 std::vector<Workload> kernel_workloads();
 std::vector<Workload> solver_workloads();
 std::vector<Workload> volume_workloads();
+std::vector<Workload> domain_workloads();
 /// What the machine itself can do.
 std::vector<Workload> machine_workloads();
 std::vector<Workload> all_workloads();

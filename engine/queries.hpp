@@ -44,6 +44,17 @@ class FunctionFinder {
   std::optional<ElementFunctions<D>> graded_;
 };
 
+/// The functions on any of the elements, in increasing order.
+template <int D>
+Buffer<Id> functions_on_any(const SpaceData<D>& space, std::span<const Id> elements) {
+  Buffer<Id> functions = parallel_collect<Id>(elements.size(), heavy_grain, [&](auto begin, auto end, auto& out) {
+    FunctionFinder<D> finder(space, Order::any);
+    for (std::size_t i = begin; i < end; ++i) finder.append(elements[i], out);
+  });
+  sort_unique(functions);
+  return functions;
+}
+
 /// For each element, its functions. The space has its rows afterwards.
 template <int D>
 Adjacency element_table(const SpaceData<D>& space, Order order = Order::increasing);

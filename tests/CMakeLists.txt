@@ -11,7 +11,8 @@ target_link_libraries(weft_tests PRIVATE weft_paper doctest::doctest TBB::tbb hw
 add_test(NAME unit COMMAND weft_tests)
 
 if(TARGET weft_subcommands)
-  target_sources(weft_tests PRIVATE tools/command_test.cpp tools/honesty_test.cpp tools/volume_command_test.cpp)
+  target_sources(weft_tests PRIVATE tools/command_test.cpp tools/domain_command_test.cpp tools/honesty_test.cpp
+                                    tools/volume_command_test.cpp)
   target_link_libraries(weft_tests PRIVATE weft_subcommands)
 endif()
 

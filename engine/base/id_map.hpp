@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bit>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -11,11 +12,13 @@ namespace weft::detail {
 /// Numbers ids 0, 1, ... as they are first seen. Scratch for one task: clearing costs only what was used.
 class IdMap {
  public:
-  Id number(Id id) {
-    for (std::size_t slot = home(id);; slot = (slot + 1) & mask_) {
-      if (slots_[slot].id == id) return slots_[slot].number;
-      if (slots_[slot].id == no_id) return add(id, slot);
-    }
+  IdMap() = default;
+  /// With room for about that many, which then seldom collide.
+  explicit IdMap(std::size_t expected) : mask_(std::bit_ceil(8 * expected) - 1), slots_(mask_ + 1) {}
+
+  [[gnu::always_inline]] Id number(Id id) {
+    const Slot first = slots_[home(id)];
+    return first.id == id ? first.number : search(id);
   }
 
   /// In order of their numbers.
@@ -34,6 +37,13 @@ class IdMap {
   };
 
   std::size_t home(Id id) const { return (id * std::uint64_t{0x9E3779B97F4A7C15} >> 32U) & mask_; }
+
+  [[gnu::noinline]] Id search(Id id) {
+    for (std::size_t slot = home(id);; slot = (slot + 1) & mask_) {
+      if (slots_[slot].id == id) return slots_[slot].number;
+      if (slots_[slot].id == no_id) return add(id, slot);
+    }
+  }
 
   Id add(Id id, std::size_t slot) {
     const auto number = static_cast<Id>(ids_.size());

@@ -49,4 +49,25 @@ constexpr double determinant_of(const Tangents<D>& tangents) {
   return inner(tangents.x, normal_of(tangents, Axis::x));
 }
 
+inline double distance(const volume::Point& a, const volume::Point& b) {
+  return norm(per_axis<3>([&](Axis axis) { return a[axis] - b[axis]; }));
+}
+
+/// From the components of a map, of which there may be only two.
+constexpr volume::Point spatial_point(const double* values, std::size_t dimension) {
+  return {values[0], values[1], dimension > 2 ? values[2] : 0};
+}
+
+/// Those of a surface get its unit normal as a third, so that formulas for volumes serve both.
+template <int D>
+Tangents<3> completed(const PerAxis<volume::Point, D>& tangents) {
+  if constexpr (D == 3) {
+    return tangents;
+  } else {
+    const volume::Point normal = normal_of(Tangents<3>{tangents.x, tangents.y, {}}, Axis::z);
+    const double length = norm(normal);
+    return {tangents.x, tangents.y, per_axis<3>([&](Axis axis) { return length > 0 ? normal[axis] / length : 0; })};
+  }
+}
+
 }  // namespace weft::detail

@@ -29,6 +29,8 @@ BasicSplineFile<D> read_patches(const std::filesystem::path& path, const SplineR
     fail<InputError>(path.string(), D == 2 ? ": this is a volume; read it with weft::volume::read_splines"
                                            : ": this is a surface; read it with weft::read_splines");
   }
+  if (all.interfaces && !all.interfaces->empty())
+    all.notes.push_back(join(path.string(), ": not used: the interfaces, which weft::multipatch::Domain reads"));
   return {std::move(all.patches<D>()), std::move(all.notes)};
 }
 

@@ -13,6 +13,8 @@ namespace weft::detail {
 struct AnySplines {
   std::tuple<std::vector<Spline>, std::vector<volume::Spline>> lists;
   std::vector<std::string> notes;
+  /// Pairs of a patch and its side, if the file says which meet.
+  std::optional<std::vector<std::array<std::pair<std::size_t, Side>, 2>>> interfaces = {};
 
   template <int D>
   std::vector<BasicSpline<D>>& patches() {

@@ -39,6 +39,24 @@ TensorPatch<D> read_patch(Scanner& in, std::size_t dimension) {
   return patch;
 }
 
+/// Each record is its name, a line for each side with a patch and a side from 1, and a line with the orientation, which
+/// the geometry tells as well. A faulty list must not keep the patches from being read.
+void read_interfaces(Scanner& in, std::size_t parameters, AnySplines& result) try {
+  std::vector<std::array<std::pair<std::size_t, Side>, 2>> listed;
+  while (!in.at_end() && lower_case(in.rest().substr(0, 9)) == "interface") {
+    in.line();
+    for (auto& [patch, side] : listed.emplace_back()) {
+      patch = in.integer("the patch of an interface", 1, result.size()) - 1;
+      side = static_cast<Side>(in.integer("the side of an interface", 1, 2 * parameters) - 1);
+    }
+    if (!in.at_end()) in.line();
+  }
+  // Most files of one patch say nothing of its seams.
+  if (!listed.empty() || (result.size() > 1 && !in.at_end())) result.interfaces = listed;
+} catch (const InputError& error) {
+  result.notes.push_back(join(error.what(), "; the list of interfaces is not used"));
+}
+
 }  // namespace
 
 AnySplines read_geopdes(const TextFile& file) {
@@ -67,10 +85,10 @@ AnySplines read_geopdes(const TextFile& file) {
   }
   if (!in.at_end() && lower_case(in.rest().substr(0, 5)) == "patch")
     in.unexpected(join("no more than the header's ", patches, " patches"));
+  read_interfaces(in, parameters, result);
   // A single patch with nothing but its subdomain loses nothing.
   if (!in.at_end() && (patches > 1 || lower_case(in.rest()).find("boundary") != std::string::npos)) {
-    result.notes.push_back(
-        join(file.name(), ": not used: the interfaces, subdomains and boundaries after the last patch"));
+    result.notes.push_back(join(file.name(), ": not used: the subdomains and boundaries after the last patch"));
   }
   return result;
 }

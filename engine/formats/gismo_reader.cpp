@@ -68,6 +68,34 @@ class GeometryReader {
     return patch;
   }
 
+  /// From a <MultiPatch> that names all the patches, whose ids are given. An interface is two pairs of a patch and a
+  /// side, from 1, and then their orientation, which the geometry tells as well. Returns false if it says nothing.
+  bool read_interfaces(pugi::xml_node node, const std::vector<std::string_view>& ids, AnySplines& result) const try {
+    std::map<double, std::size_t> positions;
+    for (std::size_t i = 0; i < ids.size(); ++i) positions.emplace(parse_number(ids[i]).value_or(-1), i);
+    const std::vector<double> named = numbers(child(node, "patches"));
+    const bool is_range = attribute(node.child("patches"), "type") == "id_range" && named.size() == 2;
+    const double count = is_range ? named[1] - named[0] + 1 : static_cast<double>(named.size());
+    const std::vector<double> records = numbers(node.child("interfaces"));
+    if (count != static_cast<double>(ids.size()) || (records.empty() && !node.child("boundary"))) return false;
+    const std::size_t parameters = result.has_volumes() ? 3 : 2;
+    const std::size_t width = 4 + 2 * parameters;
+    if (records.size() % width != 0) file_.refuse(place_of(node), "an interface needs ", width, " numbers");
+    std::vector<std::array<std::pair<std::size_t, Side>, 2>> listed(records.size() / width);
+    for (std::size_t k = 0; k < 2 * listed.size(); ++k) {
+      const double id = records[k / 2 * width + k % 2 * 2];
+      const double side = records[k / 2 * width + k % 2 * 2 + 1];
+      if (std::isnan(id) || !positions.contains(id) || !(side >= 1 && side <= 2.0 * parameters))
+        file_.refuse(place_of(node), "an interface names side ", side, " of patch ", id, ", and there is none such");
+      listed[k / 2][k % 2] = {positions.at(id), static_cast<Side>(static_cast<int>(side) - 1)};
+    }
+    result.interfaces = listed;
+    return true;
+  } catch (const InputError& error) {
+    result.notes.push_back(join(error.what(), "; the list of interfaces is not used"));
+    return false;
+  }
+
  private:
   pugi::xml_node child(pugi::xml_node parent, const char* name) const {
     const pugi::xml_node found = parent.child(name);
@@ -123,12 +151,14 @@ AnySplines read_gismo(const TextFile& file) {
   const GeometryReader reader(file);
   AnySplines result;
   std::map<std::string, std::size_t> unused;
+  std::vector<std::string_view> ids;
   for (const pugi::xml_node node : document.document_element().children()) {
     const std::string_view name = node.name();
     if (name == "TrimSurface" || name == "Solid") {
       file.refuse(reader.place_of(node), '<', name, "> holds trimmed surfaces, which are not supported");
     }
     const std::string_view type = GeometryReader::attribute(node, "type");
+    if (name == "Geometry") ids.push_back(GeometryReader::attribute(node, "id"));
     if (name == "Geometry" && type.ends_with('3')) {
       import_tensor(file, reader.read<3>(node), result);
     } else if (name == "Geometry") {
@@ -136,6 +166,11 @@ AnySplines read_gismo(const TextFile& file) {
     } else if (node.type() == pugi::node_element) {
       ++unused[join('<', name, type.empty() ? "" : " type=" + in_quotes(type), '>')];
     }
+  }
+  const auto multipatch = unused.find("<MultiPatch>");
+  if (multipatch != unused.end() && multipatch->second == 1 && !ids.empty() &&
+      reader.read_interfaces(document.document_element().child("MultiPatch"), ids, result)) {
+    unused.erase(multipatch);
   }
   std::string list;
   for (const auto& [tag, count] : unused) append_all(list, list.empty() ? "" : ", ", count, ' ', tag);

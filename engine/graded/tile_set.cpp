@@ -157,7 +157,7 @@ void TileSet<D>::compact_if_wasteful() {
   constexpr std::size_t most_blocks = 32;
   std::size_t stored = 0;
   for (const auto& block : blocks_) stored += block->size();
-  if (blocks_.size() <= most_blocks && 2 * stored <= 3 * size() * width_) return;
+  if (blocks_.size() <= most_blocks && 4 * stored <= 5 * size() * width_) return;
   auto block = std::make_shared<Buffer<Bits>>(size() * width_);
   parallel_each(size(), light_grain / 2, [&](std::size_t tile) {
     Bits* const row = &(*block)[tile * width_];

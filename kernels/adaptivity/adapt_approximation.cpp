@@ -85,7 +85,7 @@ class SampleKernel {
 /// With a resolution, it searches for the peaks of the error.
 template <int D>
 void estimate_turn(Turn<D>& turn, const BasicField<D>& function, std::optional<std::size_t> resolution) {
-  const BasicSpline<D>& spline = turn.step.solution.spline;
+  const BasicSpline<D>& spline = turn.step.solution.splines[0];
   const SpaceData<D>& space = data_of(spline.space());
   const Adjacency table = element_table(space, Order::any);
   SampledErrors errors{Buffer<double>(space.element_count()), Buffer<bool>(space.element_count())};
@@ -96,34 +96,35 @@ void estimate_turn(Turn<D>& turn, const BasicField<D>& function, std::optional<s
       errors.squared[i] = std::max(errors.squared[i], std::pow(peak_safety * std::max(-ranges[i].lo, ranges[i].hi), 2));
     });
   }
-  turn.step.estimate = {std::sqrt(*std::max_element(errors.squared.begin(), errors.squared.end())),
-                        share_among_functions(space, table, errors.squared)};
-  turn.length_errors.clear();
+  turn.step.estimate = std::sqrt(*std::max_element(errors.squared.begin(), errors.squared.end()));
+  turn.indicators[0] = share_among_functions(space, table, errors.squared);
+  turn.length_errors.assign(1, {});
   for (const Id id :
        parallel_select<Id>(errors.squared.size(), light_grain, [&](Id i) { return errors.is_too_long[i]; }))
-    turn.length_errors.push_back({id, largest_axis(lengths_of(space.element(id))), errors.squared[id]});
+    turn.length_errors[0].push_back({id, largest_axis(lengths_of(space.element(id))), errors.squared[id]});
 }
 
 template <int D>
 Estimate sampled_estimate(const BasicSpline<D>& spline, const BasicField<D>& function) {
   require_scalar(spline);
-  Turn<D> turn{{{spline}, {}}};
+  auto turn = Turn<D>::of({{spline}, {}});
   estimate_turn(turn, function, std::nullopt);
-  return std::move(turn.step.estimate);
+  return {turn.step.estimate, std::move(turn.indicators[0])};
 }
 
 template <int D>
 BasicAdapted<D> approximation_loop(const BasicSpace<D>& start, const BasicField<D>& function,
                                    const BasicAdaptOptions<D>& options) {
-  const auto compute = [&](const BasicSpline<D>& previous) {
+  const auto compute = [&](const multipatch::Splines<D>& previous) {
     Stopwatch watch;
-    Turn<D> turn{{{quasi_interpolate(previous.space(), function)}, {}}};
+    auto turn = Turn<D>::of({{quasi_interpolate(previous[0].space(), function)}, {}});
     turn.step.solution.seconds.approximate = watch.lap();
     estimate_turn(turn, function, std::nullopt);
     turn.step.solution.seconds.estimate = watch.lap();
     return turn;
   };
-  return run_loop(start, {compute, [&](Turn<D>& turn) { estimate_turn(turn, function, options.resolution); }}, options);
+  return run_loop_on(start, {compute, [&](Turn<D>& turn) { estimate_turn(turn, function, options.resolution); }},
+                     options);
 }
 
 }  // namespace

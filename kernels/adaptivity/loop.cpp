@@ -3,11 +3,14 @@
 #include <weft/error.hpp>
 #include <weft/marking.hpp>
 
+#include <numeric>
+
 #include "engine/base/boxes.hpp"
 #include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 #include "engine/base/stopwatch.hpp"
 #include "engine/mesh/knot_set.hpp"
+#include "kernels/domain/glue.hpp"
 
 namespace weft {
 namespace detail {
@@ -28,60 +31,101 @@ void require_valid(const BasicAdaptOptions<D>& options) {
 }
 
 template <int D>
-void require_valid(const BasicStep<D>& step) {
-  const std::size_t count = step.solution.spline.space().function_count();
-  if (step.estimate.indicators.size() != count) {
-    fail<InputError>("the estimate has ", step.estimate.indicators.size(), " indicators for ", count, " functions");
+void require_valid(const Turn<D>& turn) {
+  for (std::size_t i = 0; i < turn.indicators.size(); ++i) {
+    const std::size_t count = turn.step.solution.splines[i].space().function_count();
+    if (turn.indicators[i].size() != count)
+      fail<InputError>("the estimate has ", turn.indicators[i].size(), " indicators for ", count, " functions");
   }
-  if (!std::isfinite(step.estimate.total)) fail<InputError>("the error estimate is not finite: ", step.estimate.total);
+  if (!std::isfinite(turn.step.estimate)) fail<InputError>("the error estimate is not finite: ", turn.step.estimate);
+}
+
+std::size_t count_of(const multipatch::Marks& marks) {
+  return std::accumulate(marks.begin(), marks.end(), std::size_t{0},
+                         [](std::size_t sum, const auto& own) { return sum + own.size(); });
 }
 
 /// A mark says that something is there which sampling may miss. So it is followed down for as long as it is small.
 template <int D>
-bool marks_have_acted(const BasicSpace<D>& space, const BasicAdaptOptions<D>& options, bool were_refined) {
+bool has_acted(const RegionMarker<D>& marker, const multipatch::Spaces<D>& spaces, bool was_refined) {
   constexpr std::size_t few_elements = D == 2 ? 64 : 256;
   constexpr double fine = 0x1p-14;
-  const BoxIn<D> domain = space.domain();
-  return std::all_of(options.regions.begin(), options.regions.end(), [&](const BasicRegion<D>& region) {
-    const std::vector<Id> elements = mark_elements(space, {region});
-    const auto is_fine = [&](Id id) {
-      const BoxIn<D> box = space.element(id);
-      return !on_all_axes<D>([&](Axis axis) { return box[axis].length() > fine * domain[axis].length(); });
-    };
-    if (mark_functions(space, {region}, options.touch).empty()) return true;
-    return were_refined && (elements.size() > few_elements || std::any_of(elements.begin(), elements.end(), is_fine));
-  });
+  if (count_of(marker(spaces, Things::functions)) == 0) return true;
+  if (!was_refined) return false;
+  const multipatch::Marks elements = marker(spaces, Things::elements);
+  for (std::size_t i = 0; i < spaces.size(); ++i) {
+    for (const Id id : elements[i]) {
+      const BoxIn<D> box = spaces[i].element(id);
+      if (!on_all_axes<D>([&](Axis axis) { return box[axis].length() > fine * spaces[i].domain()[axis].length(); }))
+        return true;
+    }
+  }
+  return count_of(elements) > few_elements;
+}
+
+/// The patches compete for the marks.
+multipatch::Marks mark_by(const std::vector<std::vector<double>>& indicators, Marking marking, double fraction) {
+  const auto mark = marking == Marking::bulk ? mark_bulk : mark_threshold;
+  if (indicators.size() == 1) return multipatch::Marks(1, mark(indicators[0], fraction));
+  Buffer<double> all;
+  for (const std::vector<double>& own : indicators) all.append(own);
+  multipatch::Marks marks(indicators.size());
+  std::size_t patch = 0;
+  std::size_t first = 0;
+  for (const Id id : mark(all, fraction)) {
+    while (id >= first + indicators[patch].size()) first += indicators[patch++].size();
+    marks[patch].push_back(static_cast<Id>(id - first));
+  }
+  return marks;
 }
 
 template <int D>
 class Loop {
  public:
-  Loop(const LoopMethod<D>& method, const BasicAdaptOptions<D>& options) : method_(method), options_(options) {}
+  Loop(const Topology<D>& topology, const LoopMethod<D>& method, const Steering<D>& steering)
+      : topology_(topology), method_(method), steering_(steering), options_(steering.options) {}
 
-  BasicAdapted<D> run(const BasicSpace<D>& start) {
-    Turn<D> turn = method_.compute(BasicSpline<D>(start, filled(start.function_count(), 0.0)));
-    if (options_.coarsening > 0 && coarsen_by(turn)) turn = method_.compute(turn.step.solution.spline);
+  Looped<D> run(const multipatch::Spaces<D>& start) {
+    multipatch::Splines<D> zeros;
+    for (const BasicSpace<D>& space : start) zeros.emplace_back(space, filled(space.function_count(), 0.0));
+    Turn<D> turn = method_.compute(std::exchange(zeros, {}));
+    if (options_.coarsening > 0 && coarsen_by(turn)) turn = method_.compute(turn.step.solution.splines);
     for (;; ++refinements_) {
-      require_valid(turn.step);
+      require_valid(turn);
       std::optional<Stop> stop = judge(turn);
-      if (options_.progress && !options_.progress(turn.step) && !stop) stop = Stop::cancelled;
+      if (!report(turn) && !stop) stop = Stop::cancelled;
       Stopwatch watch;
       if (!stop) stop = refine_by(turn);
-      if (stop) return {std::move(turn.step), *stop};
+      if (stop) return {std::move(turn), *stop};
       const double seconds = watch.lap();
-      turn.step.estimate = {};
-      turn = method_.compute(turn.step.solution.spline);
+      turn.indicators.clear();
+      turn = method_.compute(turn.step.solution.splines);
       turn.step.solution.seconds.refine = seconds;
     }
   }
 
  private:
+  /// Returns whether the user wants to go on.
+  bool report(Turn<D>& turn) const {
+    if (!options_.progress) return !steering_.progress || steering_.progress(turn.step);
+    BasicStep<D> single{on_one_patch(turn.step.solution), {turn.step.estimate, std::move(turn.indicators[0])}};
+    const bool goes_on = options_.progress(single);
+    turn.indicators[0] = std::move(single.estimate.indicators);
+    return goes_on;
+  }
+
+  static double squared_total(const Turn<D>& turn) {
+    return parallel_sum<double>(turn.indicators.size(), 1, [&](std::size_t i) { return total_of(turn.indicators[i]); });
+  }
+
   std::optional<Stop> reason_to_stop(const Turn<D>& turn) const {
-    const BasicSpace<D>& space = turn.step.solution.spline.space();
-    const double estimate = turn.step.estimate.total;
-    const bool is_full = space.function_count() >= options_.max_functions;
+    const multipatch::Spaces<D> spaces = spaces_of(turn.step.solution.splines);
+    const double estimate = turn.step.estimate;
+    const bool is_full = PatchSpaces<D>(spaces).function_count() >= options_.max_functions;
     const bool is_last = is_full || refinements_ >= options_.max_steps;
-    if (estimate <= options_.tolerance && (is_last || marks_have_acted(space, options_, regions_were_refined_)))
+    const auto acted = [&](const RegionMarker<D>& marker) { return has_acted(marker, spaces, regions_were_refined_); };
+    if (estimate <= options_.tolerance &&
+        (is_last || std::all_of(steering_.markers.begin(), steering_.markers.end(), acted)))
       return Stop::tolerance;
     if (turn.is_hopeless) return Stop::data;
     if (is_last) return is_full ? Stop::size : Stop::steps;
@@ -93,58 +137,71 @@ class Loop {
   std::optional<Stop> judge(Turn<D>& turn) {
     const std::optional<Stop> stop = reason_to_stop(turn);
     if (!method_.look_closer || (!stop && !is_suspicious_)) return stop;
-    const double plain = turn.step.estimate.total;
+    const double plain = turn.step.estimate;
     Stopwatch watch;
     method_.look_closer(turn);
     turn.step.solution.seconds.estimate += watch.lap();
-    require_valid(turn.step);
-    is_suspicious_ = turn.step.estimate.total > 1.5 * plain;
+    require_valid(turn);
+    is_suspicious_ = turn.step.estimate > 1.5 * plain;
     return reason_to_stop(turn);
   }
 
   bool coarsen_by(Turn<D>& turn) const {
-    require_valid(turn.step);
-    BasicSpline<D>& spline = turn.step.solution.spline;
-    const std::vector<double>& indicators = turn.step.estimate.indicators;
-    const double threshold = options_.coarsening * total_of(indicators) / static_cast<double>(indicators.size());
-    const std::vector<Id> held = mark_functions(spline.space(), options_.regions, options_.touch);
-    const auto may_go = [&](Id id) {
-      return indicators[id] <= threshold && !std::binary_search(held.begin(), held.end(), id);
-    };
-    return coarsen(spline, mark_functions_if(spline.space(), may_go), D);
+    require_valid(turn);
+    multipatch::Splines<D>& splines = turn.step.solution.splines;
+    const double threshold =
+        options_.coarsening * squared_total(turn) / PatchSpaces<D>(spaces_of(splines)).function_count();
+    const multipatch::Marks held = marked_by(steering_.markers, spaces_of(splines), Things::functions);
+    multipatch::Marks marks;
+    for (std::size_t i = 0; i < splines.size(); ++i) {
+      marks.push_back(mark_functions_if(splines[i].space(), [&](Id id) {
+        return turn.indicators[i][id] <= threshold && !std::binary_search(held[i].begin(), held[i].end(), id);
+      }));
+    }
+    return coarsen_together(topology_, splines, std::move(marks), D);
   }
 
   std::optional<Stop> refine_by(Turn<D>& turn) try {
-    BasicSpline<D>& spline = turn.step.solution.spline;
-    const Estimate& estimate = turn.step.estimate;
-    std::vector<Id> marked;
-    if (estimate.total > options_.tolerance) {
-      if (shorten_columns(spline, turn.length_errors, total_of(estimate.indicators), options_.refinement.strategy))
+    multipatch::Splines<D>& splines = turn.step.solution.splines;
+    multipatch::Marks marks(splines.size());
+    if (turn.step.estimate > options_.tolerance) {
+      if (shorten_columns(topology_, splines, turn.length_errors, squared_total(turn), options_.refinement.strategy))
         return std::nullopt;
-      marked = (options_.marking == Marking::bulk ? mark_bulk : mark_threshold)(estimate.indicators, options_.fraction);
+      marks = mark_by(turn.indicators, options_.marking, options_.fraction);
     }
-    for (const Id id : mark_functions(spline.space(), options_.regions, options_.touch)) marked.push_back(id);
-    if (marked.empty()) return Stop::data;
-    refine(spline, marked, options_.refinement);
+    const multipatch::Marks given = marked_by(steering_.markers, spaces_of(splines), Things::functions);
+    for (std::size_t i = 0; i < marks.size(); ++i) marks[i].insert(marks[i].end(), given[i].begin(), given[i].end());
+    if (count_of(marks) == 0) return Stop::data;
+    refine_together(topology_, splines, marks, options_.refinement);
     regions_were_refined_ = true;
     return std::nullopt;
   } catch (const DepthError&) {
     return Stop::precision;
   }
 
+  const Topology<D>& topology_;
   const LoopMethod<D>& method_;
+  const Steering<D>& steering_;
   const BasicAdaptOptions<D>& options_;
   int refinements_ = 0;
   bool regions_were_refined_ = false;
   bool is_suspicious_ = false;
 };
 
+template <int D>
+BasicAdapted<D> user_loop(const BasicSpace<D>& start, const std::function<BasicStep<D>(const BasicSpline<D>&)>& compute,
+                          const BasicAdaptOptions<D>& options) {
+  return run_loop_on(start, {[&](const multipatch::Splines<D>& previous) { return Turn<D>::of(compute(previous[0])); }},
+                     options);
+}
+
 }  // namespace
 
 template <int D>
-BasicAdapted<D> run_loop(const BasicSpace<D>& start, const LoopMethod<D>& method, const BasicAdaptOptions<D>& options) {
-  require_valid(options);
-  return Loop<D>(method, options).run(start);
+Looped<D> run_loop(const Topology<D>& topology, const multipatch::Spaces<D>& start, const LoopMethod<D>& method,
+                   const Steering<D>& steering) {
+  require_valid(steering.options);
+  return Loop<D>(topology, method, steering).run(start);
 }
 
 WEFT_IN_BOTH_DIMENSIONS(run_loop);
@@ -153,12 +210,12 @@ WEFT_IN_BOTH_DIMENSIONS(run_loop);
 
 Adapted adapt(const Space& start, const std::function<Step(const Spline& previous)>& compute,
               const AdaptOptions& options) {
-  return detail::run_loop(start, {[&](const Spline& previous) { return detail::Turn<2>{compute(previous)}; }}, options);
+  return detail::user_loop(start, compute, options);
 }
 
 volume::Adapted volume::adapt(const Space& start, const std::function<Step(const Spline& previous)>& compute,
                               const AdaptOptions& options) {
-  return detail::run_loop(start, {[&](const Spline& previous) { return detail::Turn<3>{compute(previous)}; }}, options);
+  return detail::user_loop(start, compute, options);
 }
 
 }  // namespace weft

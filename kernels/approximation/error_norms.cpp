@@ -6,6 +6,7 @@
 #include "engine/queries.hpp"
 #include "kernels/approximation/energy_errors.hpp"
 #include "kernels/evaluation/frame.hpp"
+#include "kernels/evaluation/patch_field.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
 #include "kernels/evaluation/sampling.hpp"
 
@@ -116,70 +117,75 @@ Buffer<ErrorIntegrals> element_integrals(const BasicSpline<D>& spline, const Bas
                                          const Mapping<D>* mapping, double shift, const NormWeights<D>& weights) {
   const SpaceData<D>& space = data_of(spline.space());
   Buffer<ErrorIntegrals> by_element(space.element_count());
-  for_all_batches(space, element_table(space, Order::any), Quadrature<D>(space, 0, 3),
+  for_all_batches(space, element_table(space, Order::any), Quadrature<D>(space, 0, 3, share_of(mapping)),
                   [&] { return ErrorKernel<D>(spline, exact, mapping, shift, weights, by_element); });
   return by_element;
 }
 
 template <int D>
-ErrorIntegrals integrate_error(const BasicSpline<D>& spline, const BasicExact<D>& exact, const Mapping<D>* mapping,
-                               double shift, const NormWeights<D>& weights = {}) {
-  const Buffer<ErrorIntegrals> by_element = element_integrals(spline, exact, mapping, shift, weights);
-  return parallel_sum<ErrorIntegrals>(by_element.size(), light_grain, [&](std::size_t i) { return by_element[i]; });
+ErrorIntegrals integrate_error(const std::vector<Comparison<D>>& patches, double shift) {
+  return parallel_sum<ErrorIntegrals>(patches.size(), 1, [&](std::size_t patch) {
+    const auto& [spline, exact, mapping, weights] = patches[patch];
+    const Buffer<ErrorIntegrals> by_element = element_integrals(spline, exact, mapping.get(), shift, weights);
+    return parallel_sum<ErrorIntegrals>(by_element.size(), light_grain, [&](std::size_t i) { return by_element[i]; });
+  });
 }
 
 template <int D>
-double shift_for(const BasicSpline<D>& spline, const BasicExact<D>& exact, const Mapping<D>* mapping) {
-  if (!exact.up_to_constant) return 0;
-  const ErrorIntegrals integrals = integrate_error(spline, exact, mapping, 0);
+double shift_for(const std::vector<Comparison<D>>& patches) {
+  for (const Comparison<D>& patch : patches) require_scalar(patch.spline);
+  if (!patches[0].exact.up_to_constant) return 0;
+  const ErrorIntegrals integrals = integrate_error(patches, 0);
   return integrals.error / integrals.area;
 }
 
-template <int D>
-GridError error_on_grid(const BasicSpline<D>& spline, const BasicExact<D>& exact, std::size_t points,
-                        const std::optional<BasicSpline<D>>& geometry) {
-  constexpr std::size_t most_points = D == 2 ? 100'000 : 4000;
-  require_scalar(spline);
-  if (points < 2) throw InputError("a grid needs at least 2 points in each direction");
-  if (points > most_points) fail<LimitError>("a grid can have at most ", most_points, " points in each direction");
-  const BoxIn<D> domain = spline.space().domain();
-  const auto mapping = mapping_of(geometry, data_of(spline.space()));
-  const double shift = shift_for(spline, exact, mapping.get());
-  const PerAxis<std::size_t, D> counts = on_each_axis<D>(points);
-  const Column table = polynomial_table_for(spline, product_of(counts));
+/// With the sum of the squares in place of their root mean.
+GridError combined(GridError a, GridError b) { return {std::max(a.max, b.max), a.rms + b.rms}; }
 
+template <int D>
+GridError sums_on_grid(const Comparison<D>& patch, std::size_t points, double shift) {
+  const PerAxis<std::size_t, D> counts = on_each_axis<D>(points);
+  const BoxIn<D> domain = patch.spline.space().domain();
+  const Column table = polynomial_table_for(patch.spline, product_of(counts));
   const auto on_rows = [&](std::size_t begin, std::size_t end) {
-    PointEvaluator<D> evaluator(spline, table, 0);
-    std::optional<PointEvaluator<D>> map;
-    if (mapping) map.emplace(mapping->spline, mapping->polynomials, 0);
-    const std::size_t dimension = mapping ? mapping->spline.dimension() : 0;
-    const std::size_t count = (end - begin) * points;
-    std::vector<PointIn<D>> positions(count);
-    Buffer<double> values(count);
-    Buffer<double> mapped(lanes * dimension);
-    for (std::size_t first = 0; first < count; first += lanes) {
-      const std::size_t used = std::min(lanes, count - first);
-      std::array<PointIn<D>, lanes> batch;
-      for (std::size_t i = 0; i < used; ++i) batch[i] = grid_point(domain, counts, begin * points + first + i);
-      evaluator.evaluate({batch.data(), used}, &values[first]);
-      if (map) map->evaluate({batch.data(), used}, mapped.data());
-      for (std::size_t i = 0; i < used; ++i)
-        positions[first + i] = map ? point_from<D>(&mapped[i * dimension]) : batch[i];
-    }
-    const std::vector<double> wanted = values_at(exact.value, exact_name, positions);
+    std::vector<PointIn<D>> parameters((end - begin) * points);
+    for (std::size_t i = 0; i < parameters.size(); ++i) parameters[i] = grid_point(domain, counts, begin * points + i);
+    const std::vector<double> wanted = values_on(patch.mapping.get(), patch.exact.value, exact_name, parameters);
+    PointEvaluator<D> evaluator(patch.spline, table, 0);
     GridError part;
-    for (std::size_t i = 0; i < count; ++i) {
-      const double error = wanted[i] - values[i] - shift;
-      part = {std::max(part.max, std::abs(error)), part.rms + error * error};
+    for (std::size_t first = 0; first < wanted.size(); first += lanes) {
+      const std::size_t count = std::min(lanes, wanted.size() - first);
+      std::array<double, lanes> values;
+      evaluator.evaluate({&parameters[first], count}, values.data());
+      for (std::size_t i = 0; i < count; ++i) {
+        const double error = wanted[first + i] - values[i] - shift;
+        part = combined(part, {std::abs(error), error * error});
+      }
     }
     return part;
   };
-  const auto combine = [](GridError a, GridError b) { return GridError{std::max(a.max, b.max), a.rms + b.rms}; };
-  const GridError sums = parallel_reduce(product_of(counts) / points, 1 + 2048 / points, GridError{}, on_rows, combine);
-  return {sums.max, std::sqrt(sums.rms) / std::sqrt(static_cast<double>(product_of(counts)))};
+  return parallel_reduce(product_of(counts) / points, 1 + 2048 / points, GridError{}, on_rows, combined);
+}
+
+template <int D>
+std::vector<Comparison<D>> compared(const BasicSpline<D>& spline, const BasicExact<D>& exact,
+                                    const std::optional<BasicSpline<D>>& geometry) {
+  return {{spline, exact, mapping_of(geometry, data_of(spline.space()))}};
 }
 
 }  // namespace
+
+template <int D>
+GridError detail::error_on_grids(const std::vector<Comparison<D>>& patches, std::size_t points) {
+  constexpr std::size_t most_points = D == 2 ? 100'000 : 4000;
+  if (points < 2) throw InputError("a grid needs at least 2 points in each direction");
+  if (points > most_points) fail<LimitError>("a grid can have at most ", most_points, " points in each direction");
+  const double shift = shift_for(patches);
+  GridError sums;
+  for (const Comparison<D>& patch : patches) sums = combined(sums, sums_on_grid(patch, points, shift));
+  return {sums.max,
+          std::sqrt(sums.rms) / std::sqrt(static_cast<double>(patches.size() * product_of(on_each_axis<D>(points))))};
+}
 
 template <int D>
 Buffer<double> detail::energy_errors(const BasicSpline<D>& spline, const BasicExact<D>& exact,
@@ -192,35 +198,32 @@ Buffer<double> detail::energy_errors(const BasicSpline<D>& spline, const BasicEx
 }
 
 template <int D>
-AllNorms detail::all_error_norms(const BasicSpline<D>& spline, const BasicExact<D>& exact,
-                                 const std::optional<BasicSpline<D>>& geometry, const NormWeights<D>& weights) {
-  require_scalar(spline);
-  const auto mapping = mapping_of(geometry, data_of(spline.space()));
-  const ErrorIntegrals integrals =
-      integrate_error(spline, exact, mapping.get(), shift_for(spline, exact, mapping.get()), weights);
+AllNorms detail::all_error_norms(const std::vector<Comparison<D>>& patches) {
+  const ErrorIntegrals integrals = integrate_error(patches, shift_for(patches));
   return {{std::sqrt(integrals.squared), std::sqrt(integrals.squared + integrals.gradient_squared)},
           std::sqrt(integrals.energy)};
 }
 
 namespace detail {
 WEFT_IN_BOTH_DIMENSIONS(all_error_norms);
+WEFT_IN_BOTH_DIMENSIONS(error_on_grids);
 WEFT_IN_BOTH_DIMENSIONS(energy_errors);
 }  // namespace detail
 
 ErrorNorms error_norms(const Spline& spline, const Exact& exact, const std::optional<Spline>& geometry) {
-  return all_error_norms(spline, exact, geometry, {}).plain;
+  return all_error_norms(compared(spline, exact, geometry)).plain;
 }
 GridError grid_error(const Spline& spline, const Exact& exact, std::size_t points,
                      const std::optional<Spline>& geometry) {
-  return error_on_grid(spline, exact, points, geometry);
+  return error_on_grids(compared(spline, exact, geometry), points);
 }
 
 ErrorNorms volume::error_norms(const Spline& spline, const Exact& exact, const std::optional<Spline>& geometry) {
-  return all_error_norms(spline, exact, geometry, {}).plain;
+  return all_error_norms(compared(spline, exact, geometry)).plain;
 }
 GridError volume::grid_error(const Spline& spline, const Exact& exact, std::size_t points,
                              const std::optional<Spline>& geometry) {
-  return error_on_grid(spline, exact, points, geometry);
+  return error_on_grids(compared(spline, exact, geometry), points);
 }
 
 }  // namespace weft

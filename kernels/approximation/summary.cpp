@@ -70,30 +70,31 @@ double highest(const BasicSpline<D>& spline, const Adjacency& table, std::span<c
 }  // namespace
 
 template <int D>
-Summary summarize(const BasicSpline<D>& spline, const std::optional<BasicSpline<D>>& geometry) {
+Summary summarize(const BasicSpline<D>& spline, const Mapping<D>* mapping) {
   const SpaceData<D>& space = data_of(spline.space());
-  const auto mapping = mapping_of(geometry, space);
   const Adjacency table = element_table(space, Order::any);
   Buffer<Interval> bounds(space.element_count());
   Buffer<Interval> attained(bounds.size());
   Buffer<double> integrals = filled(bounds.size(), 0.0);
-  for_all_batches(space, table, Quadrature<D>(space, mapping ? 0 : largest_of(space.degree) / 2 + 1, 2), [&] {
-    return [&, basis = BasisBatch<D>(space), frame = Frame<D>(mapping.get()), polynomial = Packs(), values = Packs()](
-               std::span<const Cell<D>> cells, PerAxis<int, D> points) mutable {
-      const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, space.degree);
-      basis.load(cells);
-      frame.place(basis.cells(), rule);
-      basis.polynomial(Access::coefficients(spline), 0, polynomial);
-      basis.sample(polynomial, rule, {}, values);
-      for (std::size_t lane = 0; lane < cells.size(); ++lane) {
-        const Bounded<D> found = bounds_in(basis, polynomial, lane, space.degree);
-        bounds[found.element] = found.bounds;
-        attained[found.element] = found.attained;
-        for (std::size_t i = lane; i < values.size(); i += lanes)
-          integrals[found.element] += frame.measure()[i] * values[i];
-      }
-    };
-  });
+  for_all_batches(space, table,
+                  Quadrature<D>(space, mapping != nullptr ? 0 : largest_of(space.degree) / 2 + 1, 2, share_of(mapping)),
+                  [&] {
+                    return [&, basis = BasisBatch<D>(space), frame = Frame<D>(mapping), polynomial = Packs(),
+                            values = Packs()](std::span<const Cell<D>> cells, PerAxis<int, D> points) mutable {
+                      const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, space.degree);
+                      basis.load(cells);
+                      frame.place(basis.cells(), rule);
+                      basis.polynomial(Access::coefficients(spline), 0, polynomial);
+                      basis.sample(polynomial, rule, {}, values);
+                      for (std::size_t lane = 0; lane < cells.size(); ++lane) {
+                        const Bounded<D> found = bounds_in(basis, polynomial, lane, space.degree);
+                        bounds[found.element] = found.bounds;
+                        attained[found.element] = found.attained;
+                        for (std::size_t i = lane; i < values.size(); i += lanes)
+                          integrals[found.element] += frame.measure()[i] * values[i];
+                      }
+                    };
+                  });
   Interval range = empty_interval;
   for (const Interval each : attained) range = hull(range, each);
   return {{-highest(spline, table, bounds, -range.lo, -1) + 0.0, highest(spline, table, bounds, range.hi, 1)},

@@ -1,8 +1,6 @@
 #pragma once
 
-#include <optional>
-
-#include <weft/spline.hpp>
+#include "kernels/evaluation/mapping.hpp"
 
 namespace weft::detail {
 
@@ -11,8 +9,8 @@ struct Summary {
   double integral;
 };
 
-/// Of a scalar spline, over the domain that `geometry` maps to.
+/// Of a scalar spline, over the domain that `mapping` maps to.
 template <int D>
-Summary summarize(const BasicSpline<D>& spline, const std::optional<BasicSpline<D>>& geometry);
+Summary summarize(const BasicSpline<D>& spline, const Mapping<D>* mapping);
 
 }  // namespace weft::detail

@@ -6,7 +6,6 @@
 
 #include "engine/base/id_map.hpp"
 #include "engine/base/memory.hpp"
-#include "engine/graded/tile_knots.hpp"
 #include "engine/queries.hpp"
 
 namespace weft::detail {
@@ -16,55 +15,18 @@ namespace {
 template <int D>
 constexpr std::size_t rows_in_task = D == 2 ? 512 : 1024;
 
-/// All functions but the fixed ones. A hierarchy's tiles stay whole, which needs no sort of the functions, and keeps
-/// the rows of each multigrid level together.
-template <int D>
-Buffer<Id> functions_along_curve(const SpaceData<D>& space, std::span<const Id> index) {
-  const Hierarchy<D>* const hierarchy = space.hierarchy();
-  if (hierarchy == nullptr) {
-    Buffer<Id> free = parallel_select<Id>(index.size(), light_grain, [&](Id id) { return index[id] != no_id; });
-    sort_along_curve(space.domain, space.functions(), free);
-    return free;
-  }
-  std::vector<std::pair<int, Id>> tiles;
-  for (int level = 0; level < hierarchy->level_count(); ++level) {
-    for (Id tile = 0; tile < hierarchy->functions(level).size(); ++tile) tiles.emplace_back(level, tile);
-  }
-  const auto knots_in = [&](Id i) {
-    return TileKnots<D>(*hierarchy, Things::functions, tiles[i].first, tiles[i].second);
-  };
-  Buffer<Id> order = all_ids(tiles.size());
-  sort_by_key(order, [&](Id i) { return curve_key(centre(knots_in(i).bounds()), space.domain); });
-  return parallel_collect<Id>(order.size(), tile_grain, [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
-    for (std::size_t i = begin; i < end; ++i) {
-      const auto [level, tile] = tiles[order[i]];
-      for (int word = 0; word < 2; ++word) {
-        for_each_bit(hierarchy->functions(level).row(tile)[word], [&, site = Site{level, tile, 0, word}](int bit) {
-          const Id id = hierarchy->function_id({site.level, site.tile, bit, site.word});
-          if (index[id] != no_id) out.push_back(id);
-        });
-      }
-    }
-  });
-}
-
 }  // namespace
 
 template <int D>
-Numbering Numbering::by_id(const SpaceData<D>& space) {
-  Buffer<Id> index = all_ids(space.function_count());
-  return {functions_along_curve(space, index), std::move(index), {}};
-}
-
-template <int D>
-Numbering Numbering::along_curve(const SpaceData<D>& space, std::span<const Id> fixed_functions) {
-  const Id count = space.function_count();
-  Numbering numbering{{}, filled<Id>(count, 0), filled(fixed_functions.empty() ? 0 : count, 0.0)};
-  for (const Id id : fixed_functions) numbering.index[id] = no_id;
-  numbering.functions = functions_along_curve(space, numbering.index);
-  parallel_each(numbering.functions.size(), light_grain,
-                [&](std::size_t i) { numbering.index[numbering.functions[i]] = static_cast<Id>(i); });
-  return numbering;
+template <class Visit>
+void Assembler<D>::for_each_patch(std::span<const Id> elements, const Visit& visit) const {
+  while (!elements.empty()) {
+    const auto next = std::upper_bound(first_elements_.begin(), first_elements_.end(), elements[0]);
+    const auto count =
+        std::find_if(elements.begin(), elements.end(), [&](Id element) { return element >= *next; }) - elements.begin();
+    visit(static_cast<std::size_t>(next - first_elements_.begin() - 1), elements.first(count), next[-1]);
+    elements = elements.subspan(count);
+  }
 }
 
 /// Scratch for the runs of rows that one task takes.
@@ -82,6 +44,11 @@ struct Assembler<D>::Task {
   Buffer<std::uint64_t> keys;
   Buffer<std::uint64_t> spare_keys;
   Buffer<Id> ranks;
+  Buffer<Id> own_elements;
+  Buffer<Id> distinct;
+  // Of one patch at a time, since a kernel keeps scratch.
+  typename Form<D>::Kernel kernel;
+  std::size_t kernel_patch = 0;
   Buffer<Id> listed;  // each of a plan's lists, while it is made
   Buffer<Id> rows;    // for each of the plan's functions, its row in this run or no_id
   std::vector<Id> share_starts;
@@ -113,36 +80,54 @@ struct Assembler<D>::Task {
     }
   }
 
+  std::span<const Id> in_patch(std::span<const Id> elements, Id first) {
+    own_elements.resize(elements.size());
+    std::transform(elements.begin(), elements.end(), own_elements.begin(),
+                   [first](Id element) { return element - first; });
+    return own_elements;
+  }
+
   Plan make_plan(std::span<const Id> elements, Arena<Id>& storage) {
     Plan plan;
+    std::size_t total = 0;
     listed.clear();
-    listed.append(elements);
-    group_by_rule(owner.space_, owner.form_.quadrature, listed);
+    owner.for_each_patch(elements, [&](std::size_t patch, std::span<const Id> own, Id first) {
+      in_patch(own, first);
+      group_by_rule(owner.spaces_[patch], owner.forms_[patch].quadrature, own_elements);
+      for (const Id element : own_elements) {
+        listed.push_back(first + element);
+        total += owner.tables_[patch][element].size();
+      }
+    });
     plan.elements = storage.copy(listed);
 
-    std::size_t total = 0;
-    for (const Id element : elements) total += owner.table_[element].size();
     listed.resize(total);
     Id* member = listed.data();
     map.clear();
-    for (const Id element : plan.elements) {
-      for (const Id function : owner.table_[element]) *member++ = map.number(function);
-    }
+    owner.for_each_patch(plan.elements, [&](std::size_t patch, std::span<const Id> own, Id first) {
+      const Id first_function = owner.spaces_.first_function(patch);
+      for (const Id element : own) {
+        for (const Id function : owner.tables_[patch][element - first])
+          *member++ = map.number(first_function + function);
+      }
+    });
     const std::span<const Id> seen = map.ids();
     keys.resize(seen.size());
     for (Id i = 0; i < seen.size(); ++i) keys[i] = std::uint64_t{owner.numbering_.index[seen[i]]} << 32U | i;
     sort_keys();
+    // Glued functions get one rank, and so their entries add up.
     ranks.resize(seen.size());
-    for (Id rank = 0; rank < seen.size(); ++rank) {
-      ranks[static_cast<Id>(keys[rank])] = rank;
-      plan.unknowns += static_cast<Id>(keys[rank] >> 32U != no_id);
+    distinct.clear();
+    for (Id i = 0; i < seen.size(); ++i) {
+      const bool is_unknown = keys[i] >> 32U != no_id;
+      if (i == 0 || !is_unknown || keys[i] >> 32U != keys[i - 1] >> 32U)
+        distinct.push_back(seen[static_cast<Id>(keys[i])]);
+      ranks[static_cast<Id>(keys[i])] = static_cast<Id>(distinct.size() - 1);
+      if (is_unknown) plan.unknowns = static_cast<Id>(distinct.size());
     }
     for (Id& each : listed) each = ranks[each];
     plan.members = storage.copy(listed);
-
-    listed.resize(seen.size());
-    for (Id rank = 0; rank < seen.size(); ++rank) listed[rank] = seen[static_cast<Id>(keys[rank])];
-    plan.functions = storage.copy(listed);
+    plan.functions = storage.copy(distinct);
     return plan;
   }
 
@@ -151,7 +136,7 @@ struct Assembler<D>::Task {
     const std::size_t count = row_count(run);
     rows.resize(plan.functions.size());
     for (std::size_t i = 0; i < rows.size(); ++i) {
-      const std::size_t row = owner.positions_[plan.functions[i]] - run * rows_in_task<D>;
+      const std::size_t row = owner.position_of(plan.functions[i]) - run * rows_in_task<D>;
       rows[i] = static_cast<Id>(std::min(row, count));  // `count` collects the rows of other runs
     }
     share_starts.assign(count + 3, 0);
@@ -160,15 +145,17 @@ struct Assembler<D>::Task {
     shares.resize(plan.members.size());
     Id first = 0;
     std::size_t values = 0;
-    for (const Id element : plan.elements) {
-      const auto size = static_cast<Id>(owner.table_[element].size());
-      for (Id i = first; i < first + size; ++i) {
-        const Id row = rows[plan.members[i]];
-        shares[share_starts[row + 1]++] = {first, size, values};
-        values += row < count ? size : 0;
+    owner.for_each_patch(plan.elements, [&](std::size_t patch, std::span<const Id> own, Id first_element) {
+      for (const Id element : own) {
+        const auto size = static_cast<Id>(owner.tables_[patch][element - first_element].size());
+        for (Id i = first; i < first + size; ++i) {
+          const Id row = rows[plan.members[i]];
+          shares[share_starts[row + 1]++] = {first, size, values};
+          values += row < count ? size : 0;
+        }
+        first += size;
       }
-      first += size;
-    }
+    });
     entries.resize(values);
   }
 
@@ -196,7 +183,7 @@ struct Assembler<D>::Task {
     }
   }
 
-  void integrate(std::size_t run, const Plan& plan, const typename Form<D>::Kernel& kernel, std::span<double> loads) {
+  void integrate(std::size_t run, const Plan& plan, std::span<double> loads) {
     const std::size_t count = row_count(run);
     const Id* members = plan.members.data();
     double* out = entries.data();
@@ -207,14 +194,18 @@ struct Assembler<D>::Task {
         for (std::size_t i = 0; i < size; ++i) {
           if (rows[members[i]] == count) continue;
           loads[rows[members[i]]] += local.load.at(i, lane);
-          if (!owner.form_.has_matrix) continue;
+          if (!owner.forms_[0].has_matrix) continue;
           const double* const from = local.matrix.pack(i * local.width) + lane;
           for (std::size_t j = 0; j < size; ++j) out[j] = from[j * lanes];
           out += size;
         }
       }
     };
-    for_each_batch(owner.space_, owner.table_, owner.form_.quadrature, plan.elements, on_batch);
+    owner.for_each_patch(plan.elements, [&](std::size_t patch, std::span<const Id> own, Id first) {
+      if (std::exchange(kernel_patch, patch) != patch || !kernel) kernel = owner.forms_[patch].make_kernel();
+      for_each_batch(owner.spaces_[patch], owner.tables_[patch], owner.forms_[patch].quadrature, in_patch(own, first),
+                     on_batch);
+    });
   }
 
   /// Sums the shares of one row into its place. Returns what its fixed columns take from the load.
@@ -257,34 +248,44 @@ struct Assembler<D>::Task {
 };
 
 template <int D>
-Assembler<D>::Assembler(const SpaceData<D>& space, const Numbering& numbering, const Form<D>& form, std::size_t first,
-                        std::size_t last)
-    : space_(space),
+Assembler<D>::Assembler(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const Form<D>> forms,
+                        std::size_t first, std::size_t last)
+    : spaces_(spaces),
       numbering_(numbering),
-      form_(form),
+      forms_(forms),
       first_(first),
       last_(last),
-      table_(element_table(space, Order::any)),
-      positions_(filled(space.function_count(), no_id)),
+      tables_(spaces.size()),
+      positions_(filled(numbering.functions.size(), no_id)),
       plans_(chunk_count(last - first, rows_in_task<D>)),
       offsets_(filled(last - first + 1, 0)) {
+  parallel_chunks(spaces.size(), [&](std::size_t patch) { tables_[patch] = element_table(spaces[patch], Order::any); });
+  for (const Adjacency& table : tables_)
+    first_elements_.push_back(first_elements_.back() + static_cast<Id>(table.size()));
   parallel_each(last - first, light_grain,
-                [&](std::size_t i) { positions_[numbering.functions[first + i]] = static_cast<Id>(i); });
-  const Adjacency elements = invert(table_.size(), plans_.size(), [&](std::size_t element, const auto& emit) {
-    const std::span<const Id> functions = table_[element];
-    const auto run_of = [&](Id function) { return static_cast<Id>(positions_[function] / rows_in_task<D>); };
+                [&](std::size_t i) { positions_[row_of(first + i) + first] = static_cast<Id>(i); });
+  Buffer<Id> runs(spaces.function_count());  // of each function's row
+  parallel_each(runs.size(), light_grain, [&](std::size_t function) {
+    const Id position = position_of(static_cast<Id>(function));
+    runs[function] = position == no_id ? no_id : static_cast<Id>(position / rows_in_task<D>);
+  });
+  const Adjacency elements = invert(first_elements_.back(), plans_.size(), [&](std::size_t element, const auto& emit) {
+    const std::size_t patch =
+        std::upper_bound(first_elements_.begin(), first_elements_.end(), element) - first_elements_.begin() - 1;
+    const std::span<const Id> functions = tables_[patch][element - first_elements_[patch]];
+    const Id* const run_of = &runs[spaces.first_function(patch)];
     Id previous = no_id;
     for (auto at = functions.begin(); at != functions.end(); ++at) {
-      const Id run = run_of(*at);
-      if (std::exchange(previous, run) == run || positions_[*at] == no_id) continue;
-      if (std::none_of(functions.begin(), at, [&](Id earlier) { return run_of(earlier) == run; })) emit(run);
+      const Id run = run_of[*at];
+      if (std::exchange(previous, run) == run || run == no_id) continue;
+      if (std::none_of(functions.begin(), at, [&](Id earlier) { return run_of[earlier] == run; })) emit(run);
     }
   });
   parallel_runs(plans_.size(), [&](std::size_t begin, std::size_t end) {
     Task task(*this);
     for (std::size_t run = begin; run < end; ++run) {
       plans_[run] = task.make_plan(elements[run], plan_storage_);
-      if (form.has_matrix) task.count_entries(run, plans_[run], offsets_);
+      if (forms[0].has_matrix) task.count_entries(run, plans_[run], offsets_);
     }
   });
   const std::size_t entries = exclusive_scan<int>(offsets_);
@@ -296,12 +297,11 @@ template <int D>
 void Assembler<D>::fill(int* columns, double* values, double* load) const {
   parallel_runs(plans_.size(), [&](std::size_t begin, std::size_t end) {
     Task task(*this);
-    const typename Form<D>::Kernel kernel = form_.make_kernel();
     for (std::size_t run = begin; run < end; ++run) {
       const Plan& plan = plans_[run];
       std::array<double, rows_in_task<D>> loads{};
       task.find_shares(run, plan);
-      task.integrate(run, plan, kernel, loads);
+      task.integrate(run, plan, loads);
       task.sums.resize(plan.functions.size());
       task.flags.resize(chunk_count(plan.functions.size(), 64) * 64);
       task.indices.resize(plan.unknowns);
@@ -309,16 +309,17 @@ void Assembler<D>::fill(int* columns, double* values, double* load) const {
       for (std::size_t i = 0; i < task.row_count(run); ++i) {
         const std::size_t row = row_of(task.first_position(run) + i);
         load[row] = loads[i];
-        if (form_.has_matrix) load[row] -= task.gather_row(i, plan, columns + offsets_[row], values + offsets_[row]);
+        if (forms_[0].has_matrix)
+          load[row] -= task.gather_row(i, plan, columns + offsets_[row], values + offsets_[row]);
       }
     }
   });
 }
 
 template <int D>
-LinearSystem assemble(const SpaceData<D>& space, const Numbering& numbering, const Form<D>& form, std::size_t first,
-                      std::size_t last) {
-  const Assembler<D> assembler(space, numbering, form, first, last);
+LinearSystem assemble(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const Form<D>> forms,
+                      std::size_t first, std::size_t last) {
+  const Assembler<D> assembler(spaces, numbering, forms, first, last);
   const std::size_t entries = assembler.offsets().back();
   LinearSystem system{{Buffer<int>(assembler.offsets()), Buffer<int>(entries), Buffer<double>(entries)},
                       Buffer<double>(last - first)};
@@ -326,10 +327,6 @@ LinearSystem assemble(const SpaceData<D>& space, const Numbering& numbering, con
   return system;
 }
 
-template Numbering Numbering::by_id(const SpaceData<2>&);
-template Numbering Numbering::by_id(const SpaceData<3>&);
-template Numbering Numbering::along_curve(const SpaceData<2>&, std::span<const Id>);
-template Numbering Numbering::along_curve(const SpaceData<3>&, std::span<const Id>);
 template class Assembler<2>;
 template class Assembler<3>;
 WEFT_IN_BOTH_DIMENSIONS(assemble);

@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "engine/base/arena.hpp"
+#include "kernels/assembly/numbering.hpp"
 #include "kernels/assembly/sparse_rows.hpp"
 #include "kernels/evaluation/basis_batch.hpp"
 
@@ -26,23 +27,6 @@ struct Form {
   bool has_matrix = true;
 };
 
-/// The unknowns of a linear system.
-struct Numbering {
-  /// The functions that are unknowns, along a space-filling curve.
-  Buffer<Id> functions;
-  /// For each function its row and column, or no_id if its coefficient is fixed.
-  Buffer<Id> index;
-  /// For each function the fixed coefficient, and 0 for unknowns. Empty if none is fixed.
-  Buffer<double> fixed;
-
-  /// Indexed by function id.
-  template <int D>
-  static Numbering by_id(const SpaceData<D>& space);
-  /// Indexed along the curve, without the functions in `fixed_functions`. Their coefficients are 0 to begin with.
-  template <int D>
-  static Numbering along_curve(const SpaceData<D>& space, std::span<const Id> fixed_functions);
-};
-
 /// Assembles the rows of numbering.functions[first, last), where row 0 has the index `first`. Fixed columns move to
 /// the load.
 ///
@@ -51,8 +35,8 @@ struct Numbering {
 template <int D>
 class Assembler {
  public:
-  /// Finds the pattern.
-  Assembler(const SpaceData<D>& space, const Numbering& numbering, const Form<D>& form, std::size_t first,
+  /// Finds the pattern. There is a form for each patch, and the arguments must outlive this.
+  Assembler(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const Form<D>> forms, std::size_t first,
             std::size_t last);
 
   std::span<const int> offsets() const { return offsets_; }
@@ -68,15 +52,24 @@ class Assembler {
   };
   struct Task;
 
+  Id position_of(Id function) const {
+    const Id index = numbering_.index[function];
+    return index == no_id ? no_id : positions_[index];
+  }
   std::size_t row_of(std::size_t position) const { return numbering_.index[numbering_.functions[position]] - first_; }
 
-  const SpaceData<D>& space_;
+  /// Calls visit(patch, its elements, the number of its first) on increasing elements of all patches.
+  template <class Visit>
+  void for_each_patch(std::span<const Id> elements, const Visit& visit) const;
+
+  const PatchSpaces<D>& spaces_;
   const Numbering& numbering_;
-  const Form<D>& form_;
+  std::span<const Form<D>> forms_;
   std::size_t first_;
   std::size_t last_;
-  Adjacency table_;
-  Buffer<Id> positions_;  // of each function among the assembled rows, or no_id
+  std::vector<Adjacency> tables_;
+  std::vector<Id> first_elements_{0};  // elements are numbered one patch after another, as functions are
+  Buffer<Id> positions_;               // of each index among the assembled rows, or no_id
   Arena<Id> plan_storage_;
   std::vector<Plan> plans_;
   Buffer<int> offsets_;
@@ -88,7 +81,7 @@ struct LinearSystem {
 };
 
 template <int D>
-LinearSystem assemble(const SpaceData<D>& space, const Numbering& numbering, const Form<D>& form, std::size_t first,
-                      std::size_t last);
+LinearSystem assemble(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const Form<D>> forms,
+                      std::size_t first, std::size_t last);
 
 }  // namespace weft::detail

@@ -72,8 +72,7 @@ class Sampler {
     }
     for (std::size_t f = 0; f < fields_.size(); ++f) {
       if (fields_[f]->constant()) continue;
-      values_.resize(product_of(counts));
-      sample_unchecked(*fields_[f], frame_.coordinates(), values_);
+      frame_.sample_unchecked(*fields_[f], values_);
       // If more than a point is affected, the Gauss points of the boxes will report it.
       for (double& value : values_) value = std::isfinite(value) ? value : 0;
       const auto differences = per_axis<D>([&](Axis axis) { return highest_difference(counts, axis); });
@@ -169,7 +168,8 @@ class Surveyor {
       // More where a map runs fast, within reason.
       const double haste = std::clamp(extent.longest[axis] / extent.width, 1.0, 3.0);
       const bool is_across = side && axis == axis_of(*side);
-      density_[axis] = is_across ? 0 : haste * static_cast<double>(resolution) / space.domain[axis].length();
+      density_[axis] =
+          is_across ? 0 : haste * share_of(mapping) * static_cast<double>(resolution) / space.domain[axis].length();
     }
   }
 

@@ -11,95 +11,126 @@ namespace {
 template <int D>
 class PoissonLoop {
  public:
-  PoissonLoop(const SpaceData<D>& start, const BasicPoissonProblem<D>& problem, const BasicAdaptOptions<D>& options,
+  PoissonLoop(const multipatch::Spaces<D>& start, const Posed<D>& problem, const BasicAdaptOptions<D>& options,
               const SolveOptions& solve_options)
       : problem_(problem),
         options_(options),
         solve_options_(solve_options),
         estimator_(start, problem, solve_options),
         expected_error_(options.tolerance) {
-    estimator_.singularities().find_jumps(start, problem.boundary, 1e-3 * options.tolerance);
+    std::vector<Singularities<D>>& singularities = estimator_.singularities();
+    const double negligible = 1e-3 * options.tolerance;
+    parallel_chunks(start.size(), [&](std::size_t i) {
+      singularities[i].find_jumps(data_of(start[i]), problem.patches[i].boundary, negligible);
+    });
+    for (const Joint<D>& joint : problem.topology.both_ways()) {
+      const auto [own, facing] = std::pair(joint.faces[0].patch, joint.faces[1].patch);
+      if (!joint.is_inner)
+        singularities[own].find_jumps_across(joint, problem.patches[own].boundary, singularities[facing],
+                                             problem.patches[facing].boundary, negligible);
+    }
   }
 
-  Turn<D> compute(const BasicSpline<D>& previous) {
+  Turn<D> compute(const multipatch::Splines<D>& previous) {
     Stopwatch watch;
-    survey_ = PoissonSurvey<D>(data_of(previous.space()), estimator_.mapping(), problem_, samples_across<D>);
+    const multipatch::Spaces<D> spaces = spaces_of(previous);
+    surveys_ = survey_patches<D>(spaces, problem_, samples_across<D>);
     const double survey_seconds = watch.lap();
     SolveOptions from_previous = solve_options_;
-    if (!std::exchange(is_first_, false)) from_previous.guess = previous.coefficients();
+    Buffer<double> room;
+    if (!std::exchange(is_first_, false)) from_previous.guess = all_coefficients(previous, room);
     // A rule that the user chose is obeyed, and the estimator measures what that costs.
-    Solved<D> solved = solve_poisson(previous.space(), problem_, from_previous,
-                                     solve_options_.quadrature > 0 ? nullptr : &survey_, expected_error_ / 5);
+    const auto used = std::span(surveys_).first(solve_options_.quadrature > 0 ? 0 : surveys_.size());
+    Solved<D> solved = solve_poisson<D>(spaces, problem_, from_previous, used, expected_error_ / 5);
     solver_error_ = solved.remainder + solved.rounding;
-    Turn<D> turn{{std::move(solved.solution), {}}, {}, solved.rounding};
+    Turn<D> turn{{std::move(solved.solution)}, {}, {}, solved.rounding};
     watch.lap();
-    estimate(turn, survey_);
+    estimate(turn, surveys_);
     turn.step.solution.seconds.estimate = survey_seconds + watch.lap();
     return turn;
   }
 
   void look_closer(Turn<D>& turn) {
-    const auto varies = [&](Side side) { return !problem_.boundary[side].data.constant(); };
-    if (options_.resolution <= survey_.resolution ||
-        (problem_.source.constant() && problem_.diffusion.constant() && problem_.reaction.constant() &&
-         std::none_of(sides<D>.begin(), sides<D>.end(), varies))) {
+    const auto is_constant = [](const BasicPoissonProblem<D>& own) {
+      return own.source.constant() && own.diffusion.constant() && own.reaction.constant() &&
+             std::all_of(sides<D>.begin(), sides<D>.end(),
+                         [&](Side side) { return own.boundary[side].data.constant(); });
+    };
+    if (options_.resolution <= surveys_[0].resolution ||
+        std::all_of(problem_.patches.begin(), problem_.patches.end(), is_constant))
       return;
-    }
-    const SpaceData<D>& space = data_of(turn.step.solution.spline.space());
-    estimate(turn, PoissonSurvey<D>(space, estimator_.mapping(), problem_, options_.resolution));
+    estimate(turn, survey_patches<D>(spaces_of(turn.step.solution.splines), problem_, options_.resolution));
   }
 
-  void conclude(BasicAdapted<D>& adapted) {
-    if (estimator_.singularities().empty()) return;
-    adapted.notes.push_back(estimator_.singularities().note());
-    if (adapted.stop == Stop::tolerance) adapted.stop = Stop::data;
+  void conclude(Looped<D>& looped) {
+    for (const Singularities<D>& own : estimator_.singularities()) {
+      if (own.empty()) continue;
+      // Patches that share a point say the same of it, but for their reach.
+      const std::string note = own.note();
+      const auto says_it = [&](const std::string& known) { return known.starts_with(note.substr(0, note.find(';'))); };
+      if (std::none_of(looped.notes.begin(), looped.notes.end(), says_it)) looped.notes.push_back(note);
+      if (looped.stop == Stop::tolerance) looped.stop = Stop::data;
+    }
   }
 
  private:
   /// Keeps the turn's estimate if that is larger.
-  void estimate(Turn<D>& turn, const PoissonSurvey<D>& survey) {
-    Assessment<D> found = estimator_.assess(turn.step.solution.spline, survey, survey_);
-    estimator_.singularities().observe(found.worst);
-    turn.is_hopeless = estimator_.singularities().is_hopeless();
-    if (&survey == &survey_) expected_error_ = found.estimate.total;
+  void estimate(Turn<D>& turn, const std::vector<PoissonSurvey<D>>& surveys) {
+    Assessment<D> found = estimator_.assess(turn.step.solution.splines, surveys, surveys_);
+    Singularities<D>& worst = estimator_.singularities()[found.worst_patch];
+    worst.observe(found.worst);
+    turn.is_hopeless = turn.is_hopeless || worst.is_hopeless();
+    if (&surveys == &surveys_) expected_error_ = found.total;
     // The solver's error lies in the space, and the rest is orthogonal to it.
-    found.estimate.total = std::hypot(found.estimate.total, solver_error_);
-    if (found.estimate.total < turn.step.estimate.total) return;
-    turn.step.estimate = std::move(found.estimate);
+    const double total = std::hypot(found.total, solver_error_);
+    if (total < turn.step.estimate) return;
+    turn.step.estimate = total;
+    turn.indicators = std::move(found.indicators);
     turn.length_errors = std::move(found.length_errors);
   }
 
-  const BasicPoissonProblem<D>& problem_;
+  const Posed<D>& problem_;
   const BasicAdaptOptions<D>& options_;
   const SolveOptions& solve_options_;
   PoissonEstimator<D> estimator_;
-  PoissonSurvey<D> survey_;
+  std::vector<PoissonSurvey<D>> surveys_;
   double expected_error_;
   double solver_error_ = 0;
   bool is_first_ = true;
 };
 
 template <int D>
-BasicAdapted<D> poisson_loop(const BasicSpace<D>& start, const BasicPoissonProblem<D>& problem,
-                             const BasicAdaptOptions<D>& options, const SolveOptions& solve_options) {
-  PoissonLoop<D> loop(data_of(start), problem, options, solve_options);
-  const LoopMethod<D> method{[&](const BasicSpline<D>& previous) { return loop.compute(previous); },
+Looped<D> poisson_loop(const multipatch::Spaces<D>& start, const Posed<D>& problem, const Steering<D>& steering,
+                       const SolveOptions& options) {
+  PoissonLoop<D> loop(start, problem, steering.options, options);
+  const LoopMethod<D> method{[&](const multipatch::Splines<D>& previous) { return loop.compute(previous); },
                              [&](Turn<D>& turn) { loop.look_closer(turn); }};
-  BasicAdapted<D> adapted = run_loop(start, method, options);
-  loop.conclude(adapted);
-  return adapted;
+  Looped<D> looped = run_loop(problem.topology, start, method, steering);
+  loop.conclude(looped);
+  return looped;
 }
 
 }  // namespace
 
+template <int D>
+multipatch::Adapted<D> detail::adapt_posed(const multipatch::Spaces<D>& start, const Posed<D>& problem,
+                                           const Steering<D>& steering, const SolveOptions& options) {
+  Looped<D> looped = poisson_loop(start, problem, steering, options);
+  return {std::move(looped.last.step), looped.stop, std::move(looped.notes)};
+}
+
+namespace detail {
+WEFT_IN_BOTH_DIMENSIONS(adapt_posed);
+}
+
 Adapted adapt_poisson(const Space& start, const PoissonProblem& problem, const AdaptOptions& options,
                       const SolveOptions& solve_options) {
-  return poisson_loop(start, problem, options, solve_options);
+  return poisson_loop<2>({start}, {problem, data_of(start)}, Steering<2>::of(options), solve_options).on_one_patch();
 }
 
 volume::Adapted volume::adapt_poisson(const Space& start, const PoissonProblem& problem, const AdaptOptions& options,
                                       const SolveOptions& solve_options) {
-  return poisson_loop(start, problem, options, solve_options);
+  return poisson_loop<3>({start}, {problem, data_of(start)}, Steering<3>::of(options), solve_options).on_one_patch();
 }
 
 }  // namespace weft

@@ -20,9 +20,11 @@ struct Edge {
 };
 
 template <int D>
-void for_each_edge(const SpaceData<D>& space, const Mapping<D>* mapping, const Quadrature<D>& quadrature, Side side,
-                   const Survey<D>& survey, const BasicBoundaryCondition<D>& condition,
+void for_each_edge(const BoundaryData<D>& all, std::size_t patch, Side side, const Quadrature<D>& quadrature,
                    FunctionRef<void(const Edge&)> visit) {
+  const SpaceData<D>& space = all.spaces[patch];
+  const Survey<D>& survey = all.surveys[patch][side];
+  const BasicBoundaryCondition<D>& condition = all.problem.patches[patch].boundary[side];
   const Axis across = axis_of(side);
   Buffer<Id> elements = elements_on(space, side);
   const auto is_rough = [&](Id element) { return survey.find(element) != nullptr; };
@@ -30,7 +32,7 @@ void for_each_edge(const SpaceData<D>& space, const Mapping<D>* mapping, const Q
   group_by_rule(space, quadrature, elements);
   CellFinder<D> finder(space);
   BasisBatch<D> basis(space);
-  Frame<D> frame(mapping);
+  Frame<D> frame(all.problem.mapping(patch));
   PerAxis<Packs, D> factors;
   Packs data;
   Edge edge;
@@ -76,40 +78,63 @@ void for_each_edge(const SpaceData<D>& space, const Mapping<D>* mapping, const Q
 }  // namespace
 
 template <int D>
-Buffer<Id> dirichlet_functions(const BasicSpace<D>& space, const BasicBoundary<D>& boundary) {
-  Buffer<Id> functions;
-  for (const Side side : sides<D>) {
-    if (is_dirichlet(boundary[side])) functions.append(space.functions_on(side));
+Buffer<Id> dirichlet_functions(const PatchSpaces<D>& spaces, const Posed<D>& problem, const Glued& glued) {
+  Buffer<Id> functions = parallel_collect<Id>(spaces.size(), 1, [&](std::size_t patch, std::size_t, Buffer<Id>& out) {
+    for (const Side side : sides<D>) {
+      if (!is_dirichlet(problem.patches[patch].boundary[side])) continue;
+      for (const Id id : spaces.space(patch).functions_on(side)) out.push_back(spaces.first_function(patch) + id);
+    }
+  });
+  sort_unique(functions);
+  const std::size_t own = functions.size();
+  for (const std::vector<Id>& set : glued) {
+    const auto is_fixed = [&](Id id) { return std::binary_search(functions.begin(), functions.begin() + own, id); };
+    if (std::any_of(set.begin(), set.end(), is_fixed)) functions.append(set);
   }
   sort_unique(functions);
   return functions;
 }
 
 template <int D>
-std::vector<double> project_dirichlet(const SpaceData<D>& space, const Mapping<D>* mapping,
-                                      const Quadrature<D>& quadrature, const PoissonSurvey<D>& survey,
-                                      const BasicBoundary<D>& boundary, std::span<const Id> functions) {
-  const auto count = static_cast<Eigen::Index>(functions.size());
-  if (count == 0) return {};
+std::vector<double> project_dirichlet(const BoundaryData<D>& data, std::span<const Id> functions, const Glued& glued) {
+  if (functions.empty()) return {};
+  const auto position = [&](Id id) {
+    return std::lower_bound(functions.begin(), functions.end(), id) - functions.begin();
+  };
+  // Glued functions share their leader's row.
+  Buffer<Id> rows = all_ids(functions.size());
+  for (const std::vector<Id>& set : glued) {
+    if (!std::binary_search(functions.begin(), functions.end(), set[0])) continue;
+    for (const Id id : set) rows[position(id)] = static_cast<Id>(position(set[0]));
+  }
+  std::vector<Id> leaders;
+  for (Id i = 0; i < rows.size(); ++i) {
+    if (rows[i] == i) leaders.push_back(functions[i]);
+    rows[i] = rows[i] == i ? static_cast<Id>(leaders.size() - 1) : rows[rows[i]];
+  }
+  const auto count = static_cast<Eigen::Index>(leaders.size());
   std::vector<Eigen::Triplet<double>> entries;
   Eigen::VectorXd load = Eigen::VectorXd::Zero(count);
-  const auto add = [&](const Edge& edge) {
-    const auto position = [&](int f) {
-      return std::lower_bound(functions.begin(), functions.end(), edge.functions[f]) - functions.begin();
+  for (std::size_t patch = 0; patch < data.spaces.size(); ++patch) {
+    // Patches count alike, whatever the ranges of their parameters.
+    const double scale = data.spaces.size() > 1 ? std::pow(area(data.spaces[patch].domain), 1.0 / D - 1) : 1;
+    const auto add = [&](const Edge& edge) {
+      std::vector<std::pair<int, Eigen::Index>> present;
+      for (int f = 0; f < edge.traces.cols(); ++f) {
+        if (edge.traces.col(f).maxCoeff() > 0)
+          present.emplace_back(f, rows[position(data.spaces.first_function(patch) + edge.functions[f])]);
+      }
+      for (const auto& [f, row] : present) {
+        const auto weighted = edge.traces.col(f).cwiseProduct(edge.weights);
+        load[row] += scale * weighted.dot(edge.data);
+        for (const auto& [g, column] : present)
+          entries.emplace_back(row, column, scale * weighted.dot(edge.traces.col(g)));
+      }
     };
-    std::vector<std::pair<int, Eigen::Index>> present;
-    for (int f = 0; f < edge.traces.cols(); ++f) {
-      if (edge.traces.col(f).maxCoeff() > 0) present.emplace_back(f, position(f));
+    for (const Side side : sides<D>) {
+      if (is_dirichlet(data.problem.patches[patch].boundary[side]))
+        for_each_edge(data, patch, side, data.quadratures[patch].exact_for(data.spaces[patch].degree), add);
     }
-    for (const auto& [f, row] : present) {
-      const auto weighted = edge.traces.col(f).cwiseProduct(edge.weights);
-      load[row] += weighted.dot(edge.data);
-      for (const auto& [g, column] : present) entries.emplace_back(row, column, weighted.dot(edge.traces.col(g)));
-    }
-  };
-  for (const Side side : sides<D>) {
-    if (is_dirichlet(boundary[side]))
-      for_each_edge(space, mapping, quadrature.exact_for(space.degree), side, survey[side], boundary[side], add);
   }
   Eigen::SparseMatrix<double> mass(count, count);
   mass.setFromTriplets(entries.begin(), entries.end());
@@ -128,29 +153,34 @@ std::vector<double> project_dirichlet(const SpaceData<D>& space, const Mapping<D
   } else {
     Eigen::SparseMatrix<double> shifted = mass;
     shifted.diagonal() *= shift;
-    Cholesky factor({functions.size(), shifted.outerIndexPtr(), shifted.innerIndexPtr(), shifted.valuePtr()},
-                    nested_dissection(space, functions));
+    Cholesky factor({leaders.size(), shifted.outerIndexPtr(), shifted.innerIndexPtr(), shifted.valuePtr()},
+                    dissect_patches(data.spaces, glued, leaders));
     factor.factorize();
     iterate([&](Eigen::VectorXd residual) {
-      factor.solve({residual.data(), functions.size()});
+      factor.solve({residual.data(), leaders.size()});
       return residual;
     });
   }
-  return {values.begin(), values.end()};
+  std::vector<double> coefficients(functions.size());
+  for (std::size_t i = 0; i < functions.size(); ++i) coefficients[i] = values[rows[i]];
+  return coefficients;
 }
 
 template <int D>
-NeumannLoad neumann_load(const SpaceData<D>& space, const Mapping<D>* mapping, const Quadrature<D>& quadrature,
-                         const PoissonSurvey<D>& survey, const BasicBoundary<D>& boundary) {
+NeumannLoad neumann_load(const BoundaryData<D>& data) {
   NeumannLoad load;
-  for (const Side side : sides<D>) {
-    if (is_dirichlet(boundary[side]) || unless_zero(boundary[side].data) == nullptr) continue;
-    for_each_edge(space, mapping, quadrature, side, survey[side], boundary[side], [&](const Edge& edge) {
-      const auto weighted = edge.data.cwiseProduct(edge.lengths);
-      load.flux += {edge.lengths.sum(), weighted.sum(), weighted.cwiseAbs().sum()};
-      for (int f = 0; f < edge.traces.cols(); ++f)
-        load.terms.emplace_back(edge.functions[f], weighted.dot(edge.traces.col(f)));
-    });
+  for (std::size_t patch = 0; patch < data.spaces.size(); ++patch) {
+    for (const Side side : sides<D>) {
+      const BasicBoundaryCondition<D>& condition = data.problem.patches[patch].boundary[side];
+      if (is_dirichlet(condition) || unless_zero(condition.data) == nullptr) continue;
+      for_each_edge(data, patch, side, data.quadratures[patch], [&](const Edge& edge) {
+        const auto weighted = edge.data.cwiseProduct(edge.lengths);
+        load.flux += {edge.lengths.sum(), weighted.sum(), weighted.cwiseAbs().sum()};
+        for (int f = 0; f < edge.traces.cols(); ++f)
+          load.terms.emplace_back(data.spaces.first_function(patch) + edge.functions[f],
+                                  weighted.dot(edge.traces.col(f)));
+      });
+    }
   }
   return load;
 }

@@ -12,15 +12,22 @@ bool is_dirichlet(const BasicBoundaryCondition<D>& condition) {
   return condition.kind == BasicBoundaryCondition<D>::Kind::dirichlet;
 }
 
-/// The functions that do not vanish on some Dirichlet side, in increasing order.
+/// What the integrals over the boundary take, for each patch.
 template <int D>
-Buffer<Id> dirichlet_functions(const BasicSpace<D>& space, const BasicBoundary<D>& boundary);
+struct BoundaryData {
+  const PatchSpaces<D>& spaces;
+  const Posed<D>& problem;
+  std::span<const PoissonSurvey<D>> surveys;
+  std::vector<Quadrature<D>> quadratures;
+};
+
+/// The functions that do not vanish on some Dirichlet side, with those that are glued to them, in increasing order.
+template <int D>
+Buffer<Id> dirichlet_functions(const PatchSpaces<D>& spaces, const Posed<D>& problem, const Glued& glued);
 
 /// Their coefficients: the L2 projection of the data, in the parameter's measure, which no map can collapse.
 template <int D>
-std::vector<double> project_dirichlet(const SpaceData<D>& space, const Mapping<D>* mapping,
-                                      const Quadrature<D>& quadrature, const PoissonSurvey<D>& survey,
-                                      const BasicBoundary<D>& boundary, std::span<const Id> functions);
+std::vector<double> project_dirichlet(const BoundaryData<D>& data, std::span<const Id> functions, const Glued& glued);
 
 struct NeumannLoad {
   /// A function can come more than once.
@@ -29,7 +36,6 @@ struct NeumannLoad {
 };
 
 template <int D>
-NeumannLoad neumann_load(const SpaceData<D>& space, const Mapping<D>* mapping, const Quadrature<D>& quadrature,
-                         const PoissonSurvey<D>& survey, const BasicBoundary<D>& boundary);
+NeumannLoad neumann_load(const BoundaryData<D>& data);
 
 }  // namespace weft::detail

@@ -11,6 +11,7 @@
 #include "kernels/equations/boundary.hpp"
 #include "kernels/equations/element_errors.hpp"
 #include "kernels/equations/side_lines.hpp"
+#include "kernels/evaluation/patch_field.hpp"
 #include "kernels/evaluation/sampling.hpp"
 
 namespace weft::detail {
@@ -126,7 +127,7 @@ class MismatchTree {
 
  private:
   std::vector<double> mismatch_at(const std::vector<PointIn<D>>& places) {
-    std::vector<double> mismatch = values_at(data_, "the Dirichlet value", positions_of(candidate_.mapping, places));
+    std::vector<double> mismatch = values_on(candidate_.mapping, data_, "the Dirichlet value", places);
     const std::vector<double> values = evaluate(candidate_.solution, places);
     for (std::size_t i = 0; i < places.size(); ++i) {
       rounding_ = std::max(rounding_, 1e-14 * std::abs(values[i]));

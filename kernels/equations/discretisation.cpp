@@ -1,11 +1,6 @@
 #include "kernels/equations/discretisation.hpp"
 
-#include <weft/adaptivity.hpp>
-#include <weft/error.hpp>
 #include <weft/independence.hpp>
-
-#include "engine/base/message.hpp"
-#include "engine/queries.hpp"
 
 namespace weft::detail {
 namespace {
@@ -24,105 +19,138 @@ bool has_cuts(const SpaceData<D>& space) {
   return !on_all_axes<D>([&](Axis axis) { return multiple_lines(space, axis, space.degree[axis] + 1).empty(); });
 }
 
-/// Without a reaction term, each part that cuts separate must hold one of the anchors.
+/// Without a reaction term, each part of the domain must hold one of the anchors. A patch without cuts is in one part.
 template <int D>
-void require_anchored_parts(const SpaceData<D>& space, std::span<const Id> anchors) {
-  if (!has_cuts(space)) return;
-  Buffer<Id> parents = all_ids(space.function_count());
-  const auto root = [&](Id id) {
-    while (parents[id] != id) id = parents[id] = parents[parents[id]];
-    return id;
+void require_anchored_parts(const PatchSpaces<D>& spaces, const Glued& glued, std::span<const Id> anchors) {
+  std::vector<Id> first_nodes{0};
+  for (std::size_t i = 0; i < spaces.size(); ++i)
+    first_nodes.push_back(first_nodes.back() + (has_cuts(spaces[i]) ? spaces[i].function_count() : 1));
+  if (first_nodes.back() == 1) return;
+  Buffer<Id> parents = all_ids(first_nodes.back());
+  const auto root = [&](Id function) {
+    const std::size_t patch = spaces.patch_of(function);
+    Id node = std::min(first_nodes[patch] + function - spaces.first_function(patch), first_nodes[patch + 1] - 1);
+    while (parents[node] != node) node = parents[node] = parents[parents[node]];
+    return node;
   };
-  const auto unite = [&](std::span<const Id> ids) {
-    for (const Id id : ids) parents[root(id)] = root(ids[0]);
+  const auto unite = [&](std::span<const Id> ids, Id first) {
+    for (const Id id : ids) parents[root(first + id)] = root(first + ids[0]);
   };
-  const Adjacency table = element_table(space, Order::any);
-  for (std::size_t element = 0; element < table.size(); ++element) unite(table[element]);
-  unite(anchors);
-  for (Id id = 0; id < parents.size(); ++id) {
-    if (root(id) == root(anchors.empty() ? 0 : anchors[0])) continue;
-    fail<SolverError>("the system is singular: lines of multiplicity degree + 1 cut off the part around ",
-                      centre(space.support(id)), ", which has no Dirichlet side");
+  for (const std::vector<Id>& set : glued) unite(set, 0);
+  unite(anchors, 0);
+  for (std::size_t i = 0; i < spaces.size(); ++i) {
+    if (first_nodes[i + 1] == first_nodes[i] + 1) continue;
+    const Adjacency table = element_table(spaces[i], Order::any);
+    for (std::size_t element = 0; element < table.size(); ++element) unite(table[element], spaces.first_function(i));
+  }
+  for (std::size_t i = 0; i < spaces.size(); ++i) {
+    const Id nodes = first_nodes[i + 1] - first_nodes[i];
+    for (Id id = 0; id < nodes; ++id) {
+      if (root(spaces.first_function(i) + id) == root(anchors.empty() ? 0 : anchors[0])) continue;
+      fail<SolverError>("the system is singular: ",
+                        nodes == 1
+                            ? join("patch ", i, " is in a separate part of the domain")
+                            : join("lines of multiplicity degree + 1 cut off the part around ",
+                                   centre(spaces[i].support(id)), spaces.size() > 1 ? join(" of patch ", i) : ""),
+                        ", which has no Dirichlet side");
+    }
   }
 }
 
 }  // namespace
 
 template <int D>
-Discretisation<D>::Discretisation(const BasicSpace<D>& space, const BasicPoissonProblem<D>& problem, int quadrature,
-                                  const PoissonSurvey<D>* survey)
-    : space_(space),
-      problem_(problem),
+Discretisation<D>::Discretisation(PatchSpaces<D> spaces, Posed<D> problem, int quadrature,
+                                  std::span<const PoissonSurvey<D>> surveys)
+    : spaces_(std::move(spaces)),
+      problem_(std::move(problem)),
       quadrature_(quadrature),
-      survey_(survey != nullptr ? survey : &own_survey_),
-      terms_{&problem.diffusion, unless_zero(problem.reaction), unless_zero(problem.source), 0, &survey_->interior} {
-  const SpaceData<D>& data = data_of(space);
-  require_open(data, "a boundary value problem");
-  mapping_ = mapping_of(problem.geometry, data);
-  require_independent(space);
-  const Quadrature<D> rule = poisson_form(data, mapping_.get(), terms_, quadrature).quadrature;
-
-  const Buffer<Id> fixed = dirichlet_functions(space, problem.boundary);
+      own_surveys_(spaces_.size()),
+      surveys_(surveys.empty() ? own_surveys_ : surveys) {
+  for (std::size_t i = 0; i < spaces_.size(); ++i) {
+    require_open(spaces_[i], "a boundary value problem");
+    require_independent(spaces_.space(i));
+  }
+  glued_ = glue(spaces_, problem_.topology);
+  const Buffer<Id> fixed = dirichlet_functions(spaces_, problem_, glued_);
   const bool reacts =
-      terms_.reaction != nullptr && (!fixed.empty() || integrate_field(data, mapping_.get(), rule, survey_->interior,
-                                                                       problem.reaction, "the reaction coefficient")
-                                                               .magnitude > 0);
-  if (!reacts) require_anchored_parts(data, fixed);
-  numbering_ = Numbering::along_curve(data, fixed);
-  const std::vector<double> values = project_dirichlet(data, mapping_.get(), rule, *survey_, problem.boundary, fixed);
+      unless_zero(problem_.patches[0].reaction) != nullptr &&
+      (!fixed.empty() || integrate(&BasicPoissonProblem<D>::reaction, "the reaction coefficient").magnitude > 0);
+  if (!reacts) require_anchored_parts(spaces_, glued_, fixed);
+
+  numbering_ = Numbering::along_curve(spaces_, fixed, glued_);
+  const std::vector<double> values = project_dirichlet(boundary_data(), fixed, glued_);
   for (std::size_t i = 0; i < fixed.size(); ++i) numbering_.fixed[fixed[i]] = values[i];
-  neumann_ = neumann_load(data, mapping_.get(), rule, *survey_, problem.boundary);
+  neumann_ = neumann_load(boundary_data());
   pure_neumann_ = fixed.empty() && !reacts;
-  if (pure_neumann_) balance_source(rule);
+  if (pure_neumann_) balance_source();
+}
+
+template <int D>
+std::vector<Form<D>> Discretisation<D>::forms() const {
+  std::vector<Form<D>> all;
+  for (std::size_t i = 0; i < spaces_.size(); ++i) {
+    const BasicPoissonProblem<D>& own = problem_.patches[i];
+    const PoissonTerms<D> terms{&own.diffusion, unless_zero(own.reaction),
+                                pure_neumann_ ? &own.source : unless_zero(own.source), source_shift_,
+                                &surveys_[i].interior};
+    all.push_back(poisson_form(spaces_[i], problem_.mapping(i), terms, quadrature_));
+  }
+  return all;
+}
+
+template <int D>
+BoundaryData<D> Discretisation<D>::boundary_data() const {
+  BoundaryData<D> data{spaces_, problem_, surveys_, {}};
+  for (const Form<D>& form : forms()) data.quadratures.push_back(form.quadrature);
+  return data;
+}
+
+template <int D>
+FieldIntegrals Discretisation<D>::integrate(BasicField<D> BasicPoissonProblem<D>::*field, std::string_view name) const {
+  const std::vector<Form<D>> all = forms();
+  return parallel_sum<FieldIntegrals>(spaces_.size(), 1, [&](std::size_t i) {
+    return integrate_field(spaces_[i], problem_.mapping(i), all[i].quadrature, surveys_[i].interior,
+                           problem_.patches[i].*field, name);
+  });
 }
 
 /// A solution exists only if source and flux cancel. What quadrature leaves of their sum is taken off the source.
 template <int D>
-void Discretisation<D>::balance_source(const Quadrature<D>& rule) {
+void Discretisation<D>::balance_source() {
   constexpr double unremarkable = 1e-6;
   constexpr double tolerable = 1e-3;
-  const SpaceData<D>& data = data_of(space_);
   FieldIntegrals source;
   const auto imbalance = [&] {
-    source = integrate_field(data, mapping_.get(), rule, survey_->interior, problem_.source, "the source");
+    source = integrate(&BasicPoissonProblem<D>::source, "the source");
     const double magnitude = source.magnitude + neumann_.flux.magnitude;
     return magnitude > 0 ? std::abs(source.value + neumann_.flux.value) / magnitude : 0;
   };
   double share = imbalance();
   // The quadrature may be to blame, so the data get a closer look before they are.
   for (const std::size_t resolution : {std::size_t{samples_across<D>}, BasicAdaptOptions<D>{}.resolution}) {
-    if (share <= (resolution == samples_across<D> ? unremarkable : tolerable) || survey_->resolution >= resolution)
+    if (share <= (resolution == samples_across<D> ? unremarkable : tolerable) || surveys_[0].resolution >= resolution)
       continue;
-    own_survey_ = PoissonSurvey<D>(data, mapping_.get(), problem_, resolution);
-    survey_ = &own_survey_;
-    terms_.survey = &survey_->interior;
-    neumann_ = neumann_load(data, mapping_.get(), rule, *survey_, problem_.boundary);
+    surveys_ = own_surveys_ = survey_patches(spaces_, problem_, resolution);
+    neumann_ = neumann_load(boundary_data());
     share = imbalance();
   }
   const std::string integrals = join("the integrals of the source (", Rounded{source.value, 6}, ") and of the flux (",
                                      Rounded{neumann_.flux.value, 6}, ')');
   if (share > tolerable)
-    fail<InputError>("the pure Neumann problem has no solution: ", integrals, " must add up to zero");
-  terms_.source = &problem_.source;
-  terms_.source_shift = (source.value + neumann_.flux.value) / source.measure;
+    fail<InputError>("the pure Neumann problem has no solution: ",
+                     problem_.topology.empty() ? "" : "no boundary has a Dirichlet condition, so ", integrals,
+                     " must add up to zero");
+  source_shift_ = (source.value + neumann_.flux.value) / source.measure;
   if (share > unremarkable) {
-    notes_.push_back(join(integrals, " do not quite add up to zero, so ", Rounded{terms_.source_shift},
+    notes_.push_back(join(integrals, " do not quite add up to zero, so ", Rounded{source_shift_},
                           " was taken off the source everywhere"));
   }
 }
 
 template <int D>
-PointIn<D> Discretisation<D>::scale() const {
-  const BoxIn<D> domain = space_.domain();
-  const PointIn<D> lengths = extent_of(mapping_.get(), domain).mean;
-  return per_axis<D>([&](Axis axis) { return lengths[axis] / domain[axis].length(); });
-}
-
-template <int D>
 LinearSystem Discretisation<D>::assemble(std::size_t first, std::size_t last) const {
-  const SpaceData<D>& data = data_of(space_);
-  LinearSystem system =
-      detail::assemble(data, numbering_, poisson_form(data, mapping_.get(), terms_, quadrature_), first, last);
+  LinearSystem system = detail::assemble<D>(spaces_, numbering_, forms(), first, last);
   for (const auto& [function, value] : neumann_.terms) {
     const Id row = numbering_.index[function];
     if (first <= row && row < last) system.load[row - first] += value;
@@ -134,22 +162,27 @@ LinearSystem Discretisation<D>::assemble(std::size_t first, std::size_t last) co
 }
 
 template <int D>
-BasicSpline<D> Discretisation<D>::to_spline(std::span<const double> unknowns) const {
-  const SpaceData<D>& data = data_of(space_);
-  Buffer<double> coefficients(space_.function_count());
-  parallel_each(coefficients.size(), light_grain, [&](std::size_t id) {
-    coefficients[id] = numbering_.index[id] == no_id ? numbering_.fixed[id] : unknowns[numbering_.index[id]];
-    if (!std::isfinite(coefficients[id])) throw SolverError("the solution overflows: scale the problem's data");
-  });
+std::vector<BasicSpline<D>> Discretisation<D>::to_splines(std::span<const double> unknowns) const {
+  double mean = 0;
   if (pure_neumann_) {
     const BasicField<D> one = 1.0;
-    const Form<D> form = poisson_form(data, mapping_.get(), {.source = &one}, 0);
-    const Buffer<double> masses = detail::assemble(data, numbering_, form, 0, size()).load;
-    const double mean =
-        dot(masses, unknowns) / parallel_sum<double>(size(), light_grain, [&](std::size_t i) { return masses[i]; });
-    parallel_each(coefficients.size(), light_grain, [&](std::size_t id) { coefficients[id] -= mean; });
+    std::vector<Form<D>> areas;
+    for (std::size_t i = 0; i < spaces_.size(); ++i)
+      areas.push_back(poisson_form(spaces_[i], problem_.mapping(i), {.source = &one}, 0));
+    const Buffer<double> masses = detail::assemble<D>(spaces_, numbering_, areas, 0, size()).load;
+    mean = dot(masses, unknowns) / total_of(masses);
   }
-  return {space_, coefficients};
+  std::vector<BasicSpline<D>> splines;
+  for (std::size_t i = 0; i < spaces_.size(); ++i) {
+    Buffer<double> coefficients(spaces_[i].function_count());
+    parallel_each(coefficients.size(), light_grain, [&](std::size_t own) {
+      const std::size_t id = spaces_.first_function(i) + own;
+      coefficients[own] = numbering_.index[id] == no_id ? numbering_.fixed[id] : unknowns[numbering_.index[id]] - mean;
+      if (!std::isfinite(coefficients[own])) throw SolverError("the solution overflows: scale the problem's data");
+    });
+    splines.emplace_back(spaces_.space(i), coefficients);
+  }
+  return splines;
 }
 
 template class Discretisation<2>;

@@ -17,6 +17,8 @@ struct Candidate {
   const Mapping<D>* mapping;
   const Adjacency& table;  // the element table
   Extent<D> extent;
+  /// Its faces that are in a joint, or collapsed.
+  std::vector<PatchFace<D>> joined;
 
   const SpaceData<D>& space() const { return data_of(solution.space()); }
 };
@@ -58,6 +60,16 @@ void add_rough_data(const Candidate<D>& candidate, const Survey<D>& survey, cons
 template <int D>
 void add_edge_residuals(const Candidate<D>& candidate, const PoissonSurvey<D>& survey, double compliance,
                         ElementErrors<D>& errors);
+
+/// The flux jumps between patches, and across seams. The lists are by patch.
+template <int D>
+void add_joint_residuals(const Topology<D>& topology, std::span<const Candidate<D>> candidates,
+                         std::span<ElementErrors<D>> errors);
+
+/// The integral of a du/dn over a side.
+template <int D>
+double flux_through(const BasicSpline<D>& solution, const BasicField<D>& diffusion, const Mapping<D>* mapping,
+                    Side side);
 
 /// What the solution misses of the Dirichlet data, sampled `resolution` times along a side or more.
 template <int D>

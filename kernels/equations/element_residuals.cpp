@@ -199,7 +199,8 @@ ElementErrors<D> element_residuals(const Candidate<D>& candidate) {
   const std::size_t count = candidate.space().element_count();
   ElementErrors<D> errors{Buffer<double>(count), Buffer<double>(count),           Buffer<PointIn<D>>(count),
                           Buffer<double>(count), Buffer<PerAxis<bool, D>>(count), filled(count, 0.0)};
-  for_all_batches(candidate.space(), candidate.table, Quadrature<D>(candidate.space(), 0, 2),
+  for_all_batches(candidate.space(), candidate.table,
+                  Quadrature<D>(candidate.space(), 0, 2, share_of(candidate.mapping)),
                   [&] { return ResidualKernel<D>(candidate, errors); });
   return errors;
 }

@@ -33,7 +33,8 @@ Eigen::VectorXd assemble_into(SparseMatrix& matrix, const BasicSpace<D>& space, 
   const auto mapping = mapping_of(geometry, data);
   const Form<D> form = poisson_form(data, mapping.get(), terms, quadrature);
   const Numbering numbering = Numbering::by_id(data);
-  const Assembler<D> assembler(data, numbering, form, 0, space.function_count());
+  const PatchSpaces<D> spaces(space);
+  const Assembler<D> assembler(spaces, numbering, {&form, 1}, 0, space.function_count());
   const auto count = static_cast<Eigen::Index>(space.function_count());
   matrix.resize(count, count);
   allocate(matrix, assembler.offsets());

@@ -38,77 +38,28 @@ BasicSpline<D> with_shorter(const Candidate<D>& candidate, std::span<const Id> e
   return finer;
 }
 
-}  // namespace
-
-/// A load must also find its way out, along the domain to the nearest Dirichlet side.
+/// The same on all patches. Volumes can be made to match only as graded ones, so there all directions are halved.
 template <int D>
-double PoissonEstimator<D>::compliance(const Candidate<D>& candidate) const {
-  const PointIn<D> lengths = candidate.extent.mean;
-  const auto resistance_along = [&](Axis axis) {
-    return lengths[axis] * lengths[axis] / product_of(lengths) * (D == 2 ? 1 : smallest_of(lengths));
-  };
-  double resistance = resistance_along(largest_axis(lengths));
-  for (const Side side : sides<D>) {
-    if (is_dirichlet(problem_.boundary[side])) resistance = std::min(resistance, resistance_along(axis_of(side)));
+multipatch::Splines<D> with_shorter(const Topology<D>& topology, const std::vector<Candidate<D>>& candidates,
+                                    const std::vector<Buffer<Id>>& elements,
+                                    const std::vector<ElementErrors<D>>& errors) {
+  const bool is_graded = D == 3 && !topology.empty();
+  multipatch::Splines<D> finer;
+  multipatch::Marks marks;
+  for (std::size_t i = 0; i < candidates.size(); ++i) {
+    finer.push_back(is_graded ? candidates[i].solution : with_shorter(candidates[i], elements[i], errors[i]));
+    if (is_graded) marks.push_back(to_vector(functions_on_any(candidates[i].space(), elements[i])));
   }
-  return point_compliance + resistance;
-}
-
-/// At worst all stray loads have one sign, and their effects add up before they are squared.
-template <int D>
-void PoissonEstimator<D>::add_stray_loads(const Candidate<D>& candidate, ElementErrors<D>& errors) const {
-  const double total = total_of(errors.stray_load);
-  if (total == 0) return;
-  double energy = compliance(candidate) / *std::min_element(errors.softest.begin(), errors.softest.end());
-  if (D == 3) energy /= smallest_of(candidate.extent.mean);
-  if (std::none_of(sides<D>.begin(), sides<D>.end(),
-                   [&](Side side) { return is_dirichlet(problem_.boundary[side]); })) {
-    const double reaction = integrate_field(candidate.space(), mapping(), Quadrature<D>(candidate.space(), 0, 1), {},
-                                            problem_.reaction, "the reaction coefficient")
-                                .value;
-    energy += reaction > 0 ? 1 / reaction : 0;
-  }
-  parallel_each(errors.upper.size(), light_grain, [&](std::size_t element) {
-    const double load = errors.stray_load[element];
-    // In a volume a load has most of its energy close by.
-    const double near =
-        D == 2 || load == 0 ? 0 : load * load / (4 * errors.softest[element] * largest_of(errors.lengths[element]));
-    errors.upper[element] += energy * total * load + near;
-    errors.lower[element] += energy * total * load + near;
-  });
-}
-
-/// Squared, on each of the candidate's elements. `carried` is the candidate on the other space, and `size` about how
-/// large the error is.
-template <int D>
-Buffer<double> PoissonEstimator<D>::distance_to_solution_on(const Candidate<D>& candidate, BasicSpline<D> carried,
-                                                            double size) const {
-  const SpaceData<D>& finer = data_of(carried.space());
-  const PoissonSurvey<D> survey(finer, mapping(), problem_, samples_across<D>);
-  SolveOptions options = options_;
-  options.quadrature = 0;
-  options.guess = carried.coefficients();
-  const BasicSpline<D> better = solve_poisson(carried.space(), problem_, options, &survey, size / 10).solution.spline;
-  Buffer<double> difference(better.coefficients());
-  parallel_each(difference.size(), light_grain, [&](std::size_t i) { difference[i] -= carried.coefficients()[i]; });
-  const Buffer<double> parts =
-      energy_errors<D>({carried.space(), difference}, {0.0}, mapping(), problem_.diffusion, problem_.reaction);
-
-  Buffer<double> squared = filled(candidate.space().element_count(), 0.0);
-  Cursor cursor;
-  for (Id id = 0; id < parts.size(); ++id) {
-    const BoxIn<D> box = finer.element(id);
-    squared[locate(candidate.space(), centre(box), cursor)] += parts[id] * singularities_.damping(box);
-  }
-  return squared;
+  if (is_graded) refine_together(topology, finer, marks, {.strategy = Strategy::graded, .halvings = D});
+  if (!is_graded) conform(topology, finer, {.expansion = Expansion::parallel});
+  return finer;
 }
 
 /// Those whose bounds differ. One halving says nothing about data that vary faster still, so such elements are left
 /// out.
 template <int D>
-Buffer<Id> PoissonEstimator<D>::elements_to_try_shorter(const Candidate<D>& candidate,
-                                                        const ElementErrors<D>& errors) const {
-  const PoissonSurvey<D> whole_elements(candidate.space(), mapping(), problem_, 0);
+Buffer<Id> elements_to_try_shorter(const Candidate<D>& candidate, const ElementErrors<D>& errors) {
+  const PoissonSurvey<D> whole_elements(candidate.space(), candidate.mapping, candidate.problem, 0);
   return parallel_select<Id>(errors.upper.size(), heavy_grain, [&](Id element) {
     const PerAxis<bool, D> stretched = stretched_axes(errors.lengths[element]);
     const auto is_rough_along = [&](const Survey<D>& survey) {
@@ -125,75 +76,227 @@ Buffer<Id> PoissonEstimator<D>::elements_to_try_shorter(const Candidate<D>& cand
   });
 }
 
-/// Replaces what stretched elements may owe to their length by what halving them really gains, if that is less.
 template <int D>
-void PoissonEstimator<D>::measure_stretched(const Candidate<D>& candidate, ElementErrors<D>& errors) const {
-  const Buffer<Id> elements = elements_to_try_shorter(candidate, errors);
-  const auto at_stake = parallel_sum<double>(elements.size(), light_grain, [&](std::size_t i) {
-    return errors.upper[elements[i]] - errors.lower[elements[i]];
-  });
-  if (at_stake < total_of(errors.upper) / 2 || !candidate.space().complete) return;
-  Buffer<double> gains;
-  try {
-    gains = distance_to_solution_on(candidate, with_shorter(candidate, elements, errors),
-                                    std::sqrt(total_of(errors.lower)));
-  } catch (const Error&) {
-    return;  // the bound holds without it
-  }
-  if (saturation * total_of(gains) > at_stake) return;
-  for (const Id element : elements) errors.upper[element] = errors.lower[element];
-  parallel_each(gains.size(), light_grain, [&](std::size_t id) { errors.upper[id] += saturation * gains[id]; });
+double sum_of_all(const std::vector<ElementErrors<D>>& errors, Buffer<double> ElementErrors<D>::*terms) {
+  return parallel_sum<double>(errors.size(), 1, [&](std::size_t i) { return total_of(errors[i].*terms); });
 }
 
 template <int D>
-Assessment<D> PoissonEstimator<D>::assess(const BasicSpline<D>& solution, const PoissonSurvey<D>& survey,
-                                          const PoissonSurvey<D>& used) const {
-  const SpaceData<D>& space = data_of(solution.space());
-  const Adjacency table = element_table(space, Order::any);
-  const Candidate<D> candidate{solution, problem_, mapping(), table, extent_of(mapping(), space.domain)};
-  ElementErrors<D> errors = element_residuals(candidate);
-  const PoissonTerms<D> terms{&problem_.diffusion, &problem_.reaction};
-  add_rough_data(candidate, survey.interior, used.interior, poisson_form(space, mapping(), terms, 0).quadrature,
-                 errors);
-  add_edge_residuals(candidate, survey, compliance(candidate), errors);
-  add_dirichlet_errors(candidate, 2 * survey.resolution, errors);
-  if (!singularities_.empty()) {
-    parallel_each(errors.upper.size(), heavy_grain, [&](std::size_t id) {
-      const double damping = singularities_.damping(space.element(static_cast<Id>(id)));
-      errors.upper[id] *= damping;
-      errors.lower[id] *= damping;
-      errors.stray_load[id] *= std::sqrt(damping);
+bool has_dirichlet_side(const BasicPoissonProblem<D>& problem) {
+  return std::any_of(sides<D>.begin(), sides<D>.end(), [&](Side side) { return is_dirichlet(problem.boundary[side]); });
+}
+
+template <int D>
+std::vector<LengthError> length_errors_of(const ElementErrors<D>& errors) {
+  std::vector<LengthError> found;
+  for (Id id = 0; id < errors.upper.size(); ++id) {
+    const PerAxis<bool, D> stretched = stretched_axes(errors.lengths[id]);
+    const int count = sum_over<D>([&](Axis axis) { return stretched[axis] ? 1 : 0; });
+    for (const Axis axis : axes<D>) {
+      if (stretched[axis]) found.push_back({id, axis, std::max(0.0, errors.upper[id] - errors.lower[id]) / count});
+    }
+  }
+  return found;
+}
+
+template <int D>
+bool has_singular_load(const BasicPoissonProblem<D>& problem, const PoissonSurvey<D>& survey, Id element) {
+  const auto doubts_load = [&](const Survey<D>& part) {
+    return part.find(element) != nullptr && part.find(element)->doubt[0] > 0;
+  };
+  return doubts_load(survey.interior) || std::any_of(sides<D>.begin(), sides<D>.end(), [&](Side side) {
+           return !is_dirichlet(problem.boundary[side]) && doubts_load(survey[side]);
+         });
+}
+
+}  // namespace
+
+template <int D>
+PoissonEstimator<D>::PoissonEstimator(const multipatch::Spaces<D>& spaces, const Posed<D>& problem,
+                                      const SolveOptions& options)
+    : problem_(problem), options_(options) {
+  require_on(problem.mappings, spaces);
+  for (std::size_t i = 0; i < spaces.size(); ++i) singularities_.emplace_back(spaces[i].domain(), problem.mapping(i));
+}
+
+/// A load must also find its way out, to the nearest Dirichlet side. At worst it passes all patches that have none, and
+/// then one that has.
+template <int D>
+double PoissonEstimator<D>::compliance(const Candidates& candidates) const {
+  double on_the_way = 0;
+  double at_the_end = 0;
+  for (const Candidate<D>& candidate : candidates) {
+    const PointIn<D> lengths = candidate.extent.mean;
+    const auto resistance_along = [&](Axis axis) {
+      return lengths[axis] * lengths[axis] / product_of(lengths) * (D == 2 ? 1 : smallest_of(lengths));
+    };
+    double resistance = resistance_along(largest_axis(lengths));
+    for (const Side side : sides<D>) {
+      if (is_dirichlet(candidate.problem.boundary[side]))
+        resistance = std::min(resistance, resistance_along(axis_of(side)));
+    }
+    if (has_dirichlet_side(candidate.problem)) {
+      at_the_end = std::max(at_the_end, resistance);
+    } else {
+      on_the_way += resistance;
+    }
+  }
+  return point_compliance + on_the_way + at_the_end;
+}
+
+template <int D>
+void PoissonEstimator<D>::damp(const Candidate<D>& candidate, const Singularities<D>& singularities,
+                               ElementErrors<D>& errors) const {
+  parallel_each(singularities.empty() ? 0 : errors.upper.size(), heavy_grain, [&](std::size_t id) {
+    const double damping = singularities.damping(candidate.space().element(static_cast<Id>(id)));
+    errors.upper[id] *= damping;
+    errors.lower[id] *= damping;
+    errors.stray_load[id] *= std::sqrt(damping);
+  });
+}
+
+/// At worst all stray loads have one sign, and their effects add up before they are squared.
+template <int D>
+void PoissonEstimator<D>::add_stray_loads(const Candidates& candidates, Errors& errors) const {
+  const double total = sum_of_all(errors, &ElementErrors<D>::stray_load);
+  if (total == 0) return;
+  const bool is_held = std::any_of(problem_.patches.begin(), problem_.patches.end(), has_dirichlet_side<D>);
+  double softest = HUGE_VAL;
+  double thinnest = HUGE_VAL;
+  double reaction = 0;
+  for (std::size_t i = 0; i < candidates.size(); ++i) {
+    const Candidate<D>& candidate = candidates[i];
+    softest = std::min(softest, *std::min_element(errors[i].softest.begin(), errors[i].softest.end()));
+    thinnest = std::min(thinnest, smallest_of(candidate.extent.mean));
+    if (is_held) continue;
+    const Quadrature<D> quadrature(candidate.space(), 0, 1, share_of(candidate.mapping));
+    reaction += integrate_field(candidate.space(), candidate.mapping, quadrature, {}, candidate.problem.reaction,
+                                "the reaction coefficient")
+                    .value;
+  }
+  const double energy = compliance(candidates) / softest / (D == 2 ? 1 : thinnest) + (reaction > 0 ? 1 / reaction : 0);
+  for (ElementErrors<D>& own : errors) {
+    parallel_each(own.upper.size(), light_grain, [&](std::size_t element) {
+      const double load = own.stray_load[element];
+      // In a volume a load has most of its energy close by.
+      const double near =
+          D == 2 || load == 0 ? 0 : load * load / (4 * own.softest[element] * largest_of(own.lengths[element]));
+      own.upper[element] += energy * total * load + near;
+      own.lower[element] += energy * total * load + near;
     });
   }
-  add_stray_loads(candidate, errors);
+}
 
-  Assessment<D> result;
-  if (total_of(errors.upper) > tolerable_spread * total_of(errors.lower)) {
-    measure_stretched(candidate, errors);
-    for (Id id = 0; id < errors.upper.size(); ++id) {
-      const PerAxis<bool, D> stretched = stretched_axes(errors.lengths[id]);
-      const int count = sum_over<D>([&](Axis axis) { return stretched[axis] ? 1 : 0; });
-      for (const Axis axis : axes<D>) {
-        if (stretched[axis])
-          result.length_errors.push_back({id, axis, std::max(0.0, errors.upper[id] - errors.lower[id]) / count});
-      }
+/// Squared, on each of the candidates' elements. `carried` are the candidates on the other spaces, and `size` about how
+/// large the error is.
+template <int D>
+typename PoissonEstimator<D>::ByElement PoissonEstimator<D>::distance_to_solution_on(
+    const Candidates& candidates, const multipatch::Splines<D>& carried, double size) const {
+  const multipatch::Spaces<D> finer = spaces_of(carried);
+  SolveOptions options = options_;
+  options.quadrature = 0;
+  Buffer<double> room;
+  options.guess = all_coefficients(carried, room);
+  const multipatch::Splines<D> better =
+      solve_poisson<D>(finer, problem_, options, survey_patches<D>(finer, problem_, samples_across<D>), size / 10)
+          .solution.splines;
+  ByElement squared(finer.size());
+  parallel_chunks(finer.size(), [&](std::size_t patch) {
+    const Candidate<D>& candidate = candidates[patch];
+    Buffer<double> difference(better[patch].coefficients());
+    parallel_each(difference.size(), light_grain,
+                  [&](std::size_t i) { difference[i] -= carried[patch].coefficients()[i]; });
+    const Buffer<double> parts = energy_errors<D>({finer[patch], difference}, {0.0}, candidate.mapping,
+                                                  candidate.problem.diffusion, candidate.problem.reaction);
+    squared[patch] = filled(candidate.space().element_count(), 0.0);
+    Cursor cursor;
+    for (Id id = 0; id < parts.size(); ++id) {
+      const BoxIn<D> box = data_of(finer[patch]).element(id);
+      squared[patch][locate(candidate.space(), centre(box), cursor)] += parts[id] * singularities_[patch].damping(box);
     }
+  });
+  return squared;
+}
+
+/// Replaces what stretched elements may owe to their length by what halving them really gains, if that is less.
+template <int D>
+void PoissonEstimator<D>::measure_stretched(const Candidates& candidates, Errors& errors) const {
+  std::vector<Buffer<Id>> elements(candidates.size());
+  const auto at_stake = parallel_sum<double>(candidates.size(), 1, [&](std::size_t patch) {
+    const Buffer<Id>& own = elements[patch] = elements_to_try_shorter(candidates[patch], errors[patch]);
+    return parallel_sum<double>(own.size(), light_grain, [&](std::size_t i) {
+      return errors[patch].upper[own[i]] - errors[patch].lower[own[i]];
+    });
+  });
+  if (at_stake < sum_of_all(errors, &ElementErrors<D>::upper) / 2) return;
+  ByElement gains;
+  try {
+    const multipatch::Splines<D> shorter = with_shorter(problem_.topology, candidates, elements, errors);
+    gains = distance_to_solution_on(candidates, shorter, std::sqrt(sum_of_all(errors, &ElementErrors<D>::lower)));
+  } catch (const Error&) {
+    return;  // the bound holds without it
+  }
+  if (saturation * parallel_sum<double>(gains.size(), 1, [&](std::size_t i) { return total_of(gains[i]); }) > at_stake)
+    return;
+  for (std::size_t i = 0; i < candidates.size(); ++i) {
+    for (const Id element : elements[i]) errors[i].upper[element] = errors[i].lower[element];
+    parallel_each(gains[i].size(), light_grain,
+                  [&](std::size_t id) { errors[i].upper[id] += saturation * gains[i][id]; });
+  }
+}
+
+template <int D>
+Assessment<D> PoissonEstimator<D>::assess(const multipatch::Splines<D>& solution, Surveys surveys, Surveys used) const {
+  const std::size_t count = solution.size();
+  std::vector<Adjacency> tables(count);
+  Candidates candidates;
+  for (std::size_t i = 0; i < count; ++i) {
+    candidates.push_back({solution[i], problem_.patches[i], problem_.mapping(i), tables[i],
+                          extent_of(problem_.mapping(i), solution[i].space().domain()), problem_.joined_faces(i)});
+  }
+  Errors errors(count);
+  const double load_compliance = compliance(candidates);
+  parallel_chunks(count, [&](std::size_t i) {
+    const Candidate<D>& candidate = candidates[i];
+    tables[i] = element_table(candidate.space(), Order::any);
+    errors[i] = element_residuals(candidate);
+    const PoissonTerms<D> terms{&candidate.problem.diffusion, &candidate.problem.reaction};
+    add_rough_data(candidate, surveys[i].interior, used[i].interior,
+                   poisson_form(candidate.space(), candidate.mapping, terms, 0).quadrature, errors[i]);
+    add_edge_residuals(candidate, surveys[i], load_compliance, errors[i]);
+    const double resolution = 2 * share_of(candidate.mapping) * static_cast<double>(surveys[i].resolution);
+    add_dirichlet_errors(candidate, static_cast<std::size_t>(std::ceil(resolution)), errors[i]);
+  });
+  add_joint_residuals<D>(problem_.topology, candidates, errors);
+  for (std::size_t i = 0; i < count; ++i) damp(candidates[i], singularities_[i], errors[i]);
+  add_stray_loads(candidates, errors);
+
+  Assessment<D> result{0, std::vector<std::vector<double>>(count), {}, 0, {}};
+  const auto upper = [&] { return sum_of_all(errors, &ElementErrors<D>::upper); };
+  if (upper() > tolerable_spread * sum_of_all(errors, &ElementErrors<D>::lower)) {
+    measure_stretched(candidates, errors);
+    for (const ElementErrors<D>& own : errors) result.length_errors.push_back(length_errors_of(own));
   }
   if (options_.quadrature > 0) {
     // The user's rule may integrate anything badly, the matrix included.
-    const Buffer<double> gains = distance_to_solution_on(candidate, solution, std::sqrt(total_of(errors.upper)));
-    parallel_each(gains.size(), light_grain, [&](std::size_t id) { errors.upper[id] += 2 * gains[id]; });
+    const ByElement gains = distance_to_solution_on(candidates, solution, std::sqrt(upper()));
+    for (std::size_t i = 0; i < count; ++i)
+      parallel_each(gains[i].size(), light_grain, [&](std::size_t id) { errors[i].upper[id] += 2 * gains[i][id]; });
   }
-  const auto worst = static_cast<Id>(std::max_element(errors.upper.begin(), errors.upper.end()) - errors.upper.begin());
-  const auto doubts_load = [&](const Survey<D>& part) {
-    return part.find(worst) != nullptr && part.find(worst)->doubt[0] > 0;
-  };
-  result.worst = {space.element(worst), errors.upper[worst], total_of(errors.upper),
-                  doubts_load(survey.interior) || std::any_of(sides<D>.begin(), sides<D>.end(), [&](Side side) {
-                    return !is_dirichlet(problem_.boundary[side]) && doubts_load(survey[side]);
-                  })};
-  const Buffer<double> squared = std::exchange(errors, {}).upper;
-  result.estimate = {std::sqrt(result.worst.squared_total), share_among_functions(space, table, squared)};
+  const double squared_total = upper();
+  result.total = std::sqrt(squared_total);
+  for (std::size_t i = 0; i < count; ++i) {
+    const Buffer<double>& squared = errors[i].upper;
+    const auto worst = static_cast<Id>(std::max_element(squared.begin(), squared.end()) - squared.begin());
+    if (i > 0 && squared[worst] <= result.worst.squared_error) continue;
+    result.worst_patch = i;
+    result.worst = {candidates[i].space().element(worst), squared[worst], squared_total,
+                    has_singular_load(problem_.patches[i], surveys[i], worst)};
+  }
+  parallel_chunks(count, [&](std::size_t i) {
+    const Buffer<double> squared = std::exchange(errors[i], {}).upper;
+    result.indicators[i] = share_among_functions(candidates[i].space(), tables[i], squared);
+  });
   return result;
 }
 
@@ -208,8 +311,11 @@ Estimate residual_estimate(const BasicSpline<D>& solution, const BasicPoissonPro
   constexpr std::size_t many_functions = D == 2 ? 50'000 : 5000;
   const SpaceData<D>& space = data_of(solution.space());
   const SolveOptions options{space.function_count() > many_functions ? Solver::multigrid : Solver::cholmod};
-  const PoissonEstimator<D> estimator(space, problem, options);
-  return estimator.assess(solution, {space, estimator.mapping(), problem, samples_across<D>}, {}).estimate;
+  const Posed<D> posed(problem, space);
+  const std::array<PoissonSurvey<D>, 1> none;
+  Assessment<D> found = PoissonEstimator<D>({solution.space()}, posed, options)
+                            .assess({solution}, survey_patches<D>(solution.space(), posed, samples_across<D>), none);
+  return {found.total, std::move(found.indicators[0])};
 }
 
 }  // namespace

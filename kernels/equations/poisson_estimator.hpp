@@ -7,10 +7,13 @@
 
 namespace weft::detail {
 
+/// The lists are by patch.
 template <int D>
 struct Assessment {
-  Estimate estimate;
-  std::vector<LengthError> length_errors;
+  double total;
+  std::vector<std::vector<double>> indicators;
+  std::vector<std::vector<LengthError>> length_errors;
+  std::size_t worst_patch;
   typename Singularities<D>::Observation worst;
 };
 
@@ -18,31 +21,32 @@ struct Assessment {
 template <int D>
 class PoissonEstimator {
  public:
+  using Surveys = std::span<const PoissonSurvey<D>>;
+
   /// `options` are those of the solves that it is to judge.
-  PoissonEstimator(const SpaceData<D>& space, const BasicPoissonProblem<D>& problem, const SolveOptions& options)
-      : problem_(problem),
-        options_(options),
-        mapping_(mapping_of(problem.geometry, space)),
-        singularities_(space.domain, mapping_.get()) {}
+  PoissonEstimator(const multipatch::Spaces<D>& spaces, const Posed<D>& problem, const SolveOptions& options);
 
-  const Mapping<D>* mapping() const { return mapping_.get(); }
-  Singularities<D>& singularities() { return singularities_; }
+  /// By patch.
+  std::vector<Singularities<D>>& singularities() { return singularities_; }
 
-  /// `used` is the survey with which the solution was computed. It may be `survey` itself, or an empty one.
-  Assessment<D> assess(const BasicSpline<D>& solution, const PoissonSurvey<D>& survey,
-                       const PoissonSurvey<D>& used) const;
+  /// `used` are the surveys with which the solution was computed. They may be `surveys` themselves, or empty ones.
+  Assessment<D> assess(const multipatch::Splines<D>& solution, Surveys surveys, Surveys used) const;
 
  private:
-  double compliance(const Candidate<D>& candidate) const;
-  void add_stray_loads(const Candidate<D>& candidate, ElementErrors<D>& errors) const;
-  Buffer<double> distance_to_solution_on(const Candidate<D>& candidate, BasicSpline<D> carried, double size) const;
-  Buffer<Id> elements_to_try_shorter(const Candidate<D>& candidate, const ElementErrors<D>& errors) const;
-  void measure_stretched(const Candidate<D>& candidate, ElementErrors<D>& errors) const;
+  using Candidates = std::vector<Candidate<D>>;
+  using Errors = std::vector<ElementErrors<D>>;
+  using ByElement = std::vector<Buffer<double>>;
 
-  const BasicPoissonProblem<D>& problem_;
+  double compliance(const Candidates& candidates) const;
+  void damp(const Candidate<D>& candidate, const Singularities<D>& singularities, ElementErrors<D>& errors) const;
+  void add_stray_loads(const Candidates& candidates, Errors& errors) const;
+  ByElement distance_to_solution_on(const Candidates& candidates, const multipatch::Splines<D>& carried,
+                                    double size) const;
+  void measure_stretched(const Candidates& candidates, Errors& errors) const;
+
+  const Posed<D>& problem_;
   const SolveOptions& options_;
-  std::unique_ptr<const Mapping<D>> mapping_;
-  Singularities<D> singularities_;
+  std::vector<Singularities<D>> singularities_;
 };
 
 }  // namespace weft::detail

@@ -147,7 +147,7 @@ class PoissonKernel {
 
 template <int D>
 Form<D> poisson_form(const SpaceData<D>& space, const Mapping<D>* mapping, const PoissonTerms<D>& terms, int points) {
-  const Quadrature<D> quadrature(space, points, has_polynomial_matrix(mapping, terms) ? 1 : 2);
+  const Quadrature<D> quadrature(space, points, has_polynomial_matrix(mapping, terms) ? 1 : 2, share_of(mapping));
   const PerAxis<int, D> box_points = box_rule(quadrature.least());
   return {quadrature,
           [=, &space] { return typename Form<D>::Kernel(PoissonKernel<D>(space, mapping, terms, box_points)); },

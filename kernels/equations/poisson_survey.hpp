@@ -3,6 +3,8 @@
 #include <weft/poisson.hpp>
 
 #include "kernels/assembly/survey.hpp"
+#include "kernels/domain/glue.hpp"
+#include "kernels/equations/posed.hpp"
 
 namespace weft::detail {
 
@@ -32,5 +34,15 @@ struct PoissonSurvey {
  private:
   std::array<Survey<D>, sides<D>.size()> by_side_;
 };
+
+template <int D>
+std::vector<PoissonSurvey<D>> survey_patches(const PatchSpaces<D>& spaces, const Posed<D>& problem,
+                                             std::size_t across) {
+  std::vector<PoissonSurvey<D>> surveys(spaces.size());
+  parallel_chunks(spaces.size(), [&](std::size_t i) {
+    surveys[i] = PoissonSurvey<D>(spaces[i], problem.mapping(i), problem.patches[i], across);
+  });
+  return surveys;
+}
 
 }  // namespace weft::detail

@@ -118,7 +118,7 @@ class RoughKernel {
   explicit RoughKernel(const Candidate<D>& candidate)
       : candidate_(candidate),
         space_(candidate.space()),
-        quadrature_(space_, 0, 2),
+        quadrature_(space_, 0, 2, share_of(candidate.mapping)),
         basis_(space_),
         frame_(candidate.mapping) {}
 

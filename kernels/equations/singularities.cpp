@@ -3,6 +3,7 @@
 #include "engine/base/message.hpp"
 #include "engine/queries.hpp"
 #include "kernels/equations/boundary.hpp"
+#include "kernels/evaluation/patch_field.hpp"
 #include "kernels/evaluation/sampling.hpp"
 
 namespace weft::detail {
@@ -24,7 +25,7 @@ struct LineData {
   std::vector<double> at(std::span<const double> places) const {
     std::vector<PointIn<D>> points(places.size());
     std::transform(places.begin(), places.end(), points.begin(), line);
-    return values_at(data, {}, positions_of(mapping, std::move(points)));
+    return values_on(mapping, data, {}, points);
   }
 
   /// Near one end, and `test_halvings` nearer.
@@ -143,6 +144,35 @@ void Singularities<D>::find_jumps(const SpaceData<D>& space, const BasicBoundary
   }
 }
 
+template <int D>
+void Singularities<D>::find_jumps_across(const Joint<D>& joint, const BasicBoundary<D>& boundary,
+                                         const Singularities& facing, const BasicBoundary<D>& facing_boundary,
+                                         double negligible) {
+  constexpr std::size_t strips = D == 2 ? 1 : 32;
+  for (const Side side : sides<D>) {
+    const Axis axis = axis_of(side);
+    const Side onward = side_of(joint.directions[axis], is_upper(side) != joint.reversed[axis]);
+    if (axis == joint.faces[0].normal() || !is_dirichlet(boundary[side]) || !is_dirichlet(facing_boundary[onward]))
+      continue;
+    const auto counts =
+        per_axis<D>([&](Axis each) { return each == axis || each == joint.faces[0].normal() ? 1 : strips; });
+    for (std::size_t i = 0; i < strips; ++i) {
+      const BoxIn<D> strip = part_of(edge_of(side, joint.faces[0].box), counts, i);
+      const auto towards = [&](const PatchFace<D>& face, const Singularities& own, const BasicField<D>& data,
+                               const BoxIn<D>& place) {
+        return LineData<D>{data, own.mapping_, {centre(place), face.normal()}, own.domain_[face.normal()]}.towards_end(
+            is_upper(face.side));
+      };
+      const std::vector<double> ours = towards(joint.faces[0], *this, boundary[side].data, strip);
+      const std::vector<double> theirs =
+          towards(joint.faces[1], facing, facing_boundary[onward].data, joint.carry(strip));
+      // The two maps agree only to the digits of their file, and so do data on them.
+      const double rounding = 1e-4 * std::max(std::abs(ours[1]), std::abs(theirs[1]));
+      if (is_jump(ours[0] - theirs[0], ours[1] - theirs[1], std::max({negligible, rounding, 1e-9}))) add_place(strip);
+    }
+  }
+}
+
 /// Pieces of one straight line are joined.
 template <int D>
 void Singularities<D>::add_place(const BoxIn<D>& place) {
@@ -218,9 +248,11 @@ std::string Singularities<D>::note() const {
   std::vector<PointIn<D>> points;
   for (std::size_t i = 0; i < std::min(places_.size(), most_named); ++i) points.push_back(centre(places_[i]));
   std::string places = D == 2 || cause_ != Cause::jump ? "" : "lines through ";
-  for (PointIn<D> point : positions_of(mapping_, points)) {
-    for (const Axis axis : axes<D>) point[axis] = std::abs(point[axis]) < 1e-6 * reach() ? 0 : point[axis];
-    append_all(places, places.ends_with(')') ? ", " : "", rounded_text(point));
+  for (const Jet<D>& jet : jets_at(mapping_, points, 0)) {
+    const volume::Point point =
+        per_axis<3>([&](Axis axis) { return std::abs(jet.position[axis]) < 1e-6 * reach() ? 0 : jet.position[axis]; });
+    append_all(places, places.ends_with(')') ? ", " : "",
+               D == 3 || point.z != 0 ? rounded_text(point) : rounded_text(Point{point.x, point.y}));
   }
   if (places_.size() > most_named) append_all(places, " and ", places_.size() - most_named, " more points");
   if (is_hopeless())

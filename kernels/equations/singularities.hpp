@@ -4,6 +4,7 @@
 
 #include <weft/poisson.hpp>
 
+#include "kernels/domain/topology.hpp"
 #include "kernels/equations/side_lines.hpp"
 #include "kernels/evaluation/mapping.hpp"
 
@@ -18,6 +19,10 @@ class Singularities {
 
   /// Adds the places where the Dirichlet data jump by more than `negligible`, unless the space has a cut there.
   void find_jumps(const SpaceData<D>& space, const BasicBoundary<D>& boundary, double negligible);
+  /// The same where a Dirichlet side goes on in the facing patch. This is the joint's first.
+  void find_jumps_across(const Joint<D>& joint, const BasicBoundary<D>& boundary, const Singularities& facing,
+                         const BasicBoundary<D>& facing_boundary, double negligible);
+
   /// The worst element of a step.
   struct Observation {
     BoxIn<D> element;

@@ -19,8 +19,6 @@ namespace {
 /// One solve. Each method leaves the unknowns in `x`.
 template <int D>
 struct Run {
-  const SpaceData<D>& space;
-  const BasicPoissonProblem<D>& problem;
   const SolveOptions& options;
   const Discretisation<D>& discrete;
   std::optional<double> goal;
@@ -33,7 +31,8 @@ struct Run {
   void directly() {
     // A volume's factor outgrows its matrix so fast that it is worth a look before the assembly.
     double least_fill = 0;
-    const Buffer<Id> order = nested_dissection(space, discrete.numbering().functions, D == 2 ? nullptr : &least_fill);
+    const Buffer<Id> order = dissect_patches(discrete.spaces(), discrete.glued(), discrete.numbering().functions,
+                                             D == 2 ? nullptr : &least_fill);
     require_factor_memory(least_fill, 0);
     seconds.analyze = watch.lap();
     LinearSystem system = discrete.assemble(0, discrete.size());
@@ -51,16 +50,23 @@ struct Run {
   }
 
   void by_multigrid() {
-    std::vector<Side> fixed_sides;
-    std::copy_if(sides<D>.begin(), sides<D>.end(), std::back_inserter(fixed_sides),
-                 [&](Side side) { return is_dirichlet(problem.boundary[side]); });
+    const PatchSpaces<D>& spaces = discrete.spaces();
+    LevelSource<D> source{spaces, discrete.problem().topology, discrete.glued(), discrete.numbering(), {}, {}};
+    int degree = 1;
+    for (std::size_t i = 0; i < spaces.size(); ++i) {
+      std::copy_if(sides<D>.begin(), sides<D>.end(), std::back_inserter(source.fixed_sides.emplace_back()),
+                   [&](Side side) { return is_dirichlet(discrete.problem().patches[i].boundary[side]); });
+      const PointIn<D> lengths = extent_of(discrete.problem().mapping(i), spaces[i].domain).mean;
+      source.scales.push_back(per_axis<D>([&](Axis axis) { return lengths[axis] / spaces[i].domain[axis].length(); }));
+      degree = std::max(degree, largest_of(spaces[i].degree));
+    }
     // Before the assembly, so that the coarse meshes are gone when the matrix arrives.
-    Levels levels = find_levels(space, discrete.numbering(), fixed_sides, discrete.scale());
+    Levels levels = find_levels(source);
     seconds.analyze = watch.lap();
     const LinearSystem system = discrete.assemble(0, discrete.size());
     seconds.assemble += watch.lap();
     // Gauss-Seidel smooths less as the degree grows.
-    const int sweeps = std::max(1, largest_of(space.degree) - 1);
+    const int sweeps = std::max(1, degree - 1);
     Multigrid preconditioner(system.matrix.view(), std::move(levels), sweeps);
     ConjugateGradients solver(system.matrix.view(), preconditioner, options.max_iterations);
     x = guess();
@@ -110,13 +116,13 @@ struct Run {
 };
 
 template <int D>
-void require_valid_options(const SolveOptions& options, const BasicSpace<D>& space) {
+void require_valid_options(const SolveOptions& options, const PatchSpaces<D>& spaces) {
   if (!(options.tolerance > 0 && options.tolerance < 1)) {
     fail<InputError>("the solver's tolerance must be between 0 and 1, not ", options.tolerance);
   }
   if (options.max_iterations < 0) throw InputError("the solver's iteration limit is negative");
-  if (!options.guess.empty() && options.guess.size() != space.function_count()) {
-    fail<InputError>("the guess has ", options.guess.size(), " coefficients for ", space.function_count(),
+  if (!options.guess.empty() && options.guess.size() != spaces.function_count()) {
+    fail<InputError>("the guess has ", options.guess.size(), " coefficients for ", spaces.function_count(),
                      " functions");
   }
   if (!std::all_of(options.guess.begin(), options.guess.end(), [](double value) { return std::isfinite(value); })) {
@@ -129,45 +135,47 @@ void require_valid_options(const SolveOptions& options, const BasicSpace<D>& spa
 
 /// With a positive diffusion and the boundary in order, only these two are left.
 template <int D>
-[[noreturn]] void explain_indefinite(const SpaceData<D>& space, const BasicPoissonProblem<D>& problem,
-                                     const Error& error) {
-  const auto mapping = mapping_of(problem.geometry, space);
-  const FieldIntegrals reaction = integrate_field(space, mapping.get(), Quadrature<D>(space, 0, 2), {},
-                                                  problem.reaction, "the reaction coefficient");
+[[noreturn]] void explain_indefinite(const PatchSpaces<D>& spaces, const Posed<D>& problem, const Error& error) {
+  const auto reaction = parallel_sum<FieldIntegrals>(spaces.size(), 1, [&](std::size_t i) {
+    return integrate_field(spaces[i], problem.mapping(i), Quadrature<D>(spaces[i], 0, 2, share_of(problem.mapping(i))),
+                           {}, problem.patches[i].reaction, "the reaction coefficient");
+  });
   fail<SolverError>(error.what(), ": ",
                     reaction.value < reaction.magnitude
                         ? "the reaction coefficient is too negative; it must stay above minus the lowest eigenvalue"
                         : "the coefficients or the elements' shapes differ by more than the digits of a double");
 }
 
-template <int D>
-double condition_of(const BasicSpace<D>& space, const BasicPoissonProblem<D>& problem) {
-  const Discretisation<D> discrete(space, problem, 0);
-  if (discrete.is_pure_neumann())
-    throw SolverError("the matrix of a pure Neumann problem is singular, and has no condition number");
-  const LinearSystem system = discrete.assemble(0, discrete.size());
-  return estimate_condition(system.matrix.view(), nested_dissection(data_of(space), discrete.numbering().functions));
-}
-
 }  // namespace
 
 template <int D>
-Solved<D> detail::solve_poisson(const BasicSpace<D>& space, const BasicPoissonProblem<D>& problem,
-                                const SolveOptions& options, const PoissonSurvey<D>* survey,
+double detail::condition_of(const multipatch::Spaces<D>& spaces, const Posed<D>& problem) {
+  const Discretisation<D> discrete(spaces, problem, 0);
+  if (discrete.is_pure_neumann())
+    throw SolverError("the matrix of a pure Neumann problem is singular, and has no condition number");
+  const LinearSystem system = discrete.assemble(0, discrete.size());
+  return estimate_condition(system.matrix.view(),
+                            dissect_patches(discrete.spaces(), discrete.glued(), discrete.numbering().functions));
+}
+
+template <int D>
+Solved<D> detail::solve_poisson(const multipatch::Spaces<D>& spaces, const Posed<D>& problem,
+                                const SolveOptions& options, std::span<const PoissonSurvey<D>> surveys,
                                 std::optional<double> goal) {
-  require_valid_options(options, space);
+  require_on(problem.mappings, spaces);
+  require_valid_options<D>(options, spaces);
   Stopwatch watch;
-  const Discretisation<D> discrete(space, problem, options.quadrature, survey);
-  Run<D> run{data_of(space), problem, options, discrete, goal, watch, {.assemble = watch.lap()}};
+  const Discretisation<D> discrete(spaces, problem, options.quadrature, surveys);
+  Run<D> run{options, discrete, goal, watch, {.assemble = watch.lap()}};
   try {
     if (options.solver == Solver::cholmod) run.directly();
     if (options.solver == Solver::multigrid) run.by_multigrid();
     if (options.solver == Solver::petsc) run.across_ranks();
   } catch (const IndefiniteError& error) {
-    explain_indefinite(data_of(space), problem, error);
+    explain_indefinite(discrete.spaces(), problem, error);
   }
-  BasicSolution<D> solution{discrete.to_spline(run.x), run.iterated.iterations, discrete.is_pure_neumann(), run.seconds,
-                            discrete.notes()};
+  multipatch::Solution<D> solution{discrete.to_splines(run.x), run.iterated.iterations, discrete.is_pure_neumann(),
+                                   run.seconds, discrete.notes()};
   constexpr double notable_loss = 1e-6;
   if (run.rounding.share > notable_loss) {
     solution.notes.push_back(join("the solve has lost most of its digits: rounding may have changed the solution by ",
@@ -179,18 +187,21 @@ Solved<D> detail::solve_poisson(const BasicSpace<D>& space, const BasicPoissonPr
 
 namespace detail {
 WEFT_IN_BOTH_DIMENSIONS(solve_poisson);
-}
+WEFT_IN_BOTH_DIMENSIONS(condition_of);
+}  // namespace detail
 
 Solution solve(const Space& space, const PoissonProblem& problem, const SolveOptions& options) {
-  return solve_poisson<2>(space, problem, options, nullptr, std::nullopt).solution;
+  return on_one_patch(solve_poisson<2>({space}, {problem, data_of(space)}, options).solution);
 }
-double condition_number(const Space& space, const PoissonProblem& problem) { return condition_of(space, problem); }
+double condition_number(const Space& space, const PoissonProblem& problem) {
+  return condition_of<2>({space}, {problem, data_of(space)});
+}
 
 volume::Solution volume::solve(const Space& space, const PoissonProblem& problem, const SolveOptions& options) {
-  return solve_poisson<3>(space, problem, options, nullptr, std::nullopt).solution;
+  return on_one_patch(solve_poisson<3>({space}, {problem, data_of(space)}, options).solution);
 }
 double volume::condition_number(const Space& space, const PoissonProblem& problem) {
-  return condition_of(space, problem);
+  return condition_of<3>({space}, {problem, data_of(space)});
 }
 
 }  // namespace weft

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "kernels/adaptivity/loop.hpp"
 #include "kernels/equations/poisson_survey.hpp"
 
 namespace weft::detail {
@@ -7,15 +8,31 @@ namespace weft::detail {
 /// With how far, in energy, the solution may be from the exact one of the discrete problem.
 template <int D>
 struct Solved {
-  BasicSolution<D> solution;
+  multipatch::Solution<D> solution;
   double remainder = 0;
   double rounding = 0;
 };
 
-/// As weft::solve(), with a survey of the data or null. With a goal, an iterative solver goes on until its remainder is
-/// about that small.
+/// As weft::solve(), with surveys of the data or none. The guess has the coefficients of one patch after another. With
+/// a goal, an iterative solver goes on until its remainder is about that small.
 template <int D>
-Solved<D> solve_poisson(const BasicSpace<D>& space, const BasicPoissonProblem<D>& problem, const SolveOptions& options,
-                        const PoissonSurvey<D>* survey, std::optional<double> goal);
+Solved<D> solve_poisson(const multipatch::Spaces<D>& spaces, const Posed<D>& problem, const SolveOptions& options,
+                        std::span<const PoissonSurvey<D>> surveys = {}, std::optional<double> goal = {});
+
+template <int D>
+multipatch::Adapted<D> adapt_posed(const multipatch::Spaces<D>& start, const Posed<D>& problem,
+                                   const Steering<D>& steering, const SolveOptions& options);
+
+/// As condition_number().
+template <int D>
+double condition_of(const multipatch::Spaces<D>& spaces, const Posed<D>& problem);
+
+/// Of one patch after another, as a guess. `room` holds them unless there is only one.
+template <int D>
+std::span<const double> all_coefficients(const multipatch::Splines<D>& splines, Buffer<double>& room) {
+  if (splines.size() == 1) return splines[0].coefficients();
+  for (const BasicSpline<D>& spline : splines) room.append(spline.coefficients());
+  return room;
+}
 
 }  // namespace weft::detail

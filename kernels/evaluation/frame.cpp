@@ -6,6 +6,7 @@
 
 #include "engine/base/message.hpp"
 #include "engine/queries.hpp"
+#include "kernels/evaluation/patch_field.hpp"
 #include "kernels/evaluation/sampling.hpp"
 
 namespace weft::detail {
@@ -108,17 +109,42 @@ void Frame<D>::apply_map(TensorRule<D> rule) {
     for (double& value : denominator_) value = 1 / value;
   }
   for (const Axis component : axes<D>) {
-    map_component(static_cast<std::size_t>(component), rule, position_[component],
-                  per_axis<D>([&](Axis axis) { return &tangents_[axis][component]; }));
-    if (!rational) continue;
-    double* const position = position_[component].data();
-    const double* const inverse = denominator_.data();
-    scale_columns(position, 1, inverse, size() / lanes, position);
-    for (const Axis axis : axes<D>) {
-      double* const slope = tangents_[axis][component].data();
-      const double* const weight_slope = denominator_slopes_[axis].data();
-      for (std::size_t i = 0; i < size(); ++i) slope[i] = (slope[i] - position[i] * weight_slope[i]) * inverse[i];
-    }
+    map_coordinate(static_cast<std::size_t>(component), rule, position_[component],
+                   per_axis<D>([&](Axis axis) { return &tangents_[axis][component]; }));
+  }
+  if (mapping_->is_spatial) flatten(rule);
+}
+
+template <int D>
+void Frame<D>::map_coordinate(std::size_t component, TensorRule<D> rule, Packs& position,
+                              const PerAxis<Packs*, D>& slopes) {
+  map_component(component, rule, position, slopes);
+  if (!mapping_->spline.is_rational()) return;
+  double* const value = position.data();
+  const double* const inverse = denominator_.data();
+  scale_columns(value, 1, inverse, size() / lanes, value);
+  for (const Axis axis : axes<D>) {
+    double* const slope = slopes[axis]->data();
+    const double* const weight_slope = denominator_slopes_[axis].data();
+    for (std::size_t i = 0; i < size(); ++i) slope[i] = (slope[i] - value[i] * weight_slope[i]) * inverse[i];
+  }
+}
+
+template <int D>
+void Frame<D>::flatten(TensorRule<D> rule) {
+  map_coordinate(2, rule, height_, per_axis<D>([&](Axis axis) { return &height_slopes_[axis]; }));
+  jets_.resize(size());
+  for (std::size_t i = 0; i < size(); ++i) {
+    const auto in_space = [&](Axis axis) {
+      return volume::Point{tangents_[axis].x[i], tangents_[axis].y[i], height_slopes_[axis][i]};
+    };
+    jets_[i] = {{position_.x[i], position_.y[i], height_[i]}, per_axis<D>(in_space)};
+    const Tangents<3> own{jets_[i].tangents.x, jets_[i].tangents.y, {}};
+    const double first = norm(own.x);
+    tangents_.x.x[i] = first;
+    tangents_.x.y[i] = 0;
+    tangents_.y.x[i] = first > 0 ? inner(own.x, own.y) / first : 0;
+    tangents_.y.y[i] = first > 0 ? norm(normal_of(own, Axis::z)) / first : norm(own.y);
   }
 }
 
@@ -178,9 +204,26 @@ FormWeights Frame<D>::weighted_metric(const Packs& factor, Packs& storage) const
 }
 
 template <int D>
-void Frame<D>::sample(const BasicField<D>& field, std::string_view name, Packs& out) const {
+void Frame<D>::sample_unchecked(const BasicField<D>& field, Packs& out) const {
   out.resize(size() / lanes);
-  detail::sample(field, name, coordinates(), out);
+  const FieldAccess::InSpace* const in_space = FieldAccess::in_space(field);
+  if (in_space == nullptr) return detail::sample_unchecked(field, coordinates(), out);
+  if (!jets_.empty()) return sample_in_space<D>(*in_space, jets_, out);
+  std::vector<Jet<D>> jets(size());
+  for (std::size_t i = 0; i < size(); ++i) {
+    jets[i].position.z = mapping_ == nullptr ? 0 : mapping_->extent.bounds.z.lo;
+    for (const Axis component : axes<D>) {
+      jets[i].position[component] = position_[component][i];
+      for (const Axis axis : axes<D>) jets[i].tangents[axis][component] = tangents_[axis][component][i];
+    }
+  }
+  sample_in_space<D>(*in_space, jets, out);
+}
+
+template <int D>
+void Frame<D>::sample(const BasicField<D>& field, std::string_view name, Packs& out) const {
+  sample_unchecked(field, out);
+  if (!field.constant() || !std::isfinite(*field.constant())) require_finite<D>(name, coordinates(), out);
 }
 
 template class Frame<2>;

@@ -11,6 +11,9 @@
 namespace weft::detail {
 
 /// The geometry at the nodes of a rule on a batch of cells; arrays have x fastest. Scratch for one task.
+///
+/// On a surface in space, the tangents are those in each point's own tangent plane. All lengths, areas and angles are
+/// then right, and kernels need not know.
 template <int D>
 class Frame {
  public:
@@ -52,6 +55,8 @@ class Frame {
 
   /// A user's field at the positions.
   void sample(const BasicField<D>& field, std::string_view name, Packs& out) const;
+  /// Without the check that its values are finite.
+  void sample_unchecked(const BasicField<D>& field, Packs& out) const;
   PerAxis<std::span<const double>, D> coordinates() const {
     return per_axis<D>([&](Axis axis) { return std::span<const double>(position_[axis]); });
   }
@@ -64,12 +69,18 @@ class Frame {
   void apply_identity(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule);
   void find_map_basis(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule);
   void apply_map(TensorRule<D> rule);
+  void map_coordinate(std::size_t component, TensorRule<D> rule, Packs& position, const PerAxis<Packs*, D>& slopes);
+  void flatten(TensorRule<D> rule);
   void map_component(std::size_t component, TensorRule<D> rule, Packs& value, const PerAxis<Packs*, D>& slopes);
 
   const Mapping<D>* mapping_;
   TensorRule<D> rule_;
   PerAxis<Packs, D> position_;
   PerAxis<PerAxis<Packs, D>, D> tangents_;
+  // Of a surface in space.
+  Packs height_;
+  PerAxis<Packs, D> height_slopes_;
+  std::vector<Jet<D>> jets_;
   Packs weights_;
   Packs stretch_;
   Packs measure_;

@@ -1,12 +1,11 @@
-// The map's elements are cut into tiles on which it is nearly affine. A point is sought, by damped Newton steps, within
-// each tile whose image may hold it, so kinks, slits and singular corners cannot lead the search astray.
+// The maps' elements are cut into tiles on which they are nearly affine. A point is sought, by damped Newton steps,
+// within each tile whose image may hold it, so kinks, slits and singular corners cannot lead the search astray.
+
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
 #include "engine/base/message.hpp"
-#include "kernels/evaluation/frame.hpp"
 #include "kernels/evaluation/physical_points.hpp"
-#include "kernels/evaluation/point_evaluator.hpp"
 
 namespace weft::detail {
 namespace {
@@ -16,165 +15,193 @@ constexpr double outside_allowance = 1e-6;
 
 template <int D>
 struct MapTile {
+  std::size_t patch;
   BoxIn<D> parameters;
-  BoxIn<D> image;
+  volume::Box image;
 };
 
 template <int D>
-std::vector<MapTile<D>> map_tiles(const Mapping<D>& mapping, double margin) {
-  constexpr double tiles_across = D == 2 ? 32 : 12;
+void add_tiles(const Mapping<D>& mapping, std::size_t patch, double margin, Buffer<MapTile<D>>& tiles) {
+  const double tiles_across = (D == 2 ? 32 : 12) * mapping.share;
   const SpaceData<D>& space = data_of(mapping.spline.space());
-  const TensorRule<D> rule = tensor_rule(Nodes::uniform, raised(space.degree, 2), space.degree);
-  Frame<D> frame(&mapping);
-  std::vector<MapTile<D>> tiles;
+  const std::size_t dimension = mapping.spline.dimension();
+  const auto samples = per_axis<D>([&](Axis axis) { return static_cast<std::size_t>(space.degree[axis] + 2); });
+  PointEvaluator<D> evaluator(mapping.spline, mapping.polynomials, 0);
+  std::vector<double> values(lanes * dimension);
   for (Id element = 0; element < space.element_count(); ++element) {
-    const Cell<D> whole{element, space.element(element), {}};
-    PerAxis<std::size_t, D> counts;
-    for (const Axis axis : axes<D>)
-      counts[axis] =
-          2 + static_cast<std::size_t>(tiles_across * whole.box[axis].length() / space.domain[axis].length());
-    std::vector<BoxIn<D>> boxes;
-    for (std::size_t i = 0; i < product_of(counts); ++i) boxes.push_back(part_of(whole.box, counts, i));
-    for_each_part(whole, boxes, [&](std::span<const Cell<D>> cells) {
-      frame.place(padded(cells), rule);
-      for (std::size_t lane = 0; lane < cells.size(); ++lane) {
-        BoxIn<D> image = on_each_axis<D>(empty_interval);
-        for (std::size_t i = lane; i < frame.size(); i += lanes) image = hull(image, box_at(frame.position(i)));
-        const double bulge = largest_of(lengths_of(image)) / 16 + margin;
-        tiles.push_back({cells[lane].box, per_axis<D>([&](Axis axis) {
-                           return Interval{image[axis].lo - bulge, image[axis].hi + bulge};
-                         })});
-      }
+    const BoxIn<D> whole = space.element(element);
+    const auto counts = per_axis<D>([&](Axis axis) {
+      return 2 + static_cast<std::size_t>(tiles_across * whole[axis].length() / space.domain[axis].length());
     });
+    for (std::size_t i = 0; i < product_of(counts); ++i) {
+      MapTile<D> tile{patch, part_of(whole, counts, i), on_each_axis<3>(empty_interval)};
+      BoxIn<D> inside = tile.parameters;
+      for (const Axis axis : axes<D>) inside[axis].hi = std::nextafter(inside[axis].hi, inside[axis].lo);
+      for (std::size_t first = 0; first < product_of(samples); first += lanes) {
+        std::array<PointIn<D>, lanes> points;
+        for (std::size_t k = 0; k < lanes; ++k)
+          points[k] = grid_point(inside, samples, (first + k) % product_of(samples));
+        evaluator.evaluate(points, values.data());
+        for (std::size_t k = 0; k < lanes; ++k)
+          tile.image = hull(tile.image, box_at<3>(spatial_point(&values[k * dimension], dimension)));
+      }
+      const double bulge = largest_of(lengths_of(tile.image)) / 16 + margin;
+      for (const Axis axis : axes<3>) tile.image[axis] = {tile.image[axis].lo - bulge, tile.image[axis].hi + bulge};
+      tiles.push_back(tile);
+    }
   }
-  return tiles;
 }
 
-/// The tiles by the cells of a uniform grid that their images meet.
+/// The tiles of all patches, by the cells of a uniform grid that their images meet.
 template <int D>
-class TileGrid {
+class InverseMap {
  public:
-  explicit TileGrid(const std::vector<MapTile<D>>& tiles)
-      : size_(1 + static_cast<std::size_t>(std::pow(tiles.size(), 1.0 / D))),
-        strides_(strides_of(on_each_axis<D>(size_))) {
-    for (const MapTile<D>& tile : tiles) bounds_ = hull(bounds_, tile.image);
-    cells_ = invert(tiles.size(), product_of(on_each_axis<D>(size_)), [&](std::size_t t, const auto& emit) {
-      const BoxIn<D>& image = tiles[t].image;
-      const auto first = per_axis<D>([&](Axis axis) { return place(axis, image[axis].lo); });
-      for_each_place(per_axis<D>([&](Axis axis) { return place(axis, image[axis].hi) - first[axis] + 1; }),
-                     [&](auto step) {
-                       emit(sum_over<D>([&](Axis axis) { return (first[axis] + step[axis]) * strides_[axis]; }));
-                     });
+  explicit InverseMap(const Mappings<D>& mappings)
+      : mappings_(mappings),
+        width_(mappings[0]->extent.width / mappings[0]->share),
+        is_planar_(D == 2 && !is_spatial(mappings)) {
+    tiles_ = parallel_collect<MapTile<D>>(mappings.size(), 1, [&](std::size_t patch, std::size_t, auto& out) {
+      add_tiles(*mappings[patch], patch, outside_allowance * width_, out);
+    });
+    for (const MapTile<D>& tile : tiles_) bounds_ = hull(bounds_, tile.image);
+    counts_ = on_each_axis<3>(1 + static_cast<std::size_t>(std::pow(tiles_.size(), 1.0 / (is_planar_ ? 2 : 3))));
+    if (is_planar_) counts_.z = 1;
+    cells_ = invert(tiles_.size(), product_of(counts_), [&](std::size_t t, const auto& emit) {
+      const volume::Box& image = tiles_[t].image;
+      const auto first = per_axis<3>([&](Axis axis) { return place(axis, image[axis].lo); });
+      for_each_place(
+          per_axis<3>([&](Axis axis) { return place(axis, image[axis].hi) - first[axis] + 1; }), [&](auto step) {
+            emit(sum_over<3>([&](Axis axis) { return (first[axis] + step[axis]) * strides_of(counts_)[axis]; }));
+          });
     });
   }
 
-  std::span<const Id> near(PointIn<D> point) const {
-    if (!covers(bounds_, box_at(point))) return {};
-    return cells_[sum_over<D>([&](Axis axis) { return place(axis, point[axis]) * strides_[axis]; })];
-  }
+  /// Scratch for one task.
+  struct Search {
+    std::size_t patch = 0;
+    std::optional<NearestSearch<D>> on_patch;
+  };
 
- private:
-  std::size_t place(Axis axis, double at) const {
-    return std::min(size_ - 1, static_cast<std::size_t>((at - bounds_[axis].lo) / bounds_[axis].length() *
-                                                        static_cast<double>(size_)));
-  }
-
-  std::size_t size_;
-  PerAxis<std::size_t, D> strides_;
-  BoxIn<D> bounds_ = on_each_axis<D>(empty_interval);
-  Adjacency cells_;
-};
-
-template <int D>
-struct Nearest {
-  PointIn<D> parameter;
-  double distance = std::numeric_limits<double>::infinity();
-};
-
-/// Scratch for one task.
-template <int D>
-class TileSearch {
- public:
-  explicit TileSearch(const Mapping<D>& mapping)
-      : dimension_(mapping.spline.dimension()),
-        evaluator_(mapping.spline, mapping.polynomials, 1),
-        values_((D + 1) * dimension_) {}
-
-  Nearest<D> operator()(PointIn<D> target, const BoxIn<D>& tile, double close_enough) {
-    constexpr int most_steps = 60;  // at a singular point each only halves the distance
-    Nearest<D> best;
-    PointIn<D> at = centre(tile);
-    for (int step = 0; step < most_steps && best.distance > close_enough; ++step) {
-      // On its upper edges the map is the neighbour's.
-      const PointIn<D> inside =
-          per_axis<D>([&](Axis axis) { return std::min(at[axis], std::nextafter(tile[axis].hi, tile[axis].lo)); });
-      evaluator_.evaluate({&inside, 1}, values_.data());
-      const PointIn<D> miss =
-          per_axis<D>([&](Axis axis) { return target[axis] - values_[static_cast<std::size_t>(axis)]; });
-      const double distance = norm(miss);
-      if (distance < best.distance) best = {at, distance};
-      const PointIn<D> next = newton_step(at, miss, tile);
-      if (sum_over<D>([&](Axis axis) { return std::abs(next[axis] - at[axis]); }) <= 1e-14 * sum_of(lengths_of(tile)))
-        break;
-      at = next;
+  /// On any patch, or on the given one.
+  std::optional<Located<D>> find(volume::Point point, Search& search, std::optional<std::size_t> patch = {}) const {
+    if (is_planar_) point.z = mappings_[0]->extent.bounds.z.middle();
+    if (!covers(bounds_, box_at<3>(point))) return {};
+    const double rounding = 1e-15 * (width_ + sum_over<3>([&](Axis axis) { return std::abs(point[axis]); }));
+    std::optional<Located<D>> best;
+    double least = outside_allowance * width_;
+    for (const Id t :
+         cells_[sum_over<3>([&](Axis axis) { return place(axis, point[axis]) * strides_of(counts_)[axis]; })]) {
+      const MapTile<D>& tile = tiles_[t];
+      if ((best && least <= rounding) || !covers(tile.image, box_at<3>(point)) ||
+          tile.patch != patch.value_or(tile.patch))
+        continue;
+      if (std::exchange(search.patch, tile.patch) != tile.patch || !search.on_patch)
+        search.on_patch.emplace(*mappings_[tile.patch]);
+      const Nearest<D> found = (*search.on_patch)(point, tile.parameters, rounding);
+      if (found.distance >= least) continue;
+      least = found.distance;
+      best = {tile.patch, found.parameter};
     }
     return best;
   }
 
- private:
-  PointIn<D> newton_step(PointIn<D> at, PointIn<D> miss, const BoxIn<D>& tile) const {
-    const Tangents<D> tangents = tangents_from<D>(values_.data(), dimension_);
-    const double determinant = determinant_of(tangents);
-    PointIn<D> move = per_axis<D>(
-        [&](Axis axis) { return determinant == 0 ? 0 : inner(miss, normal_of(tangents, axis)) / determinant; });
-    const auto moved = [&](Axis axis) { return std::clamp(at[axis] + move[axis], tile[axis].lo, tile[axis].hi); };
-    // If one parameter is held at the tile's edge, the others take turns to come as near as they can.
-    for (const Axis held : axes<D>) {
-      if (determinant != 0 && moved(held) == at[held] + move[held]) continue;
-      for (int turn = 0; turn < (D == 2 ? 1 : 16); ++turn) {
-        const Axis free = turn % 2 == 0 ? next_axis<D>(held) : previous_axis<D>(held);
-        const PointIn<D> along = tangents[free];
-        if (inner(along, along) == 0) continue;
-        const double covered = sum_over<D>(
-            [&](Axis axis) { return axis == free ? 0 : (moved(axis) - at[axis]) * inner(tangents[axis], along); });
-        move[held] = moved(held) - at[held];
-        move[free] = (inner(miss, along) - covered) / inner(along, along);
-      }
-    }
-    return per_axis<D>(moved);
+  [[noreturn]] void refuse(const volume::Point& point) const {
+    fail<InputError>("the point ", is_planar_ ? join(Point{point.x, point.y}) : join(point),
+                     D == 2 && !is_planar_ ? " is not on the geometry" : " is outside the geometry");
   }
 
-  std::size_t dimension_;
-  PointEvaluator<D> evaluator_;
-  std::vector<double> values_;
+ private:
+  std::size_t place(Axis axis, double at) const {
+    const double share = (at - bounds_[axis].lo) / bounds_[axis].length();
+    return std::min(counts_[axis] - 1, static_cast<std::size_t>(share * static_cast<double>(counts_[axis])));
+  }
+
+  const Mappings<D>& mappings_;
+  double width_;
+  bool is_planar_;
+  Buffer<MapTile<D>> tiles_;
+  volume::Box bounds_ = on_each_axis<3>(empty_interval);
+  PerAxis<std::size_t, 3> counts_;
+  Adjacency cells_;
 };
+
+template <int D>
+PointIn<D> newton_step(const Jet<D>& jet, PointIn<D> at, const volume::Point& miss, const BoxIn<D>& box) {
+  const Tangents<3> tangents = completed(jet.tangents);
+  const double determinant = determinant_of(tangents);
+  PointIn<D> move = per_axis<D>(
+      [&](Axis axis) { return determinant == 0 ? 0 : inner(miss, normal_of(tangents, axis)) / determinant; });
+  const auto moved = [&](Axis axis) { return std::clamp(at[axis] + move[axis], box[axis].lo, box[axis].hi); };
+  // If one parameter is held at the box's edge, the others take turns to come as near as they can.
+  for (const Axis held : axes<D>) {
+    if (determinant != 0 && moved(held) == at[held] + move[held]) continue;
+    for (int turn = 0; turn < (D == 2 ? 1 : 16); ++turn) {
+      const Axis free = turn % 2 == 0 ? next_axis<D>(held) : previous_axis<D>(held);
+      const volume::Point along = tangents[free];
+      if (inner(along, along) == 0) continue;
+      const double covered = sum_over<D>(
+          [&](Axis axis) { return axis == free ? 0 : (moved(axis) - at[axis]) * inner(tangents[axis], along); });
+      move[held] = moved(held) - at[held];
+      move[free] = (inner(miss, along) - covered) / inner(along, along);
+    }
+  }
+  return per_axis<D>(moved);
+}
 
 }  // namespace
 
 template <int D>
-std::vector<PointIn<D>> parameters_of(const Mapping<D>& mapping, const std::vector<PointIn<D>>& points) {
-  const double width = extent_of(&mapping, mapping.spline.space().domain()).width;
-  const std::vector<MapTile<D>> tiles = map_tiles(mapping, outside_allowance * width);
-  const TileGrid<D> grid(tiles);
-  std::vector<PointIn<D>> parameters(points.size());
-  parallel_ranges(points.size(), heavy_grain, [&](std::size_t begin, std::size_t end) {
-    TileSearch<D> search(mapping);
-    for (std::size_t i = begin; i < end; ++i) {
-      const double rounding = 1e-15 * (width + sum_over<D>([&](Axis axis) { return std::abs(points[i][axis]); }));
-      Nearest<D> best;
-      for (const Id t : grid.near(points[i])) {
-        if (best.distance <= rounding || !covers(tiles[t].image, box_at(points[i]))) continue;
-        const Nearest<D> found = search(points[i], tiles[t].parameters, rounding);
-        if (found.distance < best.distance) best = found;
-      }
-      if (best.distance > outside_allowance * width)
-        fail<InputError>("the point ", points[i], " is outside the geometry");
-      parameters[i] = best.parameter;
-    }
-  });
-  return parameters;
+Nearest<D> NearestSearch<D>::operator()(const volume::Point& target, const BoxIn<D>& box, double close_enough) {
+  constexpr int most_steps = 60;  // at a singular point each only halves the distance
+  Nearest<D> best;
+  PointIn<D> at = centre(box);
+  for (int step = 0; step < most_steps && best.distance > close_enough; ++step) {
+    // On its upper edges the map is the neighbour's.
+    const PointIn<D> inside =
+        per_axis<D>([&](Axis axis) { return std::min(at[axis], std::nextafter(box[axis].hi, box[axis].lo)); });
+    evaluator_.evaluate({&inside, 1}, values_.data());
+    const Jet<D> jet = jet_from<D>(values_.data(), dimension_);
+    const volume::Point miss = per_axis<3>([&](Axis axis) { return target[axis] - jet.position[axis]; });
+    if (norm(miss) < best.distance) best = {at, norm(miss)};
+    const PointIn<D> next = newton_step(jet, at, miss, box);
+    if (sum_over<D>([&](Axis axis) { return std::abs(next[axis] - at[axis]); }) <= 1e-14 * sum_of(lengths_of(box)))
+      break;
+    at = next;
+  }
+  return best;
 }
 
-WEFT_IN_BOTH_DIMENSIONS(parameters_of);
+template <int D>
+std::vector<Located<D>> places_of(const Mappings<D>& mappings, const std::vector<volume::Point>& points) {
+  if (points.empty()) return {};
+  const InverseMap<D> inverse(mappings);
+  std::vector<Located<D>> places(points.size());
+  parallel_ranges(points.size(), heavy_grain, [&](std::size_t begin, std::size_t end) {
+    typename InverseMap<D>::Search search;
+    for (std::size_t i = begin; i < end; ++i) {
+      const std::optional<Located<D>> found = inverse.find(points[i], search);
+      if (!found) inverse.refuse(points[i]);
+      places[i] = *found;
+    }
+  });
+  return places;
+}
+
+template <int D>
+std::vector<Located<D>> all_places_of(const Mappings<D>& mappings, const volume::Point& point) {
+  const InverseMap<D> inverse(mappings);
+  typename InverseMap<D>::Search search;
+  std::vector<Located<D>> places;
+  for (std::size_t patch = 0; patch < mappings.size(); ++patch) {
+    if (const std::optional<Located<D>> found = inverse.find(point, search, patch)) places.push_back(*found);
+  }
+  if (places.empty()) inverse.refuse(point);
+  return places;
+}
+
+template class NearestSearch<2>;
+template class NearestSearch<3>;
+WEFT_IN_BOTH_DIMENSIONS(places_of);
+WEFT_IN_BOTH_DIMENSIONS(all_places_of);
 
 }  // namespace weft::detail

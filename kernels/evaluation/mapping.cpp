@@ -2,19 +2,16 @@
 
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
-#include <weft/poisson.hpp>
 
 #include "engine/base/message.hpp"
-#include "engine/base/vectors.hpp"
-#include "engine/mesh/tensor.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
 
-namespace weft {
-namespace detail {
+namespace weft::detail {
 namespace {
 
+/// Returns whether it is a surface whose z varies.
 template <int D>
-void require_flat(const BasicSpline<D>& geometry) {
+bool check_components(const BasicSpline<D>& geometry, Embedding embedding) {
   if (geometry.dimension() < D) {
     fail<InputError>("a geometry needs ", D == 2 ? "two" : "three", " components, and this spline has ",
                      geometry.dimension() == 1 ? "one" : "two");
@@ -27,20 +24,23 @@ void require_flat(const BasicSpline<D>& geometry) {
       ranges[c] = hull(ranges[c], {value, value});
     }
   }
-  for (std::size_t c = D; c < ranges.size(); ++c) {
-    if (ranges[c].length() > 1e-9 * (ranges[0].length() + ranges[1].length())) {
-      fail<InputError>("the geometry is not ", D == 2 ? "planar" : "in three dimensions", ": its component ", c + 1,
-                       " varies over ", ranges[c],
-                       " (if the last component is a NURBS weight, read the file as rational)");
-    }
+  const auto varies = [&](std::size_t c) {
+    return ranges[c].length() > 1e-9 * (ranges[0].length() + ranges[1].length());
+  };
+  for (std::size_t c = embedding == Embedding::flat ? D : 3; c < ranges.size(); ++c) {
+    if (!varies(c)) continue;
+    fail<InputError>("the geometry is not ", c == 2 ? "planar" : "in three dimensions", ": its component ", c + 1,
+                     " varies over ", ranges[c], " (if the last component is a NURBS weight, read the file as rational",
+                     c == 2 ? "; weft::multipatch takes surfaces in space)" : ")");
   }
+  return D == 2 && ranges.size() > 2 && varies(2);
 }
 
 template <int D>
 struct JacobianSample {
   double determinant = 0;
   PointIn<D> parameter;
-  PointIn<D> position;
+  volume::Point position;
 };
 
 template <int D>
@@ -55,6 +55,35 @@ struct JacobianRange {
   }
 };
 
+/// A surface in space has no sign of its own. So sample i of a grid counts as negative if its normal has turned over
+/// since one of the two samples before it, and by as much as the shorter of the two normals.
+template <int D>
+double signed_area(const Jet<D>& jet, std::size_t i, std::size_t row, std::vector<volume::Point>& normals) {
+  normals[i] = normal_of(Tangents<3>{jet.tangents.x, jet.tangents.y, {}}, Axis::z);
+  for (const std::size_t before : {i % row > 0 ? i - 1 : i, i >= row ? i - row : i}) {
+    if (inner(normals[i], normals[before]) < -0.99 * norm(normals[i]) * norm(normals[before]))
+      return -std::min(norm(normals[i]), norm(normals[before]));
+  }
+  return norm(normals[i]);
+}
+
+template <int D>
+Extent<D> measure_extent(const Mapping<D>& mapping) {
+  const BoxIn<D> domain = mapping.spline.space().domain();
+  const std::vector<Jet<D>> jets = jets_at(&mapping, points_of_grid(domain, on_each_axis<D>(std::size_t{9})), 1);
+  Extent<D> extent{{}, {}, 0, on_each_axis<3>(empty_interval)};
+  for (const Jet<D>& jet : jets) {
+    extent.bounds = hull(extent.bounds, box_at<3>(jet.position));
+    for (const Axis axis : axes<D>) {
+      const double length = norm(jet.tangents[axis]) * domain[axis].length();
+      extent.mean[axis] += length / static_cast<double>(jets.size());
+      extent.longest[axis] = std::max(extent.longest[axis], length);
+    }
+  }
+  extent.width = largest_of(lengths_of(extent.bounds));
+  return extent;
+}
+
 template <int D>
 JacobianRange<D> sample_jacobian(const Mapping<D>& mapping) {
   const SpaceData<D>& space = data_of(mapping.spline.space());
@@ -62,6 +91,7 @@ JacobianRange<D> sample_jacobian(const Mapping<D>& mapping) {
   const auto on_elements = [&](std::size_t begin, std::size_t end) {
     PointEvaluator<D> evaluator(mapping.spline, mapping.polynomials, 1);
     std::vector<double> values(lanes * (D + 1) * dimension);
+    std::vector<volume::Point> normals;
     JacobianRange<D> range;
     for (auto element = static_cast<Id>(begin); element < end; ++element) {
       BoxIn<D> box = space.element(element);
@@ -72,14 +102,17 @@ JacobianRange<D> sample_jacobian(const Mapping<D>& mapping) {
         box[axis].hi = std::nextafter(box[axis].hi, box[axis].lo);
       }
       const std::size_t total = product_of(counts);
+      normals.resize(total);
       for (std::size_t first = 0; first < total; first += lanes) {
         std::array<PointIn<D>, lanes> points;
         for (std::size_t i = 0; i < lanes; ++i) points[i] = grid_point(box, counts, std::min(first + i, total - 1));
         evaluator.evaluate(points, values.data());
-        for (std::size_t i = 0; i < lanes; ++i) {
+        for (std::size_t i = 0; i < std::min(lanes, total - first); ++i) {
           const double* const own = &values[i * (D + 1) * dimension];
-          const JacobianSample<D> sample{determinant_of(tangents_from<D>(own, dimension)), points[i],
-                                         point_from<D>(own)};
+          const Jet<D> jet = jet_from<D>(own, dimension);
+          const JacobianSample<D> sample{mapping.is_spatial ? signed_area(jet, first + i, counts.x, normals)
+                                                            : determinant_of(tangents_from<D>(own, dimension)),
+                                         points[i], jet.position};
           range = JacobianRange<D>::combined(
               range, {sample, sample, sample.determinant * area(box) / static_cast<double>(total)});
         }
@@ -93,12 +126,9 @@ JacobianRange<D> sample_jacobian(const Mapping<D>& mapping) {
 }  // namespace
 
 template <int D>
-Mapping<D>::Mapping(BasicSpline<D> geometry, const BoxIn<D>& domain) : spline(std::move(geometry)) {
+Mapping<D>::Mapping(BasicSpline<D> geometry, Embedding embedding) : spline(std::move(geometry)) {
   require_open(data_of(spline.space()), "a geometry");
-  if (spline.space().domain() != domain) {
-    fail<InputError>("the geometry's parameter domain ", spline.space().domain(), " is not the space's, ", domain);
-  }
-  require_flat(spline);
+  is_spatial = check_components(spline, embedding);
   polynomials = polynomial_table(spline);
   const JacobianRange<D> range = sample_jacobian(*this);
   const JacobianSample<D>& right = range.integral >= 0 ? range.highest : range.lowest;
@@ -107,93 +137,68 @@ Mapping<D>::Mapping(BasicSpline<D> geometry, const BoxIn<D>& domain) : spline(st
     fail<InputError>("the geometry has no ", D == 2 ? "area" : "volume", ": its Jacobian is zero");
   // Control points given to 6 decimals can tip a singular point just past zero.
   if (std::abs(wrong.determinant) > 1e-5 * std::abs(right.determinant)) {
-    fail<InputError>("the geometry folds over: its Jacobian changes sign near the parameter ",
-                     rounded_text(wrong.parameter), ", which maps to ", rounded_text(wrong.position));
+    fail<InputError>(
+        "the geometry folds over: its Jacobian changes sign near the parameter ", rounded_text(wrong.parameter),
+        ", which maps to ",
+        D == 3 || is_spatial ? rounded_text(wrong.position) : rounded_text(Point{wrong.position.x, wrong.position.y}));
   }
+  extent = measure_extent(*this);
 }
 
 template <int D>
-Extent<D> extent_of(const Mapping<D>* mapping, const BoxIn<D>& domain) {
-  const PointIn<D> lengths = lengths_of(domain);
-  if (mapping == nullptr) return {lengths, lengths, largest_of(lengths)};
-  const std::size_t dimension = mapping->spline.dimension();
-  const std::vector<PointIn<D>> points = points_of_grid(domain, on_each_axis<D>(std::size_t{9}));
-  const std::vector<double> values = evaluate(mapping->spline, points, 1);
-  Extent<D> extent{};
-  BoxIn<D> bounds = on_each_axis<D>(empty_interval);
-  for (std::size_t i = 0; i < values.size(); i += (D + 1) * dimension) {
-    bounds = hull(bounds, box_at(point_from<D>(&values[i])));
-    for (const Axis axis : axes<D>) {
-      const double length = norm(tangents_from<D>(&values[i], dimension)[axis]) * lengths[axis];
-      extent.mean[axis] += length / static_cast<double>(points.size());
-      extent.longest[axis] = std::max(extent.longest[axis], length);
+bool is_spatial(const Mappings<D>& mappings) {
+  return D == 2 && std::any_of(mappings.begin(), mappings.end(), [&](const auto& mapping) {
+           return mapping &&
+                  (mapping->is_spatial || std::abs(mapping->extent.bounds.z.lo - mappings[0]->extent.bounds.z.lo) >
+                                              1e-9 * mapping->extent.width);
+         });
+}
+
+template <int D>
+std::vector<Jet<D>> jets_at(const Mapping<D>* mapping, const std::vector<PointIn<D>>& parameters, int order) {
+  std::vector<Jet<D>> jets(parameters.size());
+  if (mapping == nullptr) {
+    for (std::size_t i = 0; i < jets.size(); ++i) {
+      for (const Axis axis : axes<D>) {
+        jets[i].position[axis] = parameters[i][axis];
+        jets[i].tangents[axis][axis] = 1;
+      }
     }
+    return jets;
   }
-  extent.width = largest_of(lengths_of(bounds));
-  return extent;
+  const std::size_t dimension = mapping->spline.dimension();
+  const std::size_t stride = derivatives_up_to<D>(order) * dimension;
+  parallel_ranges(jets.size(), light_grain / 4, [&](std::size_t begin, std::size_t end) {
+    PointEvaluator<D> evaluator(mapping->spline, mapping->polynomials, order);
+    std::vector<double> values(lanes * stride);
+    for (std::size_t first = begin; first < end; first += lanes) {
+      const std::size_t count = std::min(lanes, end - first);
+      evaluator.evaluate({&parameters[first], count}, values.data());
+      for (std::size_t i = 0; i < count; ++i) jets[first + i] = jet_from<D>(&values[i * stride], dimension, order);
+    }
+  });
+  return jets;
 }
 
 template <int D>
-std::vector<PointIn<D>> positions_of(const Mapping<D>* mapping, std::vector<PointIn<D>> parameters) {
-  if (mapping == nullptr) return parameters;
-  const std::vector<double> values = evaluate(mapping->spline, parameters);
-  for (std::size_t i = 0; i < parameters.size(); ++i)
-    parameters[i] = point_from<D>(&values[i * mapping->spline.dimension()]);
-  return parameters;
+void require_same_domain(const BasicSpline<D>& geometry, const BoxIn<D>& domain) {
+  if (geometry.space().domain() != domain)
+    fail<InputError>("the geometry's parameter domain ", geometry.space().domain(), " is not the space's, ", domain);
 }
 
 template <int D>
-std::unique_ptr<const Mapping<D>> mapping_of(const std::optional<BasicSpline<D>>& geometry, const SpaceData<D>& space) {
-  return geometry ? std::make_unique<const Mapping<D>>(*geometry, space.domain) : nullptr;
+std::shared_ptr<const Mapping<D>> mapping_of(const std::optional<BasicSpline<D>>& geometry, const SpaceData<D>& space) {
+  if (!geometry) return nullptr;
+  require_open(data_of(geometry->space()), "a geometry");
+  require_same_domain(*geometry, space.domain);
+  return std::make_shared<const Mapping<D>>(*geometry);
 }
 
 template struct Mapping<2>;
 template struct Mapping<3>;
-WEFT_IN_BOTH_DIMENSIONS(extent_of);
-WEFT_IN_BOTH_DIMENSIONS(positions_of);
+WEFT_IN_BOTH_DIMENSIONS(is_spatial);
+WEFT_IN_BOTH_DIMENSIONS(jets_at);
+WEFT_IN_BOTH_DIMENSIONS(require_same_domain);
 WEFT_IN_BOTH_DIMENSIONS(mapping_of);
 
-}  // namespace detail
-
-using namespace detail;
-
-namespace {
-
-template <int D>
-BasicSpace<D> space_on_breaks_of(const BasicSpline<D>& geometry, DegreeIn<D> degree, PerAxis<std::size_t, D> cells) {
-  require_valid(degree);
-  if (smallest_of(cells) == 0) throw InputError("each knot span needs at least one cell");
-  PerAxis<std::vector<BasicMeshline<D>>, D> lines;
-  for (const BasicMeshline<D>& line : geometry.space().meshlines()) {
-    std::vector<BasicMeshline<D>>& known = lines[line.axis];
-    if (known.empty() || known.back().at != line.at) known.push_back(line);
-    known.back().multiplicity = std::max(known.back().multiplicity, line.multiplicity);
-  }
-  const auto spans = [&](Axis axis) {
-    return static_cast<double>(lines[axis].size() - 1) * static_cast<double>(cells[axis]);
-  };
-  require_room(product_over<D>(spans));
-  require_room(largest_of(per_axis<D>(spans)), bytes_for_knot);
-  PerAxis<std::vector<double>, D> breaks;
-  for (const Axis axis : axes<D>) {
-    breaks[axis] = {lines[axis][0].at};
-    for (std::size_t i = 1; i < lines[axis].size(); ++i) {
-      append_equal_cells({lines[axis][i - 1].at, lines[axis][i].at}, cells[axis], breaks[axis]);
-      const int smoothness = geometry.space().degree()[axis] - lines[axis][i].multiplicity;
-      breaks[axis].insert(breaks[axis].end(), std::max(0, degree[axis] - smoothness - 1), lines[axis][i].at);
-    }
-  }
-  return open_tensor_space(degree, breaks);
-}
-
-}  // namespace
-
-Space solution_space(const Spline& geometry, Degree degree, PerAxis<std::size_t, 2> cells) {
-  return space_on_breaks_of(geometry, degree, cells);
-}
-
-volume::Space volume::solution_space(const Spline& geometry, Degree degree, PerAxis<std::size_t, 3> cells) {
-  return space_on_breaks_of(geometry, degree, cells);
-}
-
-}  // namespace weft
+}  // namespace weft::detail

@@ -49,7 +49,42 @@ Eigen::MatrixXd power_products(const Table& series, const std::vector<PerAxis<in
   return products;
 }
 
-}  // namespace
+template <int D>
+void require_regular(const Mapping<D>& mapping, const Jet<D>& jet) {
+  const double stretch = std::abs(determinant_of(completed(jet.tangents)));
+  if (stretch * area(mapping.spline.space().domain()) >= 1e-7 * product_of(mapping.extent.mean)) return;
+  fail<InputError>("the map is singular at ",
+                   D == 3 || mapping.is_spatial ? join(jet.position) : join(Point{jet.position.x, jet.position.y}),
+                   ", so there are no physical derivatives");
+}
+
+/// Values, and with order 1 the gradient along a surface, by x, y and z.
+template <int D>
+std::vector<double> evaluate_in_space(const BasicSpline<D>& spline, const Mapping<D>& mapping,
+                                      const std::vector<PointIn<D>>& parameters, int order) {
+  if (order > 1) fail<LimitError>("on a surface in space, physical derivatives go up to order 1, not ", order);
+  std::vector<double> own = evaluate(spline, parameters, order);
+  if (order == 0) return own;
+  const std::vector<Jet<D>> jets = jets_at(&mapping, parameters, 1);
+  const std::size_t width = spline.dimension();
+  std::vector<double> values(4 * width * jets.size());
+  parallel_each(jets.size(), light_grain / 4, [&](std::size_t i) {
+    require_regular(mapping, jets[i]);
+    const Tangents<3> tangents = completed(jets[i].tangents);
+    for (std::size_t c = 0; c < width; ++c) {
+      const double* const from = &own[i * (D + 1) * width + c];
+      values[4 * width * i + c] = from[0];
+      for (std::size_t k = 0; k < 3; ++k) {
+        values[(4 * i + 1 + k) * width + c] =
+            sum_over<D>([&](Axis axis) {
+              return from[(1 + static_cast<std::size_t>(axis)) * width] * normal_of(tangents, axis)[axes<3>[k]];
+            }) /
+            determinant_of(tangents);
+      }
+    }
+  });
+  return values;
+}
 
 template <int D>
 std::vector<double> evaluate_physical(const BasicSpline<D>& spline, const Mapping<D>& mapping,
@@ -58,8 +93,6 @@ std::vector<double> evaluate_physical(const BasicSpline<D>& spline, const Mappin
   std::vector<double> values = evaluate(spline, parameters, order);
   if (order == 0) return values;
   const std::vector<double> map = evaluate(mapping.spline, parameters, order);
-  const BoxIn<D> domain = spline.space().domain();
-  const PointIn<D> lengths = extent_of(&mapping, domain).mean;
   const std::vector<PerAxis<int, D>> terms = terms_up_to<D>(order);
   const auto size = static_cast<Eigen::Index>(terms.size());
   Eigen::VectorXd factorials(size);
@@ -68,11 +101,7 @@ std::vector<double> evaluate_physical(const BasicSpline<D>& spline, const Mappin
 
   parallel_each(parameters.size(), heavy_grain, [&](std::size_t i) {
     const Eigen::Map<const Table> of_map(&map[i * size * mapping.spline.dimension()], size, mapping.spline.dimension());
-    const double stretch = std::abs(determinant_of(tangents_from<D>(of_map.data(), of_map.cols())));
-    if (stretch * area(domain) < 1e-7 * product_of(lengths)) {
-      fail<InputError>("the map is singular at ", point_from<D>(of_map.data()),
-                       ", so there are no physical derivatives");
-    }
+    require_regular(mapping, jet_from<D>(of_map.data(), of_map.cols()));
     Eigen::Map<Table> own(&values[i * size * spline.dimension()], size, spline.dimension());
     const auto divided = factorials.cwiseInverse().asDiagonal();
     const Eigen::PartialPivLU<Eigen::MatrixXd> factor(power_products(divided * of_map, terms));
@@ -84,6 +113,30 @@ std::vector<double> evaluate_physical(const BasicSpline<D>& spline, const Mappin
   return values;
 }
 
-WEFT_IN_BOTH_DIMENSIONS(evaluate_physical);
+}  // namespace
+
+template <int E, int D>
+std::vector<double> evaluate_located(const std::vector<BasicSpline<D>>& splines, const Mappings<D>& mappings,
+                                     const std::vector<Located<D>>& places, int order) {
+  std::vector<std::vector<PointIn<D>>> parameters(splines.size());
+  for (const Located<D>& place : places) parameters[place.patch].push_back(place.parameter);
+  std::vector<std::vector<double>> by_patch(splines.size());
+  parallel_chunks(splines.size(), [&](std::size_t i) {
+    if (splines[i].dimension() != splines[0].dimension()) throw InputError("the splines differ in their components");
+    by_patch[i] =
+        (E == D ? evaluate_physical<D> : evaluate_in_space<D>)(splines[i], *mappings[i], parameters[i], order);
+  });
+  if (splines.size() == 1) return std::move(by_patch[0]);
+  const std::size_t stride = derivatives_up_to<E>(order) * splines[0].dimension();
+  std::vector<double> values = large_vector<double>(places.size() * stride);
+  std::vector<std::size_t> taken(splines.size());
+  for (std::size_t i = 0; i < places.size(); ++i)
+    std::copy_n(&by_patch[places[i].patch][taken[places[i].patch]++ * stride], stride, &values[i * stride]);
+  return values;
+}
+
+template decltype(evaluate_located<2, 2>) evaluate_located<2, 2>;
+template decltype(evaluate_located<3, 2>) evaluate_located<3, 2>;
+template decltype(evaluate_located<3, 3>) evaluate_located<3, 3>;
 
 }  // namespace weft::detail

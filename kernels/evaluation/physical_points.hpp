@@ -1,21 +1,54 @@
-// A spline at physical points of a mapped domain.
+// Splines at physical points of a mapped domain.
 #pragma once
 
-#include <vector>
-
 #include "kernels/evaluation/mapping.hpp"
+#include "kernels/evaluation/point_evaluator.hpp"
 
 namespace weft::detail {
 
-/// The parameters that the map takes to the points. A point outside the domain by more than a millionth of its size
-/// throws InputError.
 template <int D>
-std::vector<PointIn<D>> parameters_of(const Mapping<D>& mapping, const std::vector<PointIn<D>>& points);
+struct Nearest {
+  PointIn<D> parameter;
+  double distance = std::numeric_limits<double>::infinity();
+};
 
-/// As evaluate(), but the derivatives are with respect to the physical coordinates. They are refused where the map is
-/// singular, and above order 8.
+/// Finds the parameter in a box whose image is nearest to a point. The map must be nearly affine on the box, which may
+/// be flat. Scratch for one task.
 template <int D>
-std::vector<double> evaluate_physical(const BasicSpline<D>& spline, const Mapping<D>& mapping,
-                                      const std::vector<PointIn<D>>& parameters, int order);
+class NearestSearch {
+ public:
+  explicit NearestSearch(const Mapping<D>& mapping)
+      : dimension_(mapping.spline.dimension()),
+        evaluator_(mapping.spline, mapping.polynomials, 1),
+        values_((D + 1) * dimension_) {}
+
+  Nearest<D> operator()(const volume::Point& target, const BoxIn<D>& box, double close_enough);
+
+ private:
+  std::size_t dimension_;
+  PointEvaluator<D> evaluator_;
+  std::vector<double> values_;
+};
+
+template <int D>
+struct Located {
+  std::size_t patch;
+  PointIn<D> parameter;
+};
+
+// In both, z is not looked at on a planar domain, and a point that is outside by more than a millionth of the domain's
+// size throws InputError.
+
+template <int D>
+std::vector<Located<D>> places_of(const Mappings<D>& mappings, const std::vector<volume::Point>& points);
+/// One on each patch that holds the point.
+template <int D>
+std::vector<Located<D>> all_places_of(const Mappings<D>& mappings, const volume::Point& point);
+
+/// As evaluate(), but the derivatives are with respect to E physical coordinates. They are refused where the map is
+/// singular, and above order 8, or above 1 if E is not D.
+template <int E, int D>
+std::vector<double> evaluate_located(const std::vector<BasicSpline<D>>& splines, const Mappings<D>& mappings,
+                                     const std::vector<Located<D>>& places, int order);
 
 }  // namespace weft::detail

@@ -96,7 +96,8 @@ const Rule& rule_of(Nodes kind, int count, int degree) {
 }
 
 template <int D>
-Quadrature<D>::Quadrature(const SpaceData<D>& space, int requested, int extra) : margin_(requested > 0 ? 0 : 2) {
+Quadrature<D>::Quadrature(const SpaceData<D>& space, int requested, int extra, double share)
+    : margin_(requested > 0 ? 0 : 2) {
   if (requested < 0) fail<InputError>("the number of Gauss points is negative: ", requested);
   if (requested > limits::quadrature) {
     fail<LimitError>(requested, " Gauss points per direction were asked for, and the limit is ", limits::quadrature);
@@ -105,7 +106,7 @@ Quadrature<D>::Quadrature(const SpaceData<D>& space, int requested, int extra) :
   constexpr double across = samples_across<D> + 0.1;
   for (const Axis axis : axes<D>) {
     least_[axis] = requested > 0 ? requested : space.degree[axis] + extra;
-    density_[axis] = requested > 0 ? 0 : across / space.domain[axis].length();
+    density_[axis] = requested > 0 ? 0 : share * across / space.domain[axis].length();
   }
 }
 

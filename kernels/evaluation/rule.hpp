@@ -87,8 +87,8 @@ TensorRule<D> edge_rule(Side side, PerAxis<int, D> counts, DegreeIn<D> degree, b
 template <int D>
 class Quadrature {
  public:
-  /// `requested` points, or if that is 0, degree + `extra` and more on large elements.
-  Quadrature(const SpaceData<D>& space, int requested, int extra);
+  /// `requested` points, or if that is 0, degree + `extra` and more on large elements. `share` is as in Mapping.
+  Quadrature(const SpaceData<D>& space, int requested, int extra, double share = 1);
 
   /// With enough points for the product of two polynomials of that degree.
   Quadrature exact_for(DegreeIn<D> degree) const {

@@ -11,9 +11,7 @@
 namespace weft::detail {
 
 template <int D>
-void sample(const BasicField<D>& field, std::string_view name, Coordinates<D> points, std::span<double> values) {
-  sample_unchecked(field, points, values);
-  if (field.constant() && std::isfinite(*field.constant())) return;
+void require_finite(std::string_view name, Coordinates<D> points, std::span<const double> values) {
   // Only an exponent of all ones carries into the sign. This has no branch, so it is vectorised.
   std::uint64_t carries = 0;
   for (const double value : values)
@@ -44,7 +42,7 @@ std::vector<double> values_at(const BasicField<D>& field, std::string_view name,
   return values;
 }
 
-WEFT_IN_BOTH_DIMENSIONS(sample);
+WEFT_IN_BOTH_DIMENSIONS(require_finite);
 WEFT_IN_BOTH_DIMENSIONS(values_at);
 
 }  // namespace weft::detail

@@ -21,9 +21,16 @@ void sample_unchecked(const BasicField<D>& field, Coordinates<D> points, std::sp
   }
 }
 
-/// Samples a user's field. A value that is not finite throws InputError, with `name` and the point.
+/// A value that is not finite throws InputError, with `name` and the point.
 template <int D>
-void sample(const BasicField<D>& field, std::string_view name, Coordinates<D> points, std::span<double> values);
+void require_finite(std::string_view name, Coordinates<D> points, std::span<const double> values);
+
+/// Samples a user's field, and checks it so.
+template <int D>
+void sample(const BasicField<D>& field, std::string_view name, Coordinates<D> points, std::span<double> values) {
+  sample_unchecked(field, points, values);
+  require_finite<D>(name, points, values);
+}
 
 /// The same at points that come whole. Without a name, values that are not finite become 0.
 template <int D>

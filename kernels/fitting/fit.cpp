@@ -39,8 +39,8 @@ class FitLoop {
 
   Fit run(const Space& start) {
     const auto progress = [&](const Step& step) { return !options_.progress || options_.progress(step, quality_); };
-    Adapted adapted = run_loop(
-        start, {[&](const Spline& previous) { return compute(previous.space()); }},
+    Adapted adapted = run_loop_on(
+        start, {[&](const std::vector<Spline>& previous) { return compute(previous[0].space()); }},
         {options_.refinement, Marking::bulk, 1, tolerance_, options_.max_functions, options_.max_steps, progress});
     Fit result{std::move(adapted.last.solution.spline), quality_,
                adapted.stop == Stop::data ? reason_for_no_marks_ : adapted.stop, noise_, tolerance_};
@@ -62,13 +62,13 @@ class FitLoop {
     const SpaceData<2>& data = data_of(space);
     require_n2s(data, "fitting");
     Stopwatch watch;
-    Turn<2> turn{{{finish(local_.emplace(fit_locally(space, cloud_, local_)), {})}, {}}};
-    Solution& solution = turn.step.solution;
+    auto turn = Turn<2>::of({{finish(local_.emplace(fit_locally(space, cloud_, local_)), {})}, {}});
+    multipatch::Solution<2>& solution = turn.step.solution;
     solution.seconds.approximate = watch.lap();
 
     Buffer<std::uint8_t> misses = filled<std::uint8_t>(space.element_count(), 0);
     Buffer<double> residuals(heeds_noise_ ? cloud_.size() : 0);
-    quality_ = measure_fit(solution.spline, cloud_, tolerance_, misses, residuals);
+    quality_ = measure_fit(solution.splines[0], cloud_, tolerance_, misses, residuals);
     Buffer<Id> marked = parallel_select<Id>(misses.size(), light_grain, [&](Id id) { return misses[id] != 0; });
     if (heeds_noise_) marked = beyond_noise(data, cloud_, residuals, noise_, marked);
     reason_for_no_marks_ = heeds_noise_ && marked.empty() ? Stop::noise : Stop::data;
@@ -77,8 +77,9 @@ class FitLoop {
       marked.clear();
       reason_for_no_marks_ = Stop::size;
     }
-    turn.step.estimate = {quality_.max, central_functions(space, marked)};
-    turn.length_errors = squeezed_among(data, marked);
+    turn.step.estimate = quality_.max;
+    turn.indicators[0] = central_functions(space, marked);
+    turn.length_errors.push_back(squeezed_among(data, marked));
     solution.seconds.estimate = watch.lap();
     return turn;
   }

@@ -189,8 +189,8 @@ Spline fit_least_squares(const Spline& local, const Cloud& cloud, double smoothi
   const Form<2> form{Quadrature<2>(data, 1, 0), [&] {
                        return Form<2>::Kernel(LeastSquaresKernel(data, cloud, plane, relief, smoothing, left_out));
                      }};
-  const Numbering numbering = Numbering::along_curve(data, {});
-  LinearSystem system = assemble(data, numbering, form, 0, space.function_count());
+  const Numbering numbering = Numbering::along_curve<2>(space);
+  LinearSystem system = assemble<2>(space, numbering, {&form, 1}, 0, space.function_count());
   Cholesky factor(system.matrix.view(), nested_dissection(data, numbering.functions));
   system.matrix = {};
   factor.factorize();

@@ -93,7 +93,8 @@ void require_positive_weights(const Column& homogeneous) {
 template <int D>
 void refine_graded(BasicRefinable<D> target, Things things, std::span<const Id> marked, int halvings) {
   GradedEdit<D> edit(target);
-  edit.carrier().halve(cuts_for(edit.carrier().hierarchy(), things, edit.marks(things, marked), halvings));
+  CellLists<D> cuts = cuts_for(edit.carrier().hierarchy(), things, edit.marks(things, marked), halvings);
+  edit.carrier().halve(std::move(cuts));
   edit.commit(edit.carrier().coefficients());
 }
 

@@ -84,12 +84,7 @@ void step_on_elements(BasicRefinable<D> target, const std::vector<Id>& elements,
   Buffer<Id> room;
   const std::span<const Id> marked = distinct(elements, space.element_count(), "element", room);
   if (is_by_span(options.strategy) || options.strategy == Strategy::graded) return step(target, marked, true, options);
-  Buffer<Id> functions = parallel_collect<Id>(marked.size(), heavy_grain, [&](auto begin, auto end, auto& out) {
-    FunctionFinder<D> finder(space, Order::any);
-    for (std::size_t i = begin; i < end; ++i) finder.append(marked[i], out);
-  });
-  sort_unique(functions);
-  step(target, functions, false, options);
+  step(target, functions_on_any(space, marked), false, options);
 }
 
 template <int D>

@@ -6,23 +6,10 @@
 #include "engine/base/sort.hpp"
 #include "engine/queries.hpp"
 #include "engine/selection.hpp"
-#include "kernels/evaluation/sampling.hpp"
+#include "kernels/refinement/shape.hpp"
 
 namespace weft {
 namespace detail {
-
-enum class ShapeKind : std::uint8_t { everywhere, diagonal, point, circle, box, curve };
-
-template <int D>
-struct Shape {
-  ShapeKind kind;
-  BoxIn<D> bounds{};
-  PointIn<D> centre{};
-  double radius = 0;
-  BasicField<D> level{};
-
-  static const Shape& of(const BasicRegion<D>& region) { return *region.shape_; }
-};
 
 namespace {
 
@@ -32,14 +19,6 @@ class Marker {
  public:
   Marker(const SpaceData<D>& space, Things things, Touch touch)
       : space_(space), touch_(touch), on_elements_(things == Things::elements) {}
-
-  /// False only if nothing within the bounds is marked.
-  static bool may_mark(const Shape<D>& shape, const BoxIn<D>& bounds) {
-    if (shape.kind == ShapeKind::circle) return meets_circle(shape, bounds);
-    if (shape.kind == ShapeKind::box) return touch(shape.bounds, bounds);
-    return shape.kind != ShapeKind::diagonal ||
-           on_all_axes<D>([&](Axis axis) { return touch(bounds.x, bounds[axis]); });
-  }
 
   bool marks(const Shape<D>& shape, const Knots<D>& knots) {
     if (shape.kind == ShapeKind::everywhere) return true;
@@ -58,7 +37,7 @@ class Marker {
         return on_elements_ || touch_ == Touch::core ? holds(box, point, space_.domain) : covers(box, box_at(point));
       }
       case ShapeKind::circle:
-        return meets_circle(shape, box);
+        return shape.circle_meets(box);
       case ShapeKind::box:
         return on_all_axes<D>([&](Axis axis) { return shares(shape.bounds[axis], box[axis]); });
       default:
@@ -77,19 +56,6 @@ class Marker {
       const auto own = knots[axis];
       return on_elements_ ? x[0] == own[0] : std::equal(x.begin(), x.end(), own.begin(), own.end());
     });
-  }
-
-  static bool meets_circle(const Shape<D>& circle, const BoxIn<D>& box) {
-    double nearest = 0;
-    double farthest = 0;
-    for (const Axis axis : axes<D>) {
-      const double below = box[axis].lo - circle.centre[axis];
-      const double above = circle.centre[axis] - box[axis].hi;
-      const double gap = std::max({below, above, 0.0});
-      nearest += gap * gap;
-      farthest += std::max(below * below, above * above);
-    }
-    return nearest <= circle.radius * circle.radius && circle.radius * circle.radius <= farthest;
   }
 
   bool changes_sign(const BasicField<D>& level, const BoxIn<D>& box) {
@@ -144,9 +110,7 @@ Buffer<Id> scan(const SpaceData<D>& space, Things things, std::span<const Shape<
   };
   return select(
       space, things,
-      [&](const BoxIn<D>& bounds) {
-        return any_shape([&](const Shape<D>& shape) { return Marker<D>::may_mark(shape, bounds); });
-      },
+      [&](const BoxIn<D>& bounds) { return any_shape([&](const Shape<D>& shape) { return shape.may_meet(bounds); }); },
       [&] {
         return [&, marker = Marker<D>(space, things, touch)](const Knots<D>& knots) mutable {
           return any_shape([&](const Shape<D>& shape) { return marker.marks(shape, knots); });

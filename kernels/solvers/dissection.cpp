@@ -129,6 +129,7 @@ double dissect(std::span<Item<D>> items, const std::vector<BoxIn<D>>* outer) {
 
 template <int D>
 Buffer<Id> nested_dissection(const SpaceData<D>& space, std::span<const Id> functions, double* least_fill) {
+  if (16 * functions.size() > space.function_count()) space.make_rows();
   Buffer<Item<D>> items(functions.size());
   parallel_each(items.size(), light_grain, [&](std::size_t i) {
     items[i] = {space.support(functions[i]), static_cast<Id>(i)};
@@ -141,6 +142,32 @@ Buffer<Id> nested_dissection(const SpaceData<D>& space, std::span<const Id> func
   return order;
 }
 
+template <int D>
+Buffer<Id> dissect_patches(const PatchSpaces<D>& spaces, const Glued& glued, std::span<const Id> functions,
+                           double* least_fill) {
+  if (spaces.size() == 1 && glued.empty()) return nested_dissection(spaces[0], functions, least_fill);
+  // Halving the list of patches again and again, a glued function goes with the first halving that parts its members.
+  Buffer<std::uint8_t> heights = filled<std::uint8_t>(spaces.function_count(), 0);
+  for (const std::vector<Id>& set : glued)
+    heights[set[0]] =
+        static_cast<std::uint8_t>(1 + std::bit_width(spaces.patch_of(set[0]) ^ spaces.patch_of(set.back())));
+  std::vector<Buffer<Id>> orders(spaces.size() + 1);
+  std::vector<Buffer<Id>> positions(spaces.size());
+  for (Id i = 0; i < functions.size(); ++i)
+    (heights[functions[i]] > 0 ? orders.back() : positions[spaces.patch_of(functions[i])]).push_back(i);
+  sort_by_key(orders.back(), [&](Id i) { return heights[functions[i]]; });
+  std::vector<double> fills(spaces.size());
+  parallel_chunks(spaces.size(), [&](std::size_t patch) {
+    Buffer<Id> own = positions[patch];
+    for (Id& id : own) id = functions[id] - spaces.first_function(patch);
+    orders[patch] = nested_dissection(spaces[patch], own, least_fill != nullptr ? &fills[patch] : nullptr);
+    for (Id& position : orders[patch]) position = positions[patch][position];
+  });
+  if (least_fill != nullptr) *least_fill = total_of(fills);
+  return concatenate(orders);
+}
+
+WEFT_IN_BOTH_DIMENSIONS(dissect_patches);
 WEFT_IN_BOTH_DIMENSIONS(nested_dissection);
 
 }  // namespace weft::detail

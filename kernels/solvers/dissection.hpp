@@ -1,6 +1,6 @@
 #pragma once
 
-#include "engine/space_data.hpp"
+#include "kernels/domain/glue.hpp"
 
 namespace weft::detail {
 
@@ -9,5 +9,11 @@ namespace weft::detail {
 /// `least_fill` is set to the entries that the large separators alone give the factor.
 template <int D>
 Buffer<Id> nested_dissection(const SpaceData<D>& space, std::span<const Id> functions, double* least_fill = nullptr);
+
+/// The same on a domain. Each patch is dissected by itself, and the glued functions, which separate the patches, come
+/// last.
+template <int D>
+Buffer<Id> dissect_patches(const PatchSpaces<D>& spaces, const Glued& glued, std::span<const Id> functions,
+                           double* least_fill = nullptr);
 
 }  // namespace weft::detail

@@ -2,26 +2,26 @@
 
 namespace weft::detail {
 
-void GalerkinProduct::Factor::end_row() {
-  for (std::size_t k = rows.offsets.back(); k < rows.columns.size(); ++k) {
-    rows.columns[k] = static_cast<int>(columns.number(rows.columns[k]));
-  }
-  rows.end_row();
+void GalerkinProduct::Factor::add_row(std::span<const int> given) {
+  int* out = numbers.extend(given.size());
+  for (const int column : given) *out++ = static_cast<int>(columns.number(column));
+  offsets.push_back(static_cast<int>(numbers.size()));
   if (columns.ids().size() < sums.size()) return;
   sums.resize(2 * columns.ids().size() + 1);
   is_used.resize(sums.size());
   used.resize(sums.size());
 }
 
-void GalerkinProduct::Factor::add(std::size_t row, double factor) {
-  const Row terms = rows[row];
+void GalerkinProduct::Factor::add(std::size_t row, const double* values, double factor) {
+  double* __restrict const sum = sums.data();
+  Id* __restrict const is_listed = is_used.data();
+  Id* __restrict const listed = used.data();
   std::size_t count = used_count;
-  for (int k = 0; k < terms.size; ++k) {
-    const int column = terms.columns[k];
-    sums[column] += factor * terms.values[k];
+  for (const int column : std::span(numbers.data() + offsets[row], numbers.data() + offsets[row + 1])) {
+    sum[column] += factor * *values++;
     // Always listed, and kept only if new: a branch would often be mispredicted.
-    used[count] = column;
-    count += 1 - std::exchange(is_used[column], 1);
+    listed[count] = column;
+    count += 1 - std::exchange(is_listed[column], 1);
   }
   used_count = count;
 }
@@ -36,19 +36,17 @@ void GalerkinProduct::Factor::drain(const Visit& visit) {
 
 void GalerkinProduct::add(Id key, Row row, double factor) {
   const Id number = keys_.number(key);
-  if (number == a_.rows.rows()) {
-    a_.rows.add(row);
-    a_.end_row();
-  }
-  a_.add(number, factor);
+  if (number == a_.rows()) a_.add_row(std::span(row.columns, row.size));
+  a_.add(number, row.values, factor);
 }
 
 void GalerkinProduct::finish_row(AddRow add_row_of_p, SparseRows& out) {
-  for (const Id column : a_.columns.ids().subspan(p_.rows.rows())) {
-    add_row_of_p(column, p_.rows);
-    p_.end_row();
+  for (const Id column : a_.columns.ids().subspan(p_.rows())) {
+    add_row_of_p(column, prolongation_);
+    p_.add_row(std::span(prolongation_.columns).subspan(prolongation_.offsets.back()));
+    prolongation_.end_row();
   }
-  a_.drain([&](Id column, double value) { p_.add(column, value); });
+  a_.drain([&](Id column, double value) { p_.add(column, prolongation_[column].values, value); });
   p_.drain([&](Id column, double value) { out.add(p_.columns.ids()[column], value); });
   out.end_row();
 }

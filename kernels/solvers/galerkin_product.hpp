@@ -22,20 +22,23 @@ class GalerkinProduct {
  private:
   /// Rows with their columns numbered from 0, and a sum of some of them.
   struct Factor {
-    IdMap columns;
-    SparseRows rows;
+    IdMap columns{2048};
+    Buffer<int> offsets = Buffer<int>(std::array{0});
+    Buffer<int> numbers;
     std::vector<double> sums;
     std::vector<Id> is_used;
     std::vector<Id> used;
     std::size_t used_count = 0;
 
-    void end_row();
-    void add(std::size_t row, double factor);
+    std::size_t rows() const { return offsets.size() - 1; }
+    void add_row(std::span<const int> given);
+    void add(std::size_t row, const double* values, double factor);
     template <class Visit>
     void drain(const Visit& visit);
   };
 
-  IdMap keys_;
+  IdMap keys_{2048};
+  SparseRows prolongation_;
   Factor a_;
   Factor p_;
 };

@@ -2,65 +2,25 @@
 //
 // Cut off at a level, the hierarchy keeps its coarser functions, and has tensor-product B-splines on that level. Only
 // those are split by the step to the next finer space, so the transfer is a product of univariate ones.
+//
+// Glued functions have one slot. If one of them is split then all are, and the others are their own only piece.
 
 #include "engine/base/knot_memo.hpp"
 #include "engine/graded/tile_knots.hpp"
-#include "kernels/solvers/levels.hpp"
+#include "kernels/solvers/stages.hpp"
 
 namespace weft::detail {
 namespace {
 
-/// Beyond these, Gauss-Seidel smooths too little along the longer cells.
-constexpr double most_unevenness = 1.5;
-constexpr double most_aspect = 3;
-
 template <int D>
-PointIn<D> cell_lengths(const Hierarchy<D>& hierarchy, PointIn<D> scale) {
-  return per_axis<D>([&](Axis axis) {
-    const std::vector<double>& breaks = hierarchy.knots(axis).breaks();
-    return scale[axis] * (breaks.back() - breaks.front()) / static_cast<double>(breaks.size() - 1);
-  });
+int top_of(const Hierarchy<D>& hierarchy) {
+  return hierarchy.level_count() - 1;
 }
 
-bool is_even(const std::vector<double>& breaks) {
-  Interval lengths = empty_interval;
-  for (std::size_t i = 1; i < breaks.size(); ++i)
-    lengths = hull(lengths, {breaks[i] - breaks[i - 1], breaks[i] - breaks[i - 1]});
-  return lengths.hi <= most_unevenness * lengths.lo;
-}
-
-/// Without every second breakpoint, along the axes that have the shortest cells. Empty if it is coarse enough.
 template <int D>
-std::optional<Hierarchy<D>> coarser_tensor(const Hierarchy<D>& tensor, PointIn<D> scale) {
-  PointIn<D> lengths = cell_lengths(tensor, scale);
-  for (const Axis axis : axes<D>) lengths[axis] = tensor.knots(axis).cell_count(0) > 1 ? lengths[axis] : HUGE_VAL;
-  if (static_cast<double>(tensor.function_count()) <= coarsest_functions || std::isinf(smallest_of(lengths))) return {};
-  const auto thinned = [&](Axis axis) {
-    const AxisKnots& own = tensor.knots(axis);
-    const bool thins = lengths[axis] < 1.45 * smallest_of(lengths);
-    const std::size_t cells = own.breaks().size() - 1;
-    // An odd number leaves one cell as it is. At the same end each time, that one would become a sliver.
-    const bool skips_first = cells % 2 == 1 && own.cell(0, 0).length() > own.cell(0, own.cell_count(0) - 1).length();
-    std::vector<double> knots;
-    for (std::size_t i = 0; i <= cells; ++i) {
-      if (!thins || i == 0 || i == cells || i % 2 == (skips_first ? 1 : 0))
-        knots.insert(knots.end(), own.multiplicity(i), own.breaks()[i]);
-    }
-    return AxisKnots(knots);
-  };
-  return Hierarchy<D>(tensor.degree(), per_axis<D>(thinned));
+Id first_on_top(const Hierarchy<D>& hierarchy) {
+  return hierarchy.first_function(top_of(hierarchy));
 }
-
-/// One of the nested spaces.
-template <int D>
-struct Stage {
-  Hierarchy<D> hierarchy;
-  /// Of the functions of its last level, by id from that level's first.
-  Buffer<Id> slots = {};
-
-  int top() const { return hierarchy.level_count() - 1; }
-  Id first() const { return hierarchy.first_function(top()); }
-};
 
 /// A B-spline in terms of those of a coarser knot vector: the ones that it has a share in.
 struct AxisShares {
@@ -73,8 +33,9 @@ struct AxisShares {
 template <int D>
 class SourceFinder {
  public:
-  /// `places` has each of the coarse stage's last functions among the split ones, or no_id.
-  SourceFinder(const Stage<D>& coarse, std::span<const Id> places) : coarse_(coarse), places_(places) {}
+  /// `slots` are those of the coarse space's last level, and the split functions have those from `first_split` on.
+  SourceFinder(const Hierarchy<D>& coarse, std::span<const Id> slots, Id first_split)
+      : coarse_(coarse), top_(top_of(coarse)), slots_(slots), first_split_(first_split) {}
 
   void add_row(const Knots<D>& knots, SparseRows& rows) {
     const auto shares = per_axis<D>([&](Axis axis) {
@@ -84,20 +45,20 @@ class SourceFinder {
       const Place<D> source = per_axis<D>([&](Axis axis) { return shares[axis]->first + offset[axis]; });
       if (tile_ == no_id || tile_of(source) != key_) {
         key_ = tile_of(source);
-        tile_ = coarse_.hierarchy.functions(coarse_.top()).find(key_);
+        tile_ = coarse_.functions(top_).find(key_);
       }
-      const Id place = places_[coarse_.hierarchy.function_id({coarse_.top(), tile_, bit_of(source)}) - coarse_.first()];
-      if (place != no_id)
-        rows.add(place, product_over<D>([&](Axis axis) { return shares[axis]->values[offset[axis]]; }));
+      const Id slot = slots_[coarse_.function_id({top_, tile_, bit_of(source)}) - coarse_.first_function(top_)];
+      if (slot != no_id)
+        rows.add(slot - first_split_, product_over<D>([&](Axis axis) { return shares[axis]->values[offset[axis]]; }));
     });
     rows.end_row();
   }
 
  private:
   void find_shares(Axis axis, std::span<const double> knots, AxisShares& found) const {
-    const AxisKnots& coarse = coarse_.hierarchy.knots(axis);
-    const int depth = coarse_.hierarchy.depth(coarse_.top(), axis);
-    const int degree = coarse_.hierarchy.degree()[axis];
+    const AxisKnots& coarse = coarse_.knots(axis);
+    const int depth = coarse_.depth(top_, axis);
+    const int degree = coarse_.degree()[axis];
     const Index first = coarse.knot_of(depth, coarse.cell_at(depth, knots[0])) - degree;
     std::array<double, 2 * limits::degree + 2> around;
     for (int k = 0; k < 2 * degree + 2; ++k) around[k] = coarse.coordinate(depth, coarse.place_of(depth, first + k));
@@ -110,72 +71,92 @@ class SourceFinder {
     }
   }
 
-  const Stage<D>& coarse_;
-  std::span<const Id> places_;
+  const Hierarchy<D>& coarse_;
+  int top_;
+  std::span<const Id> slots_;
+  Id first_split_;
   PerAxis<KnotMemo<AxisShares>, D> memos_;
   Place<D> key_;
   Id tile_ = no_id;
 };
 
+/// One patch's part in a step.
+template <int D>
+struct PatchStep {
+  const Hierarchy<D>& fine;
+  const Hierarchy<D>& coarse;
+  bool is_thinned;
+
+  bool changes() const { return is_thinned || top_of(fine) > top_of(coarse); }
+  /// The functions of a fine tile that the coarse space has too.
+  Bits staying_in(int level, Id tile) const {
+    if (is_thinned || level > top_of(coarse)) return 0;
+    const Bits* const row = fine.functions(level).row(tile);
+    return row[0] & ~with_midpoints(fine, level, row);
+  }
+  bool is_new(Id function) const {
+    if (!changes() || function < first_on_top(coarse)) return false;
+    const Site site = fine.function_site(function);
+    return site.word == 1 || !has(staying_in(site.level, site.tile), site.bit);
+  }
+};
+
+/// Goes from the finest stage to the coarsest.
 template <int D>
 class LevelBuilder {
  public:
-  LevelBuilder(const Numbering& numbering, std::span<const Side> fixed_sides, std::size_t steps)
-      : numbering_(numbering), fixed_sides_(fixed_sides) {
-    levels_.slots = numbering.functions.size();
+  LevelBuilder(const LevelSource<D>& source, std::size_t steps) : source_(source), tops_(source.spaces.size()) {
+    levels_.slots = source.numbering.functions.size();
     levels_.born = filled<std::uint16_t>(levels_.slots, 0);
     levels_.steps.resize(steps);
+    for (std::size_t patch = 0; patch < source.spaces.size(); ++patch) {
+      const Id* const index = &source.numbering.index[source.spaces.first_function(patch)];
+      Buffer<Id>& own = slots_.emplace_back(source.spaces[patch].function_count());
+      parallel_each(own.size(), 8 * light_grain, [&](std::size_t id) { own[id] = index[id]; });
+    }
   }
 
-  /// Gives the coarse stage its slots.
-  void add_step(std::size_t number, const Stage<D>& fine, Stage<D>& coarse) {
+  void add_step(std::size_t number, const Stage<D>& fine, const Stage<D>& coarse) {
+    std::vector<PatchStep<D>> patches;
+    for (std::size_t i = 0; i < slots_.size(); ++i) patches.push_back({fine[i], coarse[i], coarse.is_thinned});
+    parallel_chunks(patches.size(), [&](std::size_t i) { inherit_slots(i, patches[i]); });
+    const auto first_split = static_cast<Id>(levels_.slots);
+    const std::vector<std::pair<Id, Id>> shared = name_glued(coarse);
+    for (Buffer<Id>& top : tops_) name_split(top);
     Levels::Step& step = levels_.steps[number];
-    const Buffer<Id> places = find_split(fine, coarse, step.split);
-    for (int level = coarse.top(); level <= fine.top(); ++level) {
-      const TileSet<D>& tiles = fine.hierarchy.functions(level);
-      std::vector<Buffer<Id>> changed(chunk_count(tiles.size(), tile_grain));
-      append_rows(step.sources, tiles.size(), tile_grain, [&](std::size_t begin, std::size_t end, SparseRows& part) {
-        SourceFinder<D> finder(coarse, places);
-        for (auto tile = static_cast<Id>(begin); tile < end; ++tile) {
-          const Bits staying = level == coarse.top() ? staying_in(fine, level, tile) : 0;
-          if (bit_count(staying) == static_cast<int>(tiles.first(tile + 1) - tiles.first(tile))) continue;
-          TileKnots<D>(fine.hierarchy, Things::functions, level, tile)
-              .for_each(~staying, [&](Id id, const Knots<D>& knots) {
-                const Id slot = slot_of(fine, id);
-                if (slot == no_id) return;
-                changed[begin / tile_grain].push_back(slot);
-                levels_.born[slot] = static_cast<std::uint16_t>(number + 1);
-                finder.add_row(knots, part);
-              });
-        }
-      });
-      step.changed.append(concatenate(changed));
+    step.split.resize(levels_.slots - first_split);
+    levels_.born.resize(levels_.slots);
+    parallel_each(step.split.size(), light_grain,
+                  [&](std::size_t i) { levels_.born[step.split[i] = first_split + i] = 0; });
+
+    mute_followers(fine, patches);
+    for (std::size_t i = 0; i < patches.size(); ++i) {
+      if (patches[i].changes()) add_rows(i, patches[i], number, first_split);
+      slots_[i].truncate(first_on_top(coarse[i]));
+      slots_[i].append(tops_[i]);
     }
+    for (const auto& [function, slot] : shared) slot_of(coarse, function) = slot;
   }
 
-  Levels finish(const Stage<D>& coarsest) && {
-    for (Id id = 0; id < coarsest.hierarchy.function_count(); ++id) {
-      if (slot_of(coarsest, id) != no_id) levels_.coarsest.push_back(slot_of(coarsest, id));
-    }
+  Levels finish() && {
+    for (const Buffer<Id>& own : slots_) levels_.coarsest.append(own);
+    sort_unique(levels_.coarsest);
+    if (levels_.coarsest.back() == no_id) levels_.coarsest.truncate(levels_.coarsest.size() - 1);
     return std::move(levels_);
   }
 
  private:
-  /// The finest stage has no slots of its own, and all have its ids below their last level.
-  Id slot_of(const Stage<D>& stage, Id id) const {
-    return stage.slots.empty() || id < stage.first() ? numbering_.index[id] : stage.slots[id - stage.first()];
+  static constexpr Id unnamed = no_id - 1;
+
+  Id& slot_of(const Stage<D>& stage, Id function) {
+    const std::size_t patch = stage.spaces.patch_of(function);
+    return slots_[patch][function - stage.spaces.first_function(patch)];
   }
 
-  /// The functions that the stage before has too. Between two tensor meshes all count as new.
-  static Bits staying_in(const Stage<D>& fine, int level, Id tile) {
-    const Bits* const row = fine.hierarchy.functions(level).row(tile);
-    return fine.top() == 0 ? 0 : row[0] & ~with_midpoints(fine.hierarchy, level, row);
-  }
-
-  Bits fixed_in(const Stage<D>& stage, const Place<D>& key) const {
-    const IndexBox<D> all = functions_over(stage.hierarchy, stage.top(), stage.hierarchy.extent(stage.top()));
+  Bits fixed_in(std::size_t patch, const Hierarchy<D>& hierarchy, const Place<D>& key) const {
+    const IndexBox<D> all = functions_over(hierarchy, top_of(hierarchy), hierarchy.extent(top_of(hierarchy)));
     Bits fixed = 0;
-    for (const Side side : fixed_sides_) {
+    for (const Side side : source_.fixed_sides[patch]) {
       IndexBox<D> layer = all;
       IndexRange& range = layer[axis_of(side)];
       range.lo = range.hi = is_upper(side) ? range.hi : range.lo;
@@ -184,70 +165,104 @@ class LevelBuilder {
     return fixed;
   }
 
-  /// Returns the place of each of the coarse stage's last functions among the split ones, or no_id.
-  Buffer<Id> find_split(const Stage<D>& fine, Stage<D>& coarse, Buffer<Id>& split) {
-    const int level = coarse.top();
-    const TileSet<D>& tiles = coarse.hierarchy.functions(level);
-    Buffer<Id> twins(tiles.size());
-    Buffer<Bits> replaced(tiles.size());
-    Buffer<Id> firsts(tiles.size());
+  /// Of the coarse space's last level. Those that are split are left unnamed.
+  void inherit_slots(std::size_t patch, const PatchStep<D>& step) {
+    const int level = top_of(step.coarse);
+    const TileSet<D>& tiles = step.coarse.functions(level);
+    Buffer<Id>& top = tops_[patch];
+    top.resize(tiles.thing_count());
     parallel_each(tiles.size(), tile_grain, [&](std::size_t tile) {
-      twins[tile] = fine.hierarchy.functions(level).find(tiles.key(tile));
-      const Bits staying = twins[tile] == no_id ? 0 : staying_in(fine, level, twins[tile]);
-      replaced[tile] = tiles.row(tile)[0] & ~staying & ~fixed_in(coarse, tiles.key(tile));
-      firsts[tile] = bit_count(replaced[tile]);
-      if (staying == 0) twins[tile] = no_id;
-    });
-    split.resize(exclusive_scan<Id>(firsts));
-    const auto first_slot = static_cast<Id>(std::exchange(levels_.slots, levels_.slots + split.size()));
-    levels_.born.resize(levels_.slots);
-    coarse.slots.resize(tiles.thing_count());
-    Buffer<Id> places(tiles.thing_count());
-    parallel_each(tiles.size(), tile_grain, [&](std::size_t tile) {
-      const Bits fixed = fixed_in(coarse, tiles.key(tile));
-      Id next = firsts[tile];
+      const Id twin = step.is_thinned ? no_id : step.fine.functions(level).find(tiles.key(tile));
+      const Bits staying = twin == no_id ? 0 : step.staying_in(level, twin);
+      const Bits fixed = fixed_in(patch, step.coarse, tiles.key(tile));
       for_each_bit(tiles.row(tile)[0], [&](int bit) {
-        const Id own = coarse.hierarchy.function_id({level, static_cast<Id>(tile), bit}) - coarse.first();
-        places[own] = has(replaced[tile], bit) ? next++ : no_id;
-        if (places[own] != no_id) {
-          split[places[own]] = coarse.slots[own] = first_slot + places[own];
-          levels_.born[coarse.slots[own]] = 0;
-        } else {
-          coarse.slots[own] =
-              has(fixed, bit) ? no_id : slot_of(fine, fine.hierarchy.function_id({level, twins[tile], bit}));
-        }
+        top[step.coarse.function_id({level, static_cast<Id>(tile), bit}) - first_on_top(step.coarse)] =
+            has(staying, bit) ? slots_[patch][step.fine.function_id({level, twin, bit})]
+            : has(fixed, bit) ? no_id
+                              : unnamed;
       });
     });
-    return places;
   }
 
-  const Numbering& numbering_;
-  std::span<const Side> fixed_sides_;
+  /// Returns the new slots of members below the last level, which must wait until the fine space is done with.
+  std::vector<std::pair<Id, Id>> name_glued(const Stage<D>& coarse) {
+    std::vector<std::pair<Id, Id>> later;
+    for (const std::vector<Id>& set : coarse.glued) {
+      const auto on_top = [&](Id function) {
+        const std::size_t patch = coarse.spaces.patch_of(function);
+        const Id own = function - coarse.spaces.first_function(patch);
+        return own < first_on_top(coarse[patch]) ? nullptr : &tops_[patch][own - first_on_top(coarse[patch])];
+      };
+      Id highest = 0;
+      for (const Id function : set)
+        highest = std::max(highest, on_top(function) != nullptr ? *on_top(function) : slot_of(coarse, function));
+      if (highest < unnamed) continue;
+      const Id slot = highest == no_id ? no_id : static_cast<Id>(levels_.slots++);
+      for (const Id function : set)
+        (on_top(function) != nullptr ? *on_top(function) : later.emplace_back(function, 0).second) = slot;
+    }
+    return later;
+  }
+
+  void name_split(Buffer<Id>& top) {
+    const Buffer<Id> split = parallel_select<Id>(top.size(), light_grain, [&](Id i) { return top[i] == unnamed; });
+    parallel_each(split.size(), light_grain,
+                  [&](std::size_t i) { top[split[i]] = static_cast<Id>(levels_.slots + i); });
+    levels_.slots += split.size();
+  }
+
+  /// A glued set gets its row from the first member that is new.
+  void mute_followers(const Stage<D>& fine, const std::vector<PatchStep<D>>& patches) {
+    for (const std::vector<Id>& set : fine.glued) {
+      bool has_row = false;
+      for (const Id function : set) {
+        const std::size_t patch = fine.spaces.patch_of(function);
+        if (patches[patch].is_new(function - fine.spaces.first_function(patch)) && std::exchange(has_row, true))
+          slot_of(fine, function) = no_id;
+      }
+    }
+  }
+
+  void add_rows(std::size_t patch, const PatchStep<D>& own, std::size_t number, Id first_split) {
+    Levels::Step& step = levels_.steps[number];
+    for (int level = top_of(own.coarse); level <= top_of(own.fine); ++level) {
+      const TileSet<D>& tiles = own.fine.functions(level);
+      constexpr std::size_t grain = tile_grain / 2;
+      std::vector<Buffer<Id>> changed(chunk_count(tiles.size(), grain));
+      append_rows(step.sources, tiles.size(), grain, [&](std::size_t begin, std::size_t end, SparseRows& part) {
+        SourceFinder<D> finder(own.coarse, tops_[patch], first_split);
+        for (auto tile = static_cast<Id>(begin); tile < end; ++tile) {
+          const Bits staying = own.staying_in(level, tile);
+          if (bit_count(staying) == static_cast<int>(tiles.first(tile + 1) - tiles.first(tile))) continue;
+          TileKnots<D>(own.fine, Things::functions, level, tile).for_each(~staying, [&](Id id, const Knots<D>& knots) {
+            const Id slot = slots_[patch][id];
+            if (slot == no_id) return;
+            changed[begin / grain].push_back(slot);
+            levels_.born[slot] = static_cast<std::uint16_t>(number + 1);
+            finder.add_row(knots, part);
+          });
+        }
+      });
+      step.changed.append(concatenate(changed));
+    }
+  }
+
+  const LevelSource<D>& source_;
   Levels levels_;
+  // For each patch, the slots of the present stage by id, and those of the next stage's last level.
+  std::vector<Buffer<Id>> slots_;
+  std::vector<Buffer<Id>> tops_;
 };
 
 }  // namespace
 
 template <int D>
-std::optional<Levels> graded_levels(const SpaceData<D>& space, const Numbering& numbering,
-                                    std::span<const Side> fixed_sides, PointIn<D> scale) {
-  const Hierarchy<D>* const whole = space.hierarchy();
-  if (whole == nullptr || !on_all_axes<D>([&](Axis axis) { return is_even(whole->knots(axis).breaks()); })) return {};
-  const PointIn<D> lengths = cell_lengths(*whole, scale);
-  if (!whole->is_tensor() && largest_of(lengths) > most_aspect * smallest_of(lengths)) return {};
-
-  std::vector<Stage<D>> stages{{*whole}};  // the finest first
-  const auto is_large = [&] {
-    return static_cast<double>(stages.back().hierarchy.function_count()) > coarsest_functions;
-  };
-  for (int level = (whole->level_count() + D - 2) / D * D - D; level >= 0 && is_large(); level -= D)
-    stages.push_back({whole->cut_off(level)});
-  while (std::optional<Hierarchy<D>> coarser = coarser_tensor(stages.back().hierarchy, scale))
-    stages.push_back({std::move(*coarser)});
-
-  LevelBuilder<D> builder(numbering, fixed_sides, stages.size() - 1);
+std::optional<Levels> graded_levels(const LevelSource<D>& source) {
+  const std::vector<Stage<D>> stages = stages_of(source);
+  if (stages.empty()) return {};
+  LevelBuilder<D> builder(source, stages.size() - 1);
   for (std::size_t i = 1; i < stages.size(); ++i) builder.add_step(stages.size() - 1 - i, stages[i - 1], stages[i]);
-  return std::move(builder).finish(stages.back());
+  return std::move(builder).finish();
 }
 
 WEFT_IN_BOTH_DIMENSIONS(graded_levels);

@@ -3,7 +3,8 @@
 #include <optional>
 #include <vector>
 
-#include "kernels/assembly/assembler.hpp"
+#include "kernels/assembly/numbering.hpp"
+#include "kernels/assembly/sparse_rows.hpp"
 
 namespace weft::detail {
 
@@ -31,25 +32,36 @@ struct Levels {
 /// A level of about this size is solved directly.
 inline constexpr double coarsest_functions = 1000;
 
-// In both, `scale` is the physical length of a unit of each parameter, roughly.
-
-/// The hierarchy of a graded or tensor space, cut off after each round of halvings, and below it ever coarser tensor
-/// meshes. Empty for other spaces, and where the cells are too stretched or uneven for these levels to do well.
+/// The lists are by patch.
 template <int D>
-std::optional<Levels> graded_levels(const SpaceData<D>& space, const Numbering& numbering,
-                                    std::span<const Side> fixed_sides, PointIn<D> scale);
+struct LevelSource {
+  const PatchSpaces<D>& spaces;
+  const Topology<D>& topology;
+  const Glued& glued;
+  const Numbering& numbering;
+  std::vector<std::vector<Side>> fixed_sides;
+  /// The physical length of a unit of each parameter, roughly.
+  std::vector<PointIn<D>> scales;
+
+  bool is_plain() const { return spaces.size() == 1 && topology.empty(); }
+  std::vector<PatchFace<D>> fixed_faces(std::size_t patch) const {
+    std::vector<PatchFace<D>> faces;
+    for (const Side side : fixed_sides[patch]) faces.push_back({patch, side, edge_of(side, spaces[patch].domain)});
+    return faces;
+  }
+};
+
+template <int D>
+Levels find_levels(const LevelSource<D>& source);
+
+/// Straight from the patches' hierarchies, if they have suitable ones.
+template <int D>
+std::optional<Levels> graded_levels(const LevelSource<D>& source);
 
 /// The spaces that inserting the mesh's own lines produces, the coarsest first and the longer direction first. They
 /// need no record of how the mesh was made, so any mesh has them.
 template <int D>
-Levels replayed_levels(const SpaceData<D>& space, const Numbering& numbering, std::span<const Side> fixed_sides,
+Levels replayed_levels(const SpaceData<D>& space, const Numbering& numbering, std::span<const PatchFace<D>> fixed_faces,
                        PointIn<D> scale);
-
-template <int D>
-Levels find_levels(const SpaceData<D>& space, const Numbering& numbering, std::span<const Side> fixed_sides,
-                   PointIn<D> scale) {
-  std::optional<Levels> levels = graded_levels(space, numbering, fixed_sides, scale);
-  return levels ? std::move(*levels) : replayed_levels(space, numbering, fixed_sides, scale);
-}
 
 }  // namespace weft::detail

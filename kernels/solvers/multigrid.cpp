@@ -11,8 +11,21 @@ namespace weft::detail {
 namespace {
 
 constexpr std::size_t row_grain = light_grain / 4;
+constexpr std::size_t rows_ahead = 12;
 
 }  // namespace
+
+/// Rows come in short runs, and backward sweeps read each against their own order, so the processor cannot tell what
+/// comes next. `i` may be out of range.
+[[gnu::always_inline]] inline void Multigrid::prefetch(const Buffer<Member>& members, std::size_t i) const {
+  if (i >= members.size()) return;
+  const Row ahead = row(members[i].row);
+  for (int k = 0; k < ahead.size; k += 16) {
+    __builtin_prefetch(ahead.columns + k);
+    __builtin_prefetch(ahead.values + k);
+    __builtin_prefetch(ahead.values + k + 8);
+  }
+}
 
 /// Makes the levels, from the finest down.
 struct Multigrid::Builder {
@@ -27,6 +40,7 @@ struct Multigrid::Builder {
     Buffer<Id> slots =
         parallel_collect<Id>(changed.size(), row_grain, [&](std::size_t begin, std::size_t end, auto& out) {
           for (std::size_t i = begin; i < end; ++i) {
+            owner.prefetch(changed, i + rows_ahead);
             const Row row = owner.row(changed[i].row);
             for (int k = 0; k < row.size; ++k) {
               const std::atomic_ref place(places[row.columns[k]]);
@@ -54,6 +68,7 @@ struct Multigrid::Builder {
     level.survivors =
         parallel_collect<Survivor>(changed.size(), row_grain, [&](std::size_t begin, std::size_t end, auto& out) {
           for (std::size_t i = begin; i < end; ++i) {
+            owner.prefetch(changed, i + rows_ahead);
             const auto [slot, row] = changed[i];
             places[slot] = static_cast<Id>(i);
             const double diagonal = owner.row(row).at(static_cast<int>(slot));
@@ -70,6 +85,7 @@ struct Multigrid::Builder {
     Buffer<int>& sources = level.sources.columns;
     level.colouring = Colouring(level.changed.size(), [&](std::size_t begin, std::size_t end, Buffer<Id>& earlier) {
       for (std::size_t i = begin; i < end; ++i) {
+        owner.prefetch(level.changed, i + rows_ahead);
         const Row row = owner.row(level.changed[i].row);
         for (int k = 0; k < row.size; ++k) {
           if (places[row.columns[k]] < begin) earlier.push_back(places[row.columns[k]]);
@@ -106,6 +122,8 @@ struct Multigrid::Builder {
       const auto add = [&](Id row, double factor) { product.add(row, owner.row(row), factor); };
       for (std::size_t t = begin; t < end; ++t) {
         const Row pieces = t < step.split.size() ? all_pieces[t] : Row{};
+        const Row later = t + 2 < step.split.size() ? all_pieces[t + 2] : Row{};
+        for (int k = later.size / 2; k < later.size; ++k) owner.prefetch(level.changed, later.columns[k]);
         if (t >= step.split.size()) add(rows[targets[t]], 1);
         for (int k = 0; k < pieces.size; ++k) add(level.changed[pieces.columns[k]].row, pieces.values[k]);
         product.finish_row(add_prolongation, part);
@@ -159,6 +177,7 @@ void Multigrid::smooth(const Level& level, bool forward) {
   double* const x = correction_.data();
   for (int sweep = 0; sweep < sweeps_; ++sweep) {
     level.colouring.each(forward, [&](std::size_t i) {
+      prefetch(level.changed, forward ? i + rows_ahead : i - rows_ahead);
       const Member member = level.changed[i];
       x[member.slot] += (residual_[member.slot] - row(member.row).dot(x)) * level.inverse_diagonal[i];
     });
@@ -175,6 +194,7 @@ void Multigrid::descend(Level& level) {
   parallel_each(level.halo.size(), row_grain,
                 [&](std::size_t i) { residual_[level.halo[i].slot] -= row(level.halo[i].row).dot(x); });
   level.colouring.each(true, [&](std::size_t i) {
+    prefetch(level.changed, i + rows_ahead);
     const Member member = level.changed[i];
     const double left = residual_[member.slot] - row(member.row).dot(x);
     if (survives(member.slot, level)) residual_[member.slot] = left;

@@ -42,6 +42,7 @@ class Multigrid {
   struct Builder;
 
   Row row(Id number) const { return number < finest_.rows ? finest_[number] : coarse_[number - finest_.rows]; }
+  void prefetch(const Buffer<Member>& members, std::size_t i) const;
   bool survives(Id slot, const Level& level) const { return born_[slot] <= level.number; }
   void smooth(const Level& level, bool forward);
   void descend(Level& level);

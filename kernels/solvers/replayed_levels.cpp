@@ -77,11 +77,11 @@ class PositionLevels {
 template <int D>
 class Replay {
  public:
-  Replay(const MeshTables<D>& space, const Numbering& numbering, std::span<const Side> fixed_sides,
+  Replay(const MeshTables<D>& space, const Numbering& numbering, std::span<const PatchFace<D>> fixed_faces,
          MeshTables<D> coarsest)
       : space_(space),
         numbering_(numbering),
-        fixed_sides_(fixed_sides),
+        fixed_faces_(fixed_faces),
         coarse_(std::move(coarsest)),
         edit_(coarse_, nullptr) {
     levels_.slots = numbering.functions.size();
@@ -119,10 +119,12 @@ class Replay {
   static constexpr std::uint16_t unborn = std::numeric_limits<std::uint16_t>::max();
 
   bool is_fixed(Id id) const {
-    return std::any_of(fixed_sides_.begin(), fixed_sides_.end(), [&](Side side) {
-      const Axis axis = axis_of(side);
-      return multiplicity_of(position_of(side, space_.domain), coarse_.functions.coordinates[axis][id]) >
-             space_.degree[axis];
+    const Knots<D> knots = coarse_.knots_of(id);
+    return std::any_of(fixed_faces_.begin(), fixed_faces_.end(), [&](const PatchFace<D>& face) {
+      // A function across a cut that its mesh does not have yet is in the way too.
+      const BoxIn<D> support = support_of(knots);
+      return face.has_trace_of(knots) || (strictly_inside(face.at(), support[face.normal()]) &&
+                                          overlap(across(support, face.normal()), across(face.box, face.normal())));
     });
   }
 
@@ -190,7 +192,7 @@ class Replay {
 
   const MeshTables<D>& space_;
   const Numbering& numbering_;
-  std::span<const Side> fixed_sides_;
+  std::span<const PatchFace<D>> fixed_faces_;
   MeshTables<D> coarse_;
   Edit<D> edit_;
   Buffer<Id> slots_;
@@ -202,7 +204,7 @@ class Replay {
 }  // namespace
 
 template <int D>
-Levels replayed_levels(const SpaceData<D>& data, const Numbering& numbering, std::span<const Side> fixed_sides,
+Levels replayed_levels(const SpaceData<D>& data, const Numbering& numbering, std::span<const PatchFace<D>> fixed_faces,
                        PointIn<D> scale) {
   const MeshTables<D>& space = data.tables();
   const double size = largest_of(per_axis<D>([&](Axis axis) { return scale[axis] * space.domain[axis].length(); }));
@@ -228,7 +230,7 @@ Levels replayed_levels(const SpaceData<D>& data, const Numbering& numbering, std
     knots = std::move(finer);
   }
 
-  Replay<D> replay(space, numbering, fixed_sides, make_tensor(space.degree, knots));
+  Replay<D> replay(space, numbering, fixed_faces, make_tensor(space.degree, knots));
   for (const Keyed* first = lines.begin(); first->key < lines.back().key;) {
     const Keyed* const last = std::partition_point(first, std::as_const(lines).end(),
                                                    [&](const Keyed& line) { return line.key == first->key; });

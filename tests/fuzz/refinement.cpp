@@ -7,10 +7,13 @@
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 #include <weft/independence.hpp>
+#include <weft/marking.hpp>
 #include <weft/refinement.hpp>
 #include <weft/threads.hpp>
 
 using namespace weft;
+
+#include "engine/base/boxes.hpp"
 
 namespace {
 
@@ -47,9 +50,38 @@ bool change(Spline& spline, FuzzedDataProvider& input) {
 
 }  // namespace
 
+/// Graded steps and their removal, which must end on the mesh and the coefficients that they started from.
+template <int D>
+void there_and_back(FuzzedDataProvider& input) {
+  const auto small = [&](Axis) { return input.ConsumeIntegralInRange<int>(1, 5 - D); };
+  const BasicSpace<D> start =
+      BasicSpace<D>::uniform(detail::per_axis<D>(small),
+                             detail::per_axis<D>([&](Axis axis) { return static_cast<std::size_t>(small(axis)); }));
+  std::vector<double> coefficients(start.function_count());
+  for (std::size_t id = 0; id < coefficients.size(); ++id) coefficients[id] = std::sin(id);
+  BasicSpline<D> spline(start, coefficients);
+  for (int step = 0; step < 24 && input.remaining_bytes() > 0 && spline.space().function_count() < 1500; ++step) {
+    const std::size_t count = spline.space().function_count();
+    const auto some = static_cast<Id>(count - 1 - input.ConsumeIntegral<std::uint8_t>() % count);
+    const RefineOptions options{.strategy = Strategy::graded, .halvings = input.ConsumeIntegralInRange(1, 2)};
+    const int kind = input.ConsumeIntegralInRange(0, 3);
+    if (kind == 0) refine(spline, {some}, options);
+    if (kind == 1) refine_elements(spline, {spline.space().element_at(spline.space().greville(some))}, options);
+    if (kind == 2)
+      coarsen(spline, mark_functions_if(spline.space(), [&](Id id) { return id + 40 >= some; }), options.halvings);
+    if (kind == 3) make_n2s(spline);
+  }
+  require(overloaded_elements(spline.space()).empty());
+  coarsen(spline, mark_functions(spline.space(), {BasicRegion<D>::everywhere()}), 100);
+  require(spline.space().function_count() == coefficients.size());
+  for (std::size_t id = 0; id < coefficients.size() && spline.space().support(id) == start.support(id); ++id)
+    require(std::abs(spline.coefficients()[id] - coefficients[id]) < 1e-10);
+}
+
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   static const ThreadLimit limit(1);
   FuzzedDataProvider input(data, size);
+  if (size % 3 > 0) return size % 3 == 1 ? there_and_back<2>(input) : there_and_back<3>(input), 0;
   const auto small = [&] { return input.ConsumeIntegralInRange<std::uint8_t>(1, 4); };
   const Space start = Space::uniform({small(), small()}, {small(), small()}, {{-1, small() / 3.0}, {0, 1}});
   std::vector<double> coefficients;

@@ -3,6 +3,7 @@
 
 #include <weft/evaluation.hpp>
 #include <weft/independence.hpp>
+#include <weft/multipatch.hpp>
 #include <weft/refinement.hpp>
 #include <weft/threads.hpp>
 
@@ -13,6 +14,7 @@ namespace {
 
 template <int D>
 void use(std::vector<weft::BasicSpline<D>>& splines, weft::Strategy strategy) {
+  const std::vector<weft::BasicSpline<D>> maps = splines;
   for (weft::BasicSpline<D>& spline : splines) {
     evaluate(spline,
              weft::detail::points_of_grid(spline.space().domain(), weft::detail::on_each_axis<D>(std::size_t{3})), 1);
@@ -20,6 +22,10 @@ void use(std::vector<weft::BasicSpline<D>>& splines, weft::Strategy strategy) {
     refine(spline, {0}, {strategy});
     if (!is_n2s(spline.space())) std::abort();
   }
+  if (maps.empty()) return;
+  const weft::multipatch::Domain<D> domain(maps);
+  const auto spaces = solution_spaces(domain, maps[0].space().degree(), weft::detail::on_each_axis<D>(std::size_t{1}));
+  if (spaces.size() != maps.size()) std::abort();
 }
 
 }  // namespace

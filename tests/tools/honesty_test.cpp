@@ -148,7 +148,7 @@ TEST_CASE("whatever is not used gets a note") {
            {"refine --patch 0", "--patch is not used"},
            {"poisson --source 1 --max-iterations 5", "--max-iterations is not used"},
            {"poisson --source 1 --input @ring.g2", "ring.g2 is not used"},
-           {"poisson --source 1 --geometry @two.g2", "only patch 0"},
+           {"refine --input @two.g2", "only patch 0"},
            {"poisson --source 1 --geometry @ring.g2 --mark point:1,1 --steps 1", "in the parameters"},
            {"check @mixed.xml", "not used: 1 <PlanarDomain>"}}) {
     const std::string command = line;

@@ -39,23 +39,28 @@ class Approx : public Command {
  private:
   template <int D>
   void approximate(const BasicField<D>& function, const BoxIn<D>& domain, const Common& common, StepReport& report) {
-    const auto compute = [&](const BasicSpace<D>& space) {
+    const auto compute = [&](const multipatch::Spaces<D>& spaces) {
       detail::Stopwatch watch;
-      BasicSolution<D> solution{quasi_interpolate(space, function)};
+      multipatch::Solution<D> solution{{quasi_interpolate(spaces[0], function)}};
       solution.seconds.approximate = watch.lap();
       return solution;
     };
-    const Method<D> method{
-        compute,
-        [&](const BasicSpace<D>& space, const BasicAdaptOptions<D>& options) {
-          return adapt_approximation(space, function, options);
-        },
-        {"seconds.approximate"},
-        [](const BasicSolution<D>& solution) { return std::vector<Table::Value>{solution.seconds.approximate}; },
-        BasicExact<D>{function},
-        std::nullopt};
-    BasicSolution<D> last = study_.run(common, domain, method, report);
-    study_.write(common, std::move(last.spline), method, report);
+    const auto adapt = [&](const multipatch::Spaces<D>& spaces, const detail::Steering<D>& steering) {
+      BasicAdaptOptions<D> options = steering.options;
+      options.regions = study_.steps().regions<D>();
+      options.progress = [&](const BasicStep<D>& step) {
+        return steering.progress(detail::Turn<D>::of({step.solution, {step.estimate.total, {}}}).step);
+      };
+      BasicAdapted<D> adapted = adapt_approximation(spaces[0], function, options);
+      return multipatch::Adapted<D>{detail::Turn<D>::of(std::move(adapted.last)).step, adapted.stop, adapted.notes};
+    };
+    const auto describe = [](const multipatch::Solution<D>& solution) {
+      return std::vector<Table::Value>{solution.seconds.approximate};
+    };
+    const Method<D> method{compute, adapt, {"seconds.approximate"}, describe, {BasicExact<D>{function}}};
+    multipatch::Solution<D> last =
+        study_.run(common, study_.space().start<D>(domain, {}, report.notes), method, report);
+    study_.write(common, std::move(last.splines), method, report);
   }
 
   std::optional<Expression> function_;  // or else the peaks

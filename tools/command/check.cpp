@@ -3,6 +3,7 @@
 
 #include "tools/command/outputs.hpp"
 #include "tools/command/relation_text.hpp"
+#include "tools/command/sides.hpp"
 #include "tools/command/space_options.hpp"
 #include "tools/command/table.hpp"
 
@@ -32,7 +33,8 @@ Json relation_json(const BasicSpace<D>& space, const Relation& relation) {
 class Check : public Command {
  public:
   Help help() const override {
-    return {"check", "Report sizes, N2S, overloading and linear independence", "weft check surface.lr --relations"};
+    return {"check", "Report sizes, N2S, overloading, linear independence and how patches meet",
+            "weft check surface.lr --relations"};
   }
 
   void declare(Options& options) override {
@@ -49,8 +51,11 @@ class Check : public Command {
     Outputs::note_unused(common, notes);
     const Json patches = file.has_volumes() ? examine_all(file.patches<3>(), common, notes)
                                             : examine_all(file.patches<2>(), common, notes);
+    Json result{{"patches", patches}};
+    file.has_volumes() ? add_topology<3>(file, result, notes) : add_topology<2>(file, result, notes);
     if (common.json) {
-      print_json({{"patches", patches}, {"notes", notes.all()}});
+      result["notes"] = notes.all();
+      print_json(result);
     } else {
       std::cout << table_.text() << remarks_;
     }
@@ -58,6 +63,25 @@ class Check : public Command {
   }
 
  private:
+  /// Of maps. A file that is no domain can still be checked.
+  template <int D>
+  void add_topology(const AnySplines& file, Json& result, Notes& notes) try {
+    const auto is_map = [](const BasicSpline<D>& spline) {
+      return spline.dimension() >= D && spline.space().is_open();
+    };
+    if (!std::all_of(file.patches<D>().begin(), file.patches<D>().end(), is_map)) return;
+    const multipatch::Domain<D> domain = detail::domain_in<D>(file);
+    notes.add_all(domain.notes());
+    for (const char* key : {"interfaces", "seams", "collapsed"}) result[key] = Json::array();
+    for (const auto& [first, second] : domain.interfaces())
+      result[first.patch == second.patch ? "seams" : "interfaces"].push_back(
+          Json::array({detail::name_of(first), detail::name_of(second)}));
+    for (const multipatch::PatchSide side : domain.collapsed()) result["collapsed"].push_back(detail::name_of(side));
+    if (const std::string text = domain_text(domain, true); !text.empty()) remarks_ += text + '\n';
+  } catch (const InputError& error) {
+    notes.add(join("this is no domain to solve on: ", error.what()));
+  }
+
   template <int D>
   Json examine_all(const std::vector<BasicSpline<D>>& splines, const Common& common, Notes& notes) {
     Json patches = Json::array();

@@ -108,7 +108,8 @@ class Eval : public Command {
     options.text("--points", "FILE", "Points in two columns, or three for a volume", points_path_);
     options.value("--grid", "N", "The uniform N x N grid with its edges, x fastest", grid_, to_count);
     options.value("--derivatives", "K", "All derivatives up to total order K (default 0)", order_, to_int);
-    options.text("--geometry", "FILE", "The map of the domain: points and derivatives are then physical", geometry_);
+    options.text("--geometry", "FILE", "The patches of the domain: points and derivatives are then physical",
+                 geometry_);
     files_.declare(options, true);
     declare_point_options(options, reading_);
   }
@@ -127,32 +128,63 @@ class Eval : public Command {
  private:
   template <int D>
   void evaluate_in(const AnySplines& file, const Common& common, Notes& notes) const {
+    if (!geometry_) return in_parameters(file.patches<D>()[files_.patch_in(file, path_, notes)], common, notes);
+    const AnySplines maps = files_.read(*geometry_, notes);
+    multipatch::Splines<D> splines = file.patches<D>();
+    multipatch::Splines<D> patches = maps.patches<D>();
     // A solution on one patch is stored alone, so --patch then chooses only in the geometry.
-    const BasicSpline<D>& spline =
-        file.patches<D>()[geometry_ && file.size() == 1 ? 0 : files_.patch_in(file, path_, notes)];
-    const auto mapping = geometry_
-                             ? mapping_of<D>(files_.patch_of<D>(files_.read(*geometry_, notes), *geometry_, notes),
-                                             data_of(spline.space()))
-                             : nullptr;
-    if (!mapping)
-      note_if_parametric(
-          spline, path_,
-          join(D == 2 ? "x and y" : "x, y and z", " here are parameters; for physical points give --geometry"), notes);
-    Values<D> values{given_points<D>(notes), {}, order_, static_cast<std::size_t>(spline.dimension())};
-    const std::vector<PointIn<D>> grid =
-        grid_ ? points_of_grid(spline.space().domain(), on_each_axis<D>(*grid_)) : std::vector<PointIn<D>>();
-    Stopwatch watch;
-    if (mapping) {
-      std::vector<PointIn<D>> parameters = parameters_of(*mapping, values.points);
-      parameters.insert(parameters.end(), grid.begin(), grid.end());
-      values.numbers = evaluate_physical(spline, *mapping, parameters, order_);
-      for (const PointIn<D>& point : positions_of(mapping.get(), grid)) values.points.push_back(point);
-    } else {
-      values.points.insert(values.points.end(), grid.begin(), grid.end());
-      watch.lap();
-      values.numbers = evaluate(spline, values.points, order_);
+    if (splines.size() != patches.size() || notes.was_given("--patch")) {
+      if (splines.size() > 1 && patches.size() > 1 && !notes.was_given("--patch"))
+        require_one_each(splines.size(), patches.size(), "in " + path_);
+      splines = {splines[splines.size() == 1 ? 0 : files_.patch_in(file, path_, notes)]};
+      patches = {files_.patch_of<D>(maps, *geometry_, notes)};
     }
-    const double seconds = watch.lap();
+    const Mappings<D> mappings = mappings_of(patches);
+    require_on(mappings, splines);
+    is_spatial(mappings) ? in_space<3>(splines, mappings, common, notes)
+                         : in_space<D>(splines, mappings, common, notes);
+  }
+
+  template <int D>
+  std::vector<PointIn<D>> grid_on(const BasicSpline<D>& spline) const {
+    return grid_ ? points_of_grid(spline.space().domain(), on_each_axis<D>(*grid_)) : std::vector<PointIn<D>>();
+  }
+
+  template <int D>
+  void in_parameters(const BasicSpline<D>& spline, const Common& common, Notes& notes) const {
+    note_if_parametric(
+        spline, path_,
+        join(D == 2 ? "x and y" : "x, y and z", " here are parameters; for physical points give --geometry"), notes);
+    Values<D> values{given_points<D>(notes), {}, order_, static_cast<std::size_t>(spline.dimension())};
+    for (const PointIn<D>& point : grid_on(spline)) values.points.push_back(point);
+    Stopwatch watch;
+    values.numbers = evaluate(spline, values.points, order_);
+    report(values, watch.lap(), common, notes);
+  }
+
+  /// Points have E coordinates.
+  template <int E, int D>
+  void in_space(const multipatch::Splines<D>& splines, const Mappings<D>& mappings, const Common& common,
+                Notes& notes) const {
+    Values<E> values{given_points<E>(notes), {}, order_, static_cast<std::size_t>(splines[0].dimension())};
+    Stopwatch watch;
+    std::vector<volume::Point> points(values.points.size());
+    for (std::size_t i = 0; i < points.size(); ++i) {
+      for (const Axis axis : axes<E>) points[i][axis] = values.points[i][axis];
+    }
+    std::vector<Located<D>> places = places_of(mappings, points);
+    for (std::size_t patch = 0; patch < splines.size(); ++patch) {
+      const std::vector<PointIn<D>> grid = grid_on(splines[patch]);
+      for (const PointIn<D>& point : grid) places.push_back({patch, point});
+      for (const Jet<D>& jet : jets_at(mappings[patch].get(), grid, 0))
+        values.points.push_back(per_axis<E>([&](Axis axis) { return jet.position[axis]; }));
+    }
+    values.numbers = evaluate_located<E>(splines, mappings, places, order_);
+    report(values, watch.lap(), common, notes);
+  }
+
+  template <int D>
+  static void report(const Values<D>& values, double seconds, const Common& common, Notes& notes) {
     for (std::size_t k = 0; k < values.numbers.size(); ++k) {
       if (!std::isfinite(values.numbers[k]))
         fail<LimitError>("a value at ", values.points[k / values.stride()], " is too large for a double");

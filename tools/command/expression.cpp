@@ -11,6 +11,7 @@
 
 #include <weft/error.hpp>
 
+#include "engine/base/boxes.hpp"
 #include "engine/base/message.hpp"
 #include "tools/command/suggestions.hpp"
 
@@ -28,6 +29,7 @@ class Formula {
     parser_->DefineVar("x", &at_.x);
     parser_->DefineVar("y", &at_.y);
     parser_->DefineVar("z", &at_.z);
+    for (const Axis axis : detail::axes<3>) parser_->DefineVar(detail::join('n', axis), &normal_[axis]);
     parser_->DefineConst("pi", std::numbers::pi);
     parser_->DefineConst("e", std::numbers::e);
     using Unary = double (*)(double);
@@ -51,6 +53,7 @@ class Formula {
     parser_->SetExpr(expression);
     is_constant_ = parser_->GetUsedVar().empty();
     has_z_ = parser_->GetUsedVar().contains("z");
+    for (const auto& variable : parser_->GetUsedVar()) has_normal_ = has_normal_ || variable.first[0] == 'n';
     parser_->Eval();
     if (parser_->GetNumResults() != 1) throw InputError("a comma separates arguments; the decimal mark is a point");
   }
@@ -58,12 +61,14 @@ class Formula {
   Formula& operator=(const Formula&) = delete;
 
   std::vector<std::string> names() const {
-    std::vector<std::string> known{"x", "y", "z", "pi", "e"};
+    std::vector<std::string> known{"x", "y", "z", "nx", "ny", "nz", "pi", "e"};
     for (const auto& function : parser_->GetFunDef()) known.push_back(function.first);
     return known;
   }
   bool is_constant() const { return is_constant_; }
   bool has_z() const { return has_z_; }
+  bool has_normal() const { return has_normal_; }
+  void set_normal(const volume::Point& normal) { normal_ = normal; }
   double operator()(double x, double y, double z = 0) {
     at_ = {x, y, z};
     return parser_->Eval();
@@ -71,7 +76,9 @@ class Formula {
 
  private:
   volume::Point at_;
+  volume::Point normal_;
   bool has_z_ = false;
+  bool has_normal_ = false;
   bool is_constant_ = false;
   std::unique_ptr<mu::Parser> parser_;
 };
@@ -121,6 +128,8 @@ BasicField<D> Expression::field() const {
   using Coordinates = std::span<const double>;
   Formula first(text_);
   if (first.is_constant()) return first(0, 0);
+  if (first.has_normal() && (D == 3 || !first.has_z()))
+    detail::fail<InputError>("the expression ", text_, " has the normal, which only boundary conditions know");
   const auto formulas = std::make_shared<tbb::enumerable_thread_specific<Formula>>(text_);
   const auto fill = [formulas](std::span<double> values, auto... coordinates) {
     Formula& formula = formulas->local();
@@ -135,6 +144,20 @@ BasicField<D> Expression::field() const {
   } else {
     return [fill](Coordinates x, Coordinates y, Coordinates z, std::span<double> values) { fill(values, x, y, z); };
   }
+}
+
+multipatch::Field Expression::field_on_domain(bool has_z, bool is_on_boundary) const {
+  const Formula first(text_);
+  if (!is_on_boundary || !first.has_normal() || (first.has_z() && !has_z))
+    return has_z ? multipatch::Field(field<3>()) : field<2>();
+  const auto formulas = std::make_shared<tbb::enumerable_thread_specific<Formula>>(text_);
+  return [formulas](const multipatch::Points& at, std::span<double> values) {
+    Formula& formula = formulas->local();
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      formula.set_normal({at.normal.x[i], at.normal.y[i], at.normal.z[i]});
+      values[i] = formula(at.position.x[i], at.position.y[i], at.position.z[i]);
+    }
+  };
 }
 
 template Field Expression::field<2>() const;

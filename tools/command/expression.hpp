@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include <weft/field.hpp>
+#include <weft/multipatch.hpp>
 
 namespace weft::cli {
 
@@ -15,6 +15,8 @@ class Expression {
   /// Throws InputError if a surface's has z.
   template <int D>
   BasicField<D> field() const;
+  /// For a domain. The normal nx, ny, nz is known on its boundary only, and z unless it is planar.
+  multipatch::Field field_on_domain(bool has_z, bool is_on_boundary) const;
 
  private:
   std::string text_;

@@ -46,7 +46,7 @@ class FitCommand : public Command {
     const std::size_t suspects_left_out = screen(file, report.notes);
     space_.load(report.notes);
     if (space_.is_volume()) throw InputError("fit makes surfaces, and not volumes");
-    Space space = space_.start<2>(extent(file.points), {}, report.notes);
+    Space space = space_.start<2>(extent(file.points), {}, report.notes)[0];
     steps_.note_unused(report.notes);
     Outputs::note_unused(common, report.notes);
     report.notes.unused_if(fitting_.method == FitMethod::local, {"--smoothing"}, "since the method is local");

@@ -21,7 +21,7 @@ bool holds_splines(const std::string& path) { return extension_of(path) == ".lr"
 /// Seen from above, a map that folds or leaves the plane would be a tangle.
 template <int D>
 bool is_planar_map(const BasicSpline<D>& spline) try {
-  return Mapping<D>(spline, spline.space().domain()).polynomials.width() > 0;
+  return Mapping<D>(spline).polynomials.width() > 0;
 } catch (const InputError&) {
   return false;
 }

@@ -33,29 +33,37 @@ class Refine : public Command {
   void refine_in(const Common& common, StepReport& report) {
     std::vector<BasicSpline<D>>& patches = space_.stored().patches<D>();
     std::size_t patch = 0;
-    std::optional<BasicSpace<D>> bare;  // a new space whose coefficients no file will hold
+    std::vector<BasicSpace<D>> bare;  // a new space whose coefficients no file will hold
     if (const auto& input = space_.input()) {
       patch = space_.files().patch_in(space_.stored(), *input, report.notes);
       if (is_mapped(patches[patch]))
         steps_.note_parameters(detail::join(patches[patch].space().domain()), report.notes);
     } else if (Outputs::wants_splines(common)) {
-      patches.push_back(BasicSpline<D>::identity(space_.start<D>(unit_box<D>, {}, report.notes)));
+      patches.push_back(BasicSpline<D>::identity(space_.start<D>(unit_box<D>, {}, report.notes)[0]));
     } else {
       bare = space_.start<D>(unit_box<D>, {}, report.notes);
     }
 
-    const BasicRefinable<D> target = bare ? BasicRefinable<D>(*bare) : BasicRefinable<D>(patches[patch]);
     steps_.note_unused(report.notes);
     Outputs::note_unused(common, report.notes);
-    space_.prepare(target);
-    steps_.take_steps(target, [&](double seconds, bool) {
-      report.add_step(target.space(), seconds);
-      report.show_steps();
-    });
-
+    const auto take_steps = [&](auto& one) {
+      space_.prepare<D>(one[0]);
+      steps_.take_steps<D>({}, one, steps_.markers<D>(), [&](double seconds, bool) {
+        report.add_step(detail::space_of(one[0]), seconds);
+        report.show_steps();
+      });
+    };
+    if (bare.empty()) {
+      std::vector<BasicSpline<D>> one;
+      one.push_back(std::move(patches[patch]));
+      take_steps(one);
+      patches[patch] = std::move(one[0]);
+    } else {
+      take_steps(bare);
+    }
     const auto views = [&](bool in_3d) {
       return std::vector{space_.input() ? outputs_.view_of(patches[patch], in_3d, report.notes)
-                                        : BasicView<D>{target.space()}};
+                                        : BasicView<D>{bare.empty() ? patches[patch].space() : bare[0]}};
     };
     outputs_.write<D>(common, {[&] { return patches; }, views, csv_writer(report.csv())}, report.notes);
   }

@@ -78,7 +78,9 @@ void require_numbers(std::string_view what, std::size_t given, int directions, i
 }
 
 void FileOptions::declare(Options& options, bool picks_patch) {
-  if (picks_patch) options.value("--patch", "K", "The patch of the file, from 0 (default 0)", patch_, to_count);
+  if (picks_patch)
+    options.value("--patch", "K", "One patch of the file, from 0 (default 0, or all of a --geometry)", patch_,
+                  to_count);
   options.flag("--rational", "The last component of a .lr file is a NURBS weight", reading_.rational);
 }
 
@@ -98,6 +100,18 @@ const BasicSpline<D>& FileOptions::patch_of(const AnySplines& file, const std::s
   return file.patches<D>()[patch_in(file, path, notes)];
 }
 
+template <int D>
+multipatch::Domain<D> FileOptions::domain_of(const AnySplines& file, const std::string& path, Notes& notes) const {
+  const bool is_whole = !notes.was_given("--patch") || file.size() == 1;
+  const BasicSpline<D>& chosen =
+      is_whole && !file.patches<D>().empty() && patch_ == 0 ? file.patches<D>()[0] : patch_of<D>(file, path, notes);
+  multipatch::Domain<D> domain = is_whole ? domain_in<D>(file) : multipatch::Domain<D>({chosen});
+  notes.add_all(domain.notes());
+  return domain;
+}
+
+template multipatch::Domain<2> FileOptions::domain_of<2>(const AnySplines&, const std::string&, Notes&) const;
+template multipatch::Domain<3> FileOptions::domain_of<3>(const AnySplines&, const std::string&, Notes&) const;
 template const Spline& FileOptions::patch_of<2>(const AnySplines&, const std::string&, Notes&) const;
 template const volume::Spline& FileOptions::patch_of<3>(const AnySplines&, const std::string&, Notes&) const;
 
@@ -149,10 +163,11 @@ bool SpaceOptions::is_volume() const {
 }
 
 template <int D>
-BasicSpace<D> SpaceOptions::start(const BoxIn<D>& default_domain, const std::optional<BasicSpline<D>>& geometry,
-                                  Notes& notes) {
+multipatch::Spaces<D> SpaceOptions::start(const BoxIn<D>& default_domain,
+                                          const std::optional<multipatch::Domain<D>>& geometry, Notes& notes) {
   if (input_) {
     const AnySplines file = std::exchange(stored_, {});
+    if (geometry && geometry->patches().size() > 1) return spaces_of(file.patches<D>());
     const BasicSpline<D>& stored = files_.patch_of<D>(file, *input_, notes);
     if (!geometry && is_mapped(stored)) {
       notes.add(join("--input gives only the space, so the domain is the parameter ", D == 2 ? "rectangle " : "box ",
@@ -160,7 +175,7 @@ BasicSpace<D> SpaceOptions::start(const BoxIn<D>& default_domain, const std::opt
                      stored.dimension() > 1 ? "the map in " + *input_ + " is not used" : "no map is applied",
                      "; poisson takes a mapped domain with --geometry"));
     }
-    return stored.space();
+    return {stored.space()};
   }
   notes.unused_if(!geometry, {"--patch", "--rational"}, "since no spline file is read");
   const DegreeIn<D> degree = for_each_axis<D>("--degree", degree_, 2);
@@ -168,12 +183,12 @@ BasicSpace<D> SpaceOptions::start(const BoxIn<D>& default_domain, const std::opt
   if (geometry) {
     if (!domain_.empty() || axes_with_breaks() > 0)
       throw InputError("--geometry gives the domain, so --domain and the breaks cannot go with it");
-    return solution_space(*geometry, degree, cells);
+    return solution_spaces(*geometry, degree, cells);
   }
   if (!domain_.empty()) require_numbers("--domain", domain_.size(), D, 2);
   const BoxIn<D> domain = domain_.empty() ? default_domain : box_from<D>(domain_);
-  return axes_with_breaks() > 0 ? on_breaks(degree, cells, domain, notes)
-                                : BasicSpace<D>::uniform(degree, cells, domain);
+  return {axes_with_breaks() > 0 ? on_breaks(degree, cells, domain, notes)
+                                 : BasicSpace<D>::uniform(degree, cells, domain)};
 }
 
 template <int D>
@@ -204,8 +219,9 @@ void SpaceOptions::prepare(BasicRefinable<D> target) const {
   if (repair_) make_n2s(target);
 }
 
-template Space SpaceOptions::start(const Box&, const std::optional<Spline>&, Notes&);
-template volume::Space SpaceOptions::start(const volume::Box&, const std::optional<volume::Spline>&, Notes&);
+template multipatch::Spaces<2> SpaceOptions::start(const Box&, const std::optional<multipatch::Domain<2>>&, Notes&);
+template multipatch::Spaces<3> SpaceOptions::start(const volume::Box&, const std::optional<multipatch::Domain<3>>&,
+                                                   Notes&);
 template void SpaceOptions::prepare(Refinable) const;
 template void SpaceOptions::prepare(volume::Refinable) const;
 

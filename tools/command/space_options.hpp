@@ -2,6 +2,7 @@
 
 #include "engine/base/boxes.hpp"
 #include "engine/formats/formats.hpp"
+#include "kernels/domain/domain.hpp"
 #include "tools/command/notes.hpp"
 
 namespace weft::cli {
@@ -21,6 +22,9 @@ class FileOptions {
   /// Throws InputError if it has the other dimension.
   template <int D>
   const BasicSpline<D>& patch_of(const AnySplines& file, const std::string& path, Notes& notes) const;
+  /// The whole file, or with --patch that patch alone. Passes on the domain's notes.
+  template <int D>
+  multipatch::Domain<D> domain_of(const AnySplines& file, const std::string& path, Notes& notes) const;
 
  private:
   SplineReadOptions reading_;
@@ -43,10 +47,13 @@ class SpaceOptions {
   /// From --input if it was given, whose coefficients are not used. Else on the geometry's breakpoints, or else on the
   /// domain.
   template <int D>
-  BasicSpace<D> start(const BoxIn<D>& default_domain, const std::optional<BasicSpline<D>>& geometry, Notes& notes);
+  multipatch::Spaces<D> start(const BoxIn<D>& default_domain, const std::optional<multipatch::Domain<D>>& geometry,
+                              Notes& notes);
   /// Inserts the --line lines or the rectangles, and with --repair makes the mesh N2S.
   template <int D>
   void prepare(BasicRefinable<D> target) const;
+  bool has_lines() const { return !std::get<0>(lines_).empty() || !std::get<1>(lines_).empty(); }
+  bool repairs() const { return repair_; }
 
  private:
   template <int D>

@@ -7,6 +7,7 @@
 #include "engine/base/message.hpp"
 #include "engine/base/stopwatch.hpp"
 #include "engine/mesh/tensor.hpp"
+#include "kernels/domain/conform.hpp"
 
 namespace weft::cli {
 namespace {
@@ -85,6 +86,18 @@ std::vector<BasicRegion<D>> StepOptions::regions() const {
   return all;
 }
 
+template <int D>
+std::vector<detail::RegionMarker<D>> StepOptions::markers(const detail::Mappings<D>& physical) const {
+  std::vector<detail::RegionMarker<D>> all;
+  if (physical.empty() && !by_error_ && !marks_.empty()) return {detail::parametric_marker(regions<D>(), touch_)};
+  for (const Mark& mark : marks_) {
+    all.push_back(physical.empty()               ? detail::parametric_marker<D>({mark.region<D>()}, touch_)
+                  : detail::is_spatial(physical) ? detail::physical_marker(physical, mark.region<3>())
+                                                 : detail::physical_marker(physical, mark.region<D>()));
+  }
+  return all;
+}
+
 void StepOptions::note_unused(Notes& notes) const {
   if (!by_error_) notes.unused_if(true, {"--marking", "--resolution"}, "without --mark error");
   if (!by_error_ && steps_.value_or(0) == 0) {
@@ -117,8 +130,7 @@ RefineOptions StepOptions::refinement(int directions) const {
 
 template <int D>
 BasicAdaptOptions<D> StepOptions::adaptivity() const {
-  BasicAdaptOptions<D> options{
-      .refinement = refinement(D), .marking = marking_, .regions = regions<D>(), .touch = touch_};
+  BasicAdaptOptions<D> options{.refinement = refinement(D), .marking = marking_, .touch = touch_};
   options.fraction = fraction_.value_or(options.fraction);
   options.resolution = resolution_.value_or(options.resolution);
   options.tolerance = tolerance_.value_or(0);
@@ -129,34 +141,39 @@ BasicAdaptOptions<D> StepOptions::adaptivity() const {
   return options;
 }
 
-template <int D>
-void StepOptions::take_steps(BasicRefinable<D> target, const std::function<void(double, bool)>& after) const {
+template <int D, class Patch>
+void StepOptions::take_steps(const detail::Topology<D>& topology, std::vector<Patch>& patches,
+                             std::vector<detail::RegionMarker<D>> markers,
+                             const std::function<void(double, bool)>& after) const {
+  using detail::Things;
   if (tolerance_ || max_functions_ || fraction_)
     throw InputError("--tolerance, --max-functions and --fraction need --mark error");
-  const BasicSpace<D>& space = target.space();
   const RefineOptions options = refinement(D);
   const int steps = steps_.value_or(0);
   if (steps > most_steps) detail::fail<LimitError>(steps, " steps were asked for, and the limit is ", most_steps);
-  const std::vector<BasicRegion<D>> places = marks_.empty() ? std::vector{BasicRegion<D>::everywhere()} : regions<D>();
   if (coarsens_ && options.strategy != Strategy::graded) throw InputError("--coarsen is for the graded strategy only");
   if (!coarsens_ && (marks_.empty() || std::any_of(marks_.begin(), marks_.end(), std::mem_fn(&Mark::is_everywhere)))) {
     // The final size is known, so a run that cannot end need not start.
     const bool is_graded = options.strategy == Strategy::graded;
-    const double last = static_cast<double>(space.element_count()) *
-                        std::pow(std::exp2(is_graded ? options.halvings : D), std::min(steps, 100));
-    is_graded || steps == 0 ? detail::require_room(last) : detail::require_room_for(last, space.degree());
+    double last = 0;
+    for (const Patch& patch : patches) last += static_cast<double>(detail::space_of(patch).element_count());
+    last *= std::pow(std::exp2(is_graded ? options.halvings : D), std::min(steps, 100));
+    is_graded || steps == 0 ? detail::require_room(last)
+                            : detail::require_room_for(last, detail::space_of(patches[0]).degree());
   }
-  if (steps == 0) mark_elements(space, regions<D>());  // a point outside the domain is an error even then
-
+  const auto marked = [&](Things things) { return detail::marked_by(markers, detail::spaces_of(patches), things); };
+  if (steps == 0) marked(Things::elements);  // a point outside the domain is an error even then
+  if (markers.empty()) markers.push_back(detail::parametric_marker<D>({BasicRegion<D>::everywhere()}, touch_));
+  const bool is_by_span = options.strategy == Strategy::full_span || options.strategy == Strategy::min_span;
+  const Things things = is_by_span ? Things::elements : Things::functions;
   after(0, steps == 0);
   for (int step = 1; step <= steps; ++step) {
     detail::Stopwatch watch;
+    multipatch::Marks marks = marked(things);
     if (coarsens_) {
-      coarsen(target, mark_functions(space, places, touch_), options.halvings);
-    } else if (options.strategy == Strategy::full_span || options.strategy == Strategy::min_span) {
-      refine_elements(target, mark_elements(space, places), options);
+      detail::coarsen_together(topology, patches, std::move(marks), options.halvings);
     } else {
-      refine(target, mark_functions(space, places, touch_), options);
+      detail::refine_together(topology, patches, marks, options, things);
     }
     after(watch.lap(), step == steps);
   }
@@ -164,7 +181,21 @@ void StepOptions::take_steps(BasicRefinable<D> target, const std::function<void(
 
 template AdaptOptions StepOptions::adaptivity<2>() const;
 template volume::AdaptOptions StepOptions::adaptivity<3>() const;
-template void StepOptions::take_steps(Refinable, const std::function<void(double, bool)>&) const;
-template void StepOptions::take_steps(volume::Refinable, const std::function<void(double, bool)>&) const;
+template std::vector<Region> StepOptions::regions<2>() const;
+template std::vector<volume::Region> StepOptions::regions<3>() const;
+template std::vector<detail::RegionMarker<2>> StepOptions::markers(const detail::Mappings<2>&) const;
+template std::vector<detail::RegionMarker<3>> StepOptions::markers(const detail::Mappings<3>&) const;
+template void StepOptions::take_steps(const detail::Topology<2>&, std::vector<Space>&,
+                                      std::vector<detail::RegionMarker<2>>,
+                                      const std::function<void(double, bool)>&) const;
+template void StepOptions::take_steps(const detail::Topology<2>&, std::vector<Spline>&,
+                                      std::vector<detail::RegionMarker<2>>,
+                                      const std::function<void(double, bool)>&) const;
+template void StepOptions::take_steps(const detail::Topology<3>&, std::vector<volume::Space>&,
+                                      std::vector<detail::RegionMarker<3>>,
+                                      const std::function<void(double, bool)>&) const;
+template void StepOptions::take_steps(const detail::Topology<3>&, std::vector<volume::Spline>&,
+                                      std::vector<detail::RegionMarker<3>>,
+                                      const std::function<void(double, bool)>&) const;
 
 }  // namespace weft::cli

@@ -17,6 +17,16 @@ class StepReport {
   void add_step(const BasicSpace<D>& space, double refine_seconds) {
     add_row(space.function_count(), space.element_count(), refine_seconds);
   }
+  template <int D>
+  void add_step(const std::vector<BasicSpace<D>>& spaces, double refine_seconds) {
+    std::size_t functions = 0;
+    std::size_t elements = 0;
+    for (const BasicSpace<D>& space : spaces) {
+      functions += space.function_count();
+      elements += space.element_count();
+    }
+    add_row(functions, elements, refine_seconds);
+  }
   void set(const std::string& column, Table::Value value) { steps_.set(column, std::move(value)); }
   void reserve(const std::string& column) { steps_.reserve(column); }
   /// Prints the rows so far, so that a run that is cut short leaves them.

@@ -2,6 +2,7 @@
 
 #include <weft/approximation.hpp>
 
+#include "kernels/adaptivity/loop.hpp"
 #include "kernels/approximation/energy_errors.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/space_options.hpp"
@@ -13,29 +14,39 @@ namespace weft::cli {
 /// How a result is computed.
 template <int D>
 struct Method {
-  std::function<BasicSolution<D>(const BasicSpace<D>&)> compute;
-  std::function<BasicAdapted<D>(const BasicSpace<D>&, const BasicAdaptOptions<D>&)> adapt;
+  std::function<multipatch::Solution<D>(const multipatch::Spaces<D>&)> compute;
+  std::function<multipatch::Adapted<D>(const multipatch::Spaces<D>&, const detail::Steering<D>&)> adapt;
   /// The method's own columns, and their values.
   std::vector<std::string> columns;
-  std::function<std::vector<Table::Value>(const BasicSolution<D>&)> describe;
-  std::optional<BasicExact<D>> exact;
-  std::optional<BasicSpline<D>> geometry;
-  /// If the tolerance bounds an energy error, and not the largest error.
-  std::optional<detail::NormWeights<D>> energy = {};
+  std::function<std::vector<Table::Value>(const multipatch::Solution<D>&)> describe;
+  /// For each patch, or none.
+  std::vector<BasicExact<D>> exact = {};
+  /// The same, if the tolerance bounds an energy error and not the largest error.
+  std::vector<detail::NormWeights<D>> energy = {};
+  std::optional<multipatch::Domain<D>> geometry = {};
+  detail::Topology<D> topology = {};
+
+  std::size_t patch_count() const { return geometry ? geometry->patches().size() : 1; }
+  std::shared_ptr<const detail::Mapping<D>> mapping(std::size_t patch) const {
+    return geometry ? detail::data_of(*geometry).mappings[patch] : nullptr;
+  }
 };
 
 /// What approx and poisson share: a result on each space of a refinement, with its errors.
 class Study {
  public:
   void declare(Options& options);
+  /// For a method that takes a geometry.
+  void declare_physical(Options& options);
   SpaceOptions& space() { return space_; }
+  const StepOptions& steps() const { return steps_; }
 
   /// Returns the last result.
   template <int D>
-  BasicSolution<D> run(const Common& common, const BoxIn<D>& default_domain, const Method<D>& method,
-                       StepReport& report);
+  multipatch::Solution<D> run(const Common& common, multipatch::Spaces<D> spaces, const Method<D>& method,
+                              StepReport& report);
   template <int D>
-  void write(const Common& common, BasicSpline<D> result, const Method<D>& method, StepReport& report) const;
+  void write(const Common& common, multipatch::Splines<D> result, const Method<D>& method, StepReport& report) const;
 
  private:
   struct Errors {
@@ -45,17 +56,20 @@ class Study {
   };
 
   template <int D>
-  Errors measure(const BasicSolution<D>& solution, const Method<D>& method, StepReport& report) const;
+  Errors measure(const multipatch::Solution<D>& solution, const Method<D>& method, StepReport& report) const;
   template <int D>
   void reserve_columns(const Method<D>& method, StepReport& report) const;
   template <int D>
-  BasicSolution<D> run_by_error(const BasicSpace<D>& space, const Method<D>& method, StepReport& report) const;
+  multipatch::Solution<D> run_by_error(const multipatch::Spaces<D>& spaces,
+                                       std::vector<detail::RegionMarker<D>> markers, const Method<D>& method,
+                                       StepReport& report) const;
 
   SpaceOptions space_;
   StepOptions steps_{StepOptions::Marks::both};
   Outputs outputs_;
   std::optional<std::size_t> grid_;
   bool last_only_ = false;
+  bool has_physical_marks_ = false;
 };
 
 }  // namespace weft::cli

@@ -10,6 +10,7 @@
 namespace weft {
 
 namespace detail {
+struct FieldAccess;
 /// T, once for each axis of a pack.
 template <class T, std::size_t>
 using OnAxis = T;
@@ -52,6 +53,7 @@ class BasicField<D, std::index_sequence<Axes...>> {
   std::optional<double> constant() const { return constant_; }
 
  private:
+  friend struct detail::FieldAccess;
   std::function<void(detail::OnAxis<Coordinates, Axes>..., std::span<double>)> batch_;
   std::optional<double> constant_;
 };

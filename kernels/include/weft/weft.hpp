@@ -12,6 +12,7 @@
 #include <weft/limits.hpp>
 #include <weft/marking.hpp>
 #include <weft/matrices.hpp>
+#include <weft/multipatch.hpp>
 #include <weft/pictures.hpp>
 #include <weft/poisson.hpp>
 #include <weft/refinement.hpp>

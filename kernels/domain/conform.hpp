@@ -1,0 +1,24 @@
+// Refinement across joints. Each patch is refined by itself, and then gets what the facing sides have and it lacks,
+// again and again until nothing is missing.
+#pragma once
+
+#include "kernels/domain/domain.hpp"
+
+namespace weft::detail {
+
+// `Patch` is a space or a spline. Those that take marks change nothing if they throw.
+
+/// Graded patches halve the elements that are longer than those facing them. Other surfaces get the missing lines
+/// across their first functions, and are repaired if the strategy is N2S2. Other volumes stay as they are.
+template <int D, class Patch>
+void conform(const Topology<D>& topology, std::vector<Patch>& patches, const RefineOptions& options);
+
+/// The marks are functions, or with `Things::elements` elements.
+template <int D, class Patch>
+void refine_together(const Topology<D>& topology, std::vector<Patch>& patches, const multipatch::Marks& marks,
+                     const RefineOptions& options, Things things = Things::functions);
+
+template <int D, class Patch>
+bool coarsen_together(const Topology<D>& topology, std::vector<Patch>& patches, multipatch::Marks marks, int sweeps);
+
+}  // namespace weft::detail

@@ -1,0 +1,183 @@
+// Whole domains: several patches, or one that meets itself, has collapsed sides or slits, or is a surface in space.
+//
+// Functions on a domain are continuous across its interfaces. Each list of spaces, splines or marks has one entry for
+// each patch. The same templates serve surfaces and volumes, and take D from the domain.
+#pragma once
+
+#include <map>
+
+#include <weft/adaptivity.hpp>
+#include <weft/approximation.hpp>
+#include <weft/files.hpp>
+
+namespace weft::detail {
+template <int D>
+struct DomainData;
+struct DomainAccess;
+struct FieldAccess;
+}  // namespace weft::detail
+
+namespace weft::multipatch {
+
+struct PatchSide {
+  std::size_t patch = 0;
+  Side side = Side::left;
+
+  bool operator==(const PatchSide&) const = default;
+  bool operator<(const PatchSide& other) const { return std::pair(patch, side) < std::pair(other.patch, other.side); }
+};
+
+/// Two sides that meet. On one patch they are a seam.
+using Interface = std::pair<PatchSide, PatchSide>;
+
+/// Maps, and which of their sides meet. It never changes, and copies cost nothing.
+template <int D>
+class Domain {
+ public:
+  /// Joins the sides that are `listed`, or without a list all that have the same points in the same parametrisation.
+  /// Throws InputError, with the patches and the place, if a map folds or if sides touch without matching.
+  explicit Domain(std::vector<BasicSpline<D>> patches, const std::optional<std::vector<Interface>>& listed = {});
+  /// As read_splines(), with the interfaces that the file lists, if it does.
+  static Domain read(const std::filesystem::path& path, const SplineReadOptions& options = {});
+
+  const std::vector<BasicSpline<D>>& patches() const;
+  // Each side is in one of these three.
+  const std::vector<Interface>& interfaces() const;
+  /// To a point, or in a volume to a line. Those are no boundary.
+  const std::vector<PatchSide>& collapsed() const;
+  const std::vector<PatchSide>& boundary() const;
+  /// What is unusual about it, in words for the user.
+  const std::vector<std::string>& notes() const;
+
+ private:
+  friend struct detail::DomainAccess;
+  std::shared_ptr<const detail::DomainData<D>> data_;
+};
+
+template <int D>
+using Spaces = std::vector<BasicSpace<D>>;
+template <int D>
+using Splines = std::vector<BasicSpline<D>>;
+using Marks = std::vector<std::vector<Id>>;
+
+/// As weft::solution_space(). Directions that face each other get the knots, the degree and the cells that any of them
+/// needs, and a slit ends where the map's does.
+template <int D>
+Spaces<D> solution_spaces(const Domain<D>& domain, DegreeIn<D> degree, PerAxis<std::size_t, D> cells);
+
+/// The functions on the elements whose images meet a region of physical space. A region for surfaces sees x and y only;
+/// use volume::Region on a surface in space.
+template <int D, int E>
+Marks mark_functions(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<BasicRegion<E>>& regions);
+
+/// As weft::refine(), and then whatever else makes both sides of each interface match. `patches` is a list of spaces or
+/// of splines. Volumes need the graded strategy, unless all is marked.
+template <int D, class Patch>
+void refine(const Domain<D>& domain, std::vector<Patch>& patches, const Marks& marks,
+            const RefineOptions& options = {.strategy = Strategy::graded});
+/// As weft::coarsen(). Cuts stay where the facing side needs them, and splines come out continuous.
+template <int D, class Patch>
+bool coarsen(const Domain<D>& domain, std::vector<Patch>& patches, const Marks& marks, int sweeps = 1);
+
+/// For each point, the components of the splines. With `gradient`, those are followed by their derivatives by x, y and
+/// z, which on a surface are along it. On a planar domain z is not looked at. A point outside throws InputError.
+template <int D>
+std::vector<double> evaluate(const Domain<D>& domain, const Splines<D>& splines,
+                             const std::vector<volume::Point>& points, bool gradient = false);
+
+/// Where a Field is sampled. The outward unit normal is given on the boundary only, and is empty elsewhere.
+struct Points {
+  PerAxis<std::span<const double>, 3> position;
+  PerAxis<std::span<const double>, 3> normal;
+};
+
+/// A constant, a callable f(x, y) or f(x, y, z), or a callable f(points, values) that fills a span. See weft::Field.
+class Field {
+ public:
+  Field(double constant = 0) : Field(volume::Field(constant)) {}
+  template <class F>
+  requires std::invocable<F, double, double> Field(F f) : Field(weft::Field(std::move(f))) {}
+  template <class F>
+  requires(std::invocable<F, double, double, double> && !std::invocable<F, double, double>) Field(F f)
+      : Field(volume::Field(std::move(f))) {}
+  template <class F>
+  requires(!std::invocable<F, double, double> && std::invocable<F, const Points&, std::span<double>>) Field(F f)
+      : batch_(std::move(f)), is_general_(true) {}
+  template <int D>
+  Field(const BasicField<D>& field)
+      : batch_([field](const Points& at, std::span<double> values) {
+          if constexpr (D == 2) field.sample(at.position.x, at.position.y, values);
+          if constexpr (D == 3) field.sample(at.position.x, at.position.y, at.position.z, values);
+        }),
+        constant_(field.constant()) {}
+
+  void sample(const Points& points, std::span<double> values) const { batch_(points, values); }
+  std::optional<double> constant() const { return constant_; }
+
+ private:
+  friend struct detail::FieldAccess;
+  std::function<void(const Points&, std::span<double>)> batch_;
+  std::optional<double> constant_;
+  bool is_general_ = false;
+};
+
+struct Condition {
+  ConditionKind kind = ConditionKind::dirichlet;
+  Field data = 0.0;
+};
+
+/// As weft::PoissonProblem. On a surface in space the gradient and the divergence are the surface's own.
+struct PoissonProblem {
+  Field source = 0.0;
+  /// On all of the boundary that is not in `sides`.
+  Condition boundary = {};
+  /// A condition on a side of an interface cuts the domain there. One on a collapsed side throws InputError.
+  std::map<PatchSide, Condition> sides = {};
+  Field diffusion = 1.0;
+  Field reaction = 0.0;
+};
+
+/// As weft::Solution.
+template <int D>
+struct Solution {
+  Splines<D> splines;
+  int iterations = 0;
+  bool up_to_constant = false;
+  Timings seconds = {};
+  std::vector<std::string> notes = {};
+};
+
+template <int D>
+struct Step {
+  Solution<D> solution;
+  double estimate = 0;
+};
+
+template <int D>
+struct Adapted {
+  Step<D> last;
+  Stop stop = Stop::tolerance;
+  std::vector<std::string> notes = {};
+};
+
+/// Throws InputError if the spaces do not match on an interface.
+template <int D>
+Solution<D> solve(const Domain<D>& domain, const Spaces<D>& spaces, const PoissonProblem& problem,
+                  const SolveOptions& options = {});
+
+/// As weft::adapt_poisson(). The options' regions are physical, and `progress` takes the place of theirs.
+template <int D>
+Adapted<D> adapt_poisson(const Domain<D>& domain, const Spaces<D>& start, const PoissonProblem& problem,
+                         const BasicAdaptOptions<D>& options = {}, const SolveOptions& solve_options = {},
+                         const std::type_identity_t<std::function<bool(const Step<D>&)>>& progress = {});
+
+/// For a solution that is `up_to_constant`, the mean error is taken off.
+template <int D>
+ErrorNorms error_norms(const Domain<D>& domain, const Solution<D>& solution, const Field& exact);
+
+/// The integral of a du/dn over these sides, with the outward normal n.
+template <int D>
+double flux(const Domain<D>& domain, const Splines<D>& solution, const std::vector<PatchSide>& sides,
+            const Field& diffusion = 1.0);
+
+}  // namespace weft::multipatch
