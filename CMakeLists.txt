@@ -57,7 +57,7 @@ target_include_directories(weft PUBLIC
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(weft
   PUBLIC Eigen3::Eigen
-  PRIVATE TBB::tbb hwy::hwy pugixml::pugixml ZLIB::ZLIB weft::cholmod Threads::Threads ${CMAKE_DL_LIBS})
+  PRIVATE TBB::tbb hwy::hwy pugixml::pugixml ZLIB::ZLIB weft::umfpack weft::cholmod Threads::Threads ${CMAKE_DL_LIBS})
 
 if(TARGET weft::petsc_libraries)
   weft_add_library(weft_petsc petsc kernels/petsc/petsc_solver.cpp)

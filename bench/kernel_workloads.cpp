@@ -62,7 +62,7 @@ Work assembly(const Space& space, bool is_mapped, const Field& diffusion = 1.0) 
   const std::vector<double> ring{1, 0, 1, 2, 0, 1, w, w, w, 2 * w, 2 * w, w, 0, 1, 1, 0, 2, 1};
   if (is_mapped) problem.geometry = Spline::rational(Space::uniform({1, 2}, {1, 1}), ring, 2);
   const detail::Discretisation discrete(space, problem, 0);
-  const auto entries = static_cast<double>(discrete.assemble(0, discrete.size()).matrix.values.size());
+  const auto entries = static_cast<double>(discrete.assemble().matrix.values.size());
   return {elements_of(space).items, {{"entries", entries}}};
 }
 

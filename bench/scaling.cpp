@@ -136,6 +136,8 @@ int main(int argc, char** argv) try {
   study.compare("volume_refine", std::regex("volume_refine.*"));
   study.compare("volume_kernels", std::regex("volume_(evaluate|assembly|solve).*"));
   study.compare("domains", std::regex("domain.*"));
+  study.compare("forms", std::regex("form_.*"));
+  study.compare("elasticity", std::regex("elasticity_.*"));
   write_file(study.folder / "scaling.csv", study.csv);
   if (std::regex_search("strategies", study.filter)) {
     compare_strategies(study, "layer", paper::layer_problem(), paper::layer_solution());

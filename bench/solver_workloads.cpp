@@ -33,17 +33,17 @@ Space adapted(std::size_t size) {
 
 /// CHOLMOD's analysis, with the time of our ordering in it, or with its own choice of ordering.
 Workload analysis(const std::string& mesh, MakeSpace make, bool by_geometry) {
-  return {
-      "analyze_" + mesh + (by_geometry ? "_geometric" : "_default"), "unknowns", [=](std::size_t size) {
-        const Space space = make(size);
-        const PoissonProblem problem;
-        const detail::Discretisation discrete(space, problem, 0);
-        return [=, functions = discrete.numbering().functions, matrix = discrete.assemble(0, discrete.size()).matrix] {
-          const detail::Cholesky factor(
-              matrix.view(), by_geometry ? nested_dissection(detail::data_of(space), functions) : detail::Buffer<Id>());
-          return Work{static_cast<double>(functions.size()), {{"fill", factor.fill()}}};
-        };
-      }};
+  return {"analyze_" + mesh + (by_geometry ? "_geometric" : "_default"), "unknowns", [=](std::size_t size) {
+            const Space space = make(size);
+            const PoissonProblem problem;
+            const detail::Discretisation discrete(space, problem, 0);
+            return [=, functions = discrete.layout().numbering().functions, matrix = discrete.assemble().matrix] {
+              const detail::Cholesky factor(matrix.view(), by_geometry
+                                                               ? nested_dissection(detail::data_of(space), functions)
+                                                               : detail::Buffer<Id>());
+              return Work{static_cast<double>(functions.size()), {{"fill", factor.fill()}}};
+            };
+          }};
 }
 
 Workload solution(const std::string& name, MakeSpace make, Solver solver) {

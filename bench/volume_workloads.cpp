@@ -37,7 +37,7 @@ Workload volume_assembly(const char* name, int degree) {
   return {name, "elements", [=](std::size_t size) {
             return [prepared = std::make_shared<Prepared>(tensor_volume(degree, size))] {
               const auto& [space, problem, discrete] = *prepared;
-              const auto entries = static_cast<double>(discrete.assemble(0, discrete.size()).matrix.values.size());
+              const auto entries = static_cast<double>(discrete.assemble().matrix.values.size());
               return Work{static_cast<double>(space.element_count()), {{"entries", entries}}};
             };
           }};

@@ -29,6 +29,7 @@ std::vector<Workload> kernel_workloads();
 std::vector<Workload> solver_workloads();
 std::vector<Workload> volume_workloads();
 std::vector<Workload> domain_workloads();
+std::vector<Workload> form_workloads();
 /// What the machine itself can do.
 std::vector<Workload> machine_workloads();
 std::vector<Workload> all_workloads();

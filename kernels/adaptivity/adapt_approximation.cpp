@@ -43,7 +43,7 @@ class SampleKernel {
       const BoxIn<D>& box = cells[lane].box;
       const Axis along = largest_axis(lengths_of(box));
       errors_.squared[cells[lane].element] = largest[lane] * largest[lane];
-      const auto is_short = [&](Axis axis) { return box[along].length() > 2.2 * box[axis].length(); };
+      const auto is_short = [&](Axis axis) { return box[along].length() > most_graded_aspect * box[axis].length(); };
       const auto is_harmless = [&](Axis axis) {
         return !is_short(axis) || misfit(lane, points, along) >= 4 * misfit(lane, points, axis);
       };

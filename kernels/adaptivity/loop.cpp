@@ -124,7 +124,7 @@ class Loop {
     const bool is_full = PatchSpaces<D>(spaces).function_count() >= options_.max_functions;
     const bool is_last = is_full || refinements_ >= options_.max_steps;
     const auto acted = [&](const RegionMarker<D>& marker) { return has_acted(marker, spaces, regions_were_refined_); };
-    if (estimate <= options_.tolerance &&
+    if (estimate <= options_.tolerance && !turn.is_unsettled &&
         (is_last || std::all_of(steering_.markers.begin(), steering_.markers.end(), acted)))
       return Stop::tolerance;
     if (turn.is_hopeless) return Stop::data;
@@ -164,7 +164,7 @@ class Loop {
   std::optional<Stop> refine_by(Turn<D>& turn) try {
     multipatch::Splines<D>& splines = turn.step.solution.splines;
     multipatch::Marks marks(splines.size());
-    if (turn.step.estimate > options_.tolerance) {
+    if (turn.step.estimate > options_.tolerance || turn.is_unsettled) {
       if (shorten_columns(topology_, splines, turn.length_errors, squared_total(turn), options_.refinement.strategy))
         return std::nullopt;
       marks = mark_by(turn.indicators, options_.marking, options_.fraction);

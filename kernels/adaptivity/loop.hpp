@@ -18,6 +18,8 @@ struct Turn {
   double rounding = 0;
   /// No refinement will help.
   bool is_hopeless = false;
+  /// The mesh is too coarse for the estimate to be a bound.
+  bool is_unsettled = false;
 
   /// On one patch.
   static Turn of(BasicStep<D> single) {
@@ -56,6 +58,15 @@ struct Steering {
       steering.markers.push_back(parametric_marker<D>({region}, options.touch));
     return steering;
   }
+  /// With physical regions.
+  static Steering on(const DomainData<D>& domain, const BasicAdaptOptions<D>& options,
+                     std::function<bool(const multipatch::Step<D>&)> progress) {
+    if (options.progress) throw InputError("on a domain, give progress as the last argument and not among the options");
+    Steering steering{options, {}, std::move(progress)};
+    for (const BasicRegion<D>& region : options.regions)
+      steering.markers.push_back(physical_marker(domain.mappings, region));
+    return steering;
+  }
 };
 
 template <int D>
@@ -64,6 +75,7 @@ struct Looped {
   Stop stop;
   std::vector<std::string> notes = {};
 
+  multipatch::Adapted<D> on_domain() && { return {std::move(last.step), stop, std::move(notes)}; }
   BasicAdapted<D> on_one_patch() && {
     return {{detail::on_one_patch(std::move(last.step.solution)), {last.step.estimate, std::move(last.indicators[0])}},
             stop,

@@ -7,6 +7,7 @@
 #include "engine/base/id_map.hpp"
 #include "engine/base/memory.hpp"
 #include "engine/queries.hpp"
+#include "kernels/assembly/block_rows.hpp"
 
 namespace weft::detail {
 namespace {
@@ -32,13 +33,6 @@ void Assembler<D>::for_each_patch(std::span<const Id> elements, const Visit& vis
 /// Scratch for the runs of rows that one task takes.
 template <int D>
 struct Assembler<D>::Task {
-  /// One element's share of one row.
-  struct Share {
-    Id members;  // where the element's functions start in Plan::members
-    Id count;
-    std::size_t values;
-  };
-
   const Assembler<D>& owner;
   IdMap map;
   Buffer<std::uint64_t> keys;
@@ -47,18 +41,19 @@ struct Assembler<D>::Task {
   Buffer<Id> own_elements;
   Buffer<Id> distinct;
   // Of one patch at a time, since a kernel keeps scratch.
-  typename Form<D>::Kernel kernel;
+  typename ElementForm<D>::Kernel kernel;
   std::size_t kernel_patch = 0;
   Buffer<Id> listed;  // each of a plan's lists, while it is made
   Buffer<Id> rows;    // for each of the plan's functions, its row in this run or no_id
   std::vector<Id> share_starts;
-  Buffer<Share> shares;
+  Buffer<RowShare> shares;
   Buffer<Id> stamps;
   Buffer<double> entries;
   std::vector<double> sums;
   std::vector<std::uint8_t> flags;
   Buffer<int> indices;
   LocalSystems local;
+  BlockRows blocks{owner.numbering_};
 
   explicit Task(const Assembler<D>& assembler) : owner(assembler) {}
 
@@ -156,22 +151,24 @@ struct Assembler<D>::Task {
         first += size;
       }
     });
-    entries.resize(values);
+    if (owner.numbering_.components == 1) return entries.resize(values);
+    blocks.start(plan.functions, plan.unknowns, plan.members, values);
   }
 
-  std::span<const Share> shares_of(std::size_t row) const {
+  std::span<const RowShare> shares_of(std::size_t row) const {
     return {shares.data() + share_starts[row], shares.data() + share_starts[row + 1]};
   }
 
   void count_entries(std::size_t run, const Plan& plan, Buffer<int>& counts) {
     find_shares(run, plan);
+    if (owner.numbering_.components > 1) return count_blocks(run, counts);
     // Fixed columns carry a stamp above all rows, so they are never counted.
     stamps.resize(plan.functions.size());
     std::fill(std::fill_n(stamps.begin(), plan.unknowns, 0), stamps.end(), no_id);
     Id* const stamp = stamps.data();
     for (Id row = 0; row < row_count(run); ++row) {
       int count = 0;
-      for (const Share share : shares_of(row)) {
+      for (const RowShare share : shares_of(row)) {
         const Id* const members = &plan.members[share.members];
         for (Id k = 0; k < share.count; ++k) {
           const Id before = stamp[members[k]];
@@ -183,21 +180,24 @@ struct Assembler<D>::Task {
     }
   }
 
-  void integrate(std::size_t run, const Plan& plan, std::span<double> loads) {
+  void count_blocks(std::size_t run, Buffer<int>& counts) {
+    for (std::size_t row = 0, position = first_position(run); row < row_count(run); ++row, ++position) {
+      std::fill_n(&counts[owner.row_of(position)], std::popcount(owner.numbering_.free[owner.index_at(position)]),
+                  blocks.count_columns(shares_of(row)));
+    }
+  }
+
+  /// Calls visit(lane, members, i, row) on each function i of each element that is a row of this run.
+  template <class Visit>
+  void integrate(std::size_t run, const Plan& plan, const Visit& visit) {
     const std::size_t count = row_count(run);
     const Id* members = plan.members.data();
-    double* out = entries.data();
     const auto on_batch = [&](std::span<const Cell<D>> cells, PerAxis<int, D> points) {
       kernel(cells, points, local);
       for (std::size_t lane = 0; lane < cells.size(); members += cells[lane++].functions.size()) {
         const std::size_t size = cells[lane].functions.size();
         for (std::size_t i = 0; i < size; ++i) {
-          if (rows[members[i]] == count) continue;
-          loads[rows[members[i]]] += local.load.at(i, lane);
-          if (!owner.forms_[0].has_matrix) continue;
-          const double* const from = local.matrix.pack(i * local.width) + lane;
-          for (std::size_t j = 0; j < size; ++j) out[j] = from[j * lanes];
-          out += size;
+          if (rows[members[i]] != count) visit(lane, std::span(members, size), i, rows[members[i]]);
         }
       }
     };
@@ -208,11 +208,50 @@ struct Assembler<D>::Task {
     });
   }
 
+  void fill_blocks(std::size_t run, const Plan& plan, int* columns, double* values, double* load) {
+    const bool has_matrix = owner.forms_[0].has_matrix;
+    const auto target = [&](std::size_t row) {
+      const std::size_t first = owner.row_of(first_position(run) + row);
+      return BlockRows::Target{&owner.offsets_[first], columns, has_matrix ? values : nullptr, load + first};
+    };
+    for (Id member = 0; member < plan.unknowns; ++member) {
+      if (rows[member] == row_count(run)) continue;
+      std::fill_n(target(rows[member]).load,
+                  std::popcount(owner.numbering_.free[owner.numbering_.index[plan.functions[member]]]), 0.0);
+      if (has_matrix) blocks.open(shares_of(rows[member]), member, target(rows[member]));
+    }
+    integrate(run, plan, [&](std::size_t lane, std::span<const Id> members, std::size_t i, Id row) {
+      blocks.add(local, lane, members, i, target(row));
+    });
+  }
+
+  void fill_rows(std::size_t run, const Plan& plan, int* columns, double* values, double* load) {
+    const bool has_matrix = owner.forms_[0].has_matrix;
+    std::array<double, rows_in_task<D>> loads{};
+    double* out = entries.data();
+    integrate(run, plan, [&](std::size_t lane, std::span<const Id> members, std::size_t i, Id row) {
+      loads[row] += local.load.at(i, lane);
+      if (!has_matrix) return;
+      const double* const from = local.matrix.pack(i * local.width) + lane;
+      for (std::size_t j = 0; j < members.size(); ++j) out[j] = from[j * lanes];
+      out += members.size();
+    });
+    sums.resize(plan.functions.size());
+    flags.resize(chunk_count(plan.functions.size(), 64) * 64);
+    indices.resize(plan.unknowns);
+    for (Id i = 0; i < plan.unknowns; ++i) indices[i] = static_cast<int>(owner.numbering_.index[plan.functions[i]]);
+    for (std::size_t i = 0; i < row_count(run); ++i) {
+      const std::size_t row = owner.row_of(first_position(run) + i);
+      load[row] = loads[i];
+      if (has_matrix) load[row] -= gather_row(i, plan, columns + owner.offsets_[row], values + owner.offsets_[row]);
+    }
+  }
+
   /// Sums the shares of one row into its place. Returns what its fixed columns take from the load.
   double gather_row(std::size_t row, const Plan& plan, int* columns, double* values) {
     double* const sum = sums.data();
     std::uint8_t* const flag = flags.data();
-    for (const Share share : shares_of(row)) {
+    for (const RowShare share : shares_of(row)) {
       const Id* const members = &plan.members[share.members];
       const double* const from = &entries[share.values];
       for (Id k = 0; k < share.count; ++k) {
@@ -248,7 +287,7 @@ struct Assembler<D>::Task {
 };
 
 template <int D>
-Assembler<D>::Assembler(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const Form<D>> forms,
+Assembler<D>::Assembler(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const ElementForm<D>> forms,
                         std::size_t first, std::size_t last)
     : spaces_(spaces),
       numbering_(numbering),
@@ -258,12 +297,12 @@ Assembler<D>::Assembler(const PatchSpaces<D>& spaces, const Numbering& numbering
       tables_(spaces.size()),
       positions_(filled(numbering.functions.size(), no_id)),
       plans_(chunk_count(last - first, rows_in_task<D>)),
-      offsets_(filled(last - first + 1, 0)) {
+      offsets_(filled(numbering.first_unknown(last) - numbering.first_unknown(first) + 1, 0)) {
   parallel_chunks(spaces.size(), [&](std::size_t patch) { tables_[patch] = element_table(spaces[patch], Order::any); });
   for (const Adjacency& table : tables_)
     first_elements_.push_back(first_elements_.back() + static_cast<Id>(table.size()));
   parallel_each(last - first, light_grain,
-                [&](std::size_t i) { positions_[row_of(first + i) + first] = static_cast<Id>(i); });
+                [&](std::size_t i) { positions_[index_at(first + i)] = static_cast<Id>(i); });
   Buffer<Id> runs(spaces.function_count());  // of each function's row
   parallel_each(runs.size(), light_grain, [&](std::size_t function) {
     const Id position = position_of(static_cast<Id>(function));
@@ -298,31 +337,20 @@ void Assembler<D>::fill(int* columns, double* values, double* load) const {
   parallel_runs(plans_.size(), [&](std::size_t begin, std::size_t end) {
     Task task(*this);
     for (std::size_t run = begin; run < end; ++run) {
-      const Plan& plan = plans_[run];
-      std::array<double, rows_in_task<D>> loads{};
-      task.find_shares(run, plan);
-      task.integrate(run, plan, loads);
-      task.sums.resize(plan.functions.size());
-      task.flags.resize(chunk_count(plan.functions.size(), 64) * 64);
-      task.indices.resize(plan.unknowns);
-      for (Id i = 0; i < plan.unknowns; ++i) task.indices[i] = static_cast<int>(numbering_.index[plan.functions[i]]);
-      for (std::size_t i = 0; i < task.row_count(run); ++i) {
-        const std::size_t row = row_of(task.first_position(run) + i);
-        load[row] = loads[i];
-        if (forms_[0].has_matrix)
-          load[row] -= task.gather_row(i, plan, columns + offsets_[row], values + offsets_[row]);
-      }
+      task.find_shares(run, plans_[run]);
+      numbering_.components == 1 ? task.fill_rows(run, plans_[run], columns, values, load)
+                                 : task.fill_blocks(run, plans_[run], columns, values, load);
     }
   });
 }
 
 template <int D>
-LinearSystem assemble(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const Form<D>> forms,
+LinearSystem assemble(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const ElementForm<D>> forms,
                       std::size_t first, std::size_t last) {
   const Assembler<D> assembler(spaces, numbering, forms, first, last);
   const std::size_t entries = assembler.offsets().back();
   LinearSystem system{{Buffer<int>(assembler.offsets()), Buffer<int>(entries), Buffer<double>(entries)},
-                      Buffer<double>(last - first)};
+                      Buffer<double>(assembler.offsets().size() - 1)};
   assembler.fill(system.matrix.columns.data(), system.matrix.values.data(), system.load.data());
   return system;
 }

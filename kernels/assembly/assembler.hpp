@@ -1,34 +1,14 @@
 #pragma once
 
-#include <functional>
-
 #include "engine/base/arena.hpp"
+#include "kernels/assembly/element_form.hpp"
 #include "kernels/assembly/numbering.hpp"
 #include "kernels/assembly/sparse_rows.hpp"
-#include "kernels/evaluation/basis_batch.hpp"
 
 namespace weft::detail {
 
-/// The matrices and load vectors of a batch of cells, over `width` functions each.
-struct LocalSystems {
-  std::size_t width = 0;
-  Packs matrix;  // [function][function]
-  Packs load;    // [function]
-};
-
-/// What is to be integrated. A new equation needs only a new Form.
-template <int D>
-struct Form {
-  using Kernel = std::function<void(std::span<const Cell<D>> cells, PerAxis<int, D> points, LocalSystems& out)>;
-
-  Quadrature<D> quadrature;
-  /// Called once for each task, so that the kernel can keep scratch.
-  std::function<Kernel()> make_kernel;
-  bool has_matrix = true;
-};
-
-/// Assembles the rows of numbering.functions[first, last), where row 0 has the index `first`. Fixed columns move to
-/// the load.
+/// Assembles the rows of numbering.functions[first, last), where row 0 is the first unknown of the index `first`. Fixed
+/// columns move to the load.
 ///
 /// Each task owns a run of rows and integrates all the elements under them, so tasks share nothing, and an entry is
 /// summed in the same order however the rows are divided among threads or ranks.
@@ -36,8 +16,8 @@ template <int D>
 class Assembler {
  public:
   /// Finds the pattern. There is a form for each patch, and the arguments must outlive this.
-  Assembler(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const Form<D>> forms, std::size_t first,
-            std::size_t last);
+  Assembler(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const ElementForm<D>> forms,
+            std::size_t first, std::size_t last);
 
   std::span<const int> offsets() const { return offsets_; }
   /// `columns` and `values` have room for offsets().back() entries, and `load` for the rows. Columns increase.
@@ -56,7 +36,10 @@ class Assembler {
     const Id index = numbering_.index[function];
     return index == no_id ? no_id : positions_[index];
   }
-  std::size_t row_of(std::size_t position) const { return numbering_.index[numbering_.functions[position]] - first_; }
+  std::size_t index_at(std::size_t position) const { return numbering_.index[numbering_.functions[position]]; }
+  std::size_t row_of(std::size_t position) const {
+    return numbering_.first_unknown(index_at(position)) - numbering_.first_unknown(first_);
+  }
 
   /// Calls visit(patch, its elements, the number of its first) on increasing elements of all patches.
   template <class Visit>
@@ -64,7 +47,7 @@ class Assembler {
 
   const PatchSpaces<D>& spaces_;
   const Numbering& numbering_;
-  std::span<const Form<D>> forms_;
+  std::span<const ElementForm<D>> forms_;
   std::size_t first_;
   std::size_t last_;
   std::vector<Adjacency> tables_;
@@ -81,7 +64,7 @@ struct LinearSystem {
 };
 
 template <int D>
-LinearSystem assemble(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const Form<D>> forms,
+LinearSystem assemble(const PatchSpaces<D>& spaces, const Numbering& numbering, std::span<const ElementForm<D>> forms,
                       std::size_t first, std::size_t last);
 
 }  // namespace weft::detail

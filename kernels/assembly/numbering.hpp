@@ -1,5 +1,7 @@
 #pragma once
 
+#include <bit>
+
 #include "kernels/domain/glue.hpp"
 
 namespace weft::detail {
@@ -12,8 +14,22 @@ struct Numbering {
   Buffer<Id> functions;
   /// For each function its row and column, or no_id if its coefficient is fixed.
   Buffer<Id> index;
-  /// For each function the fixed coefficient, and 0 for unknowns. Empty if none is fixed.
+  /// [function][component]: the fixed coefficient, and 0 for unknowns. May be empty if none is fixed.
   Buffer<double> fixed;
+  /// With more than one, a function has an index unless all are fixed, and an unknown for each of the others.
+  int components = 1;
+  /// Then for each index, a bit for each component that is free, and the first unknown.
+  Buffer<std::uint8_t> free = {};
+  Buffer<Id> firsts = {};
+
+  std::size_t first_unknown(std::size_t of_index) const { return components == 1 ? of_index : firsts[of_index]; }
+  /// Or no_id.
+  Id unknown(std::size_t function, std::size_t component) const {
+    const Id own = index[function];
+    if (components == 1 || own == no_id) return own;
+    return (free[own] >> component & 1U) == 0 ? no_id
+                                              : firsts[own] + std::popcount(free[own] & ((1U << component) - 1));
+  }
 
   /// Indexed by function id.
   template <int D>

@@ -7,6 +7,9 @@
 
 namespace weft::detail {
 
+/// Graded cells are up to twice as long as they are wide in any case. One that is longer than this is stretched.
+inline constexpr double most_graded_aspect = 2.2;
+
 /// The squared error that an element owes to its length along one axis.
 struct LengthError {
   Id element;

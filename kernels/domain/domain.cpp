@@ -63,6 +63,12 @@ Domain<D>::Domain(std::vector<BasicSpline<D>> patches, const std::optional<std::
 }
 
 template <int D>
+Domain<D> Domain<D>::box(const BoxIn<D>& box) {
+  return Domain(
+      {BasicSpline<D>::identity(BasicSpace<D>::uniform(on_each_axis<D>(1), on_each_axis<D>(std::size_t{1}), box))});
+}
+
+template <int D>
 Domain<D> Domain<D>::read(const std::filesystem::path& path, const SplineReadOptions& options) {
   const AnySplines file = read_any_splines(TextFile(path), options);
   if (file.patches<D>().empty())

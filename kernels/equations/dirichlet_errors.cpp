@@ -8,8 +8,9 @@
 #include <weft/evaluation.hpp>
 
 #include "engine/queries.hpp"
-#include "kernels/equations/boundary.hpp"
 #include "kernels/equations/element_errors.hpp"
+#include "kernels/equations/poisson_form.hpp"
+#include "kernels/equations/posed.hpp"
 #include "kernels/equations/side_lines.hpp"
 #include "kernels/evaluation/patch_field.hpp"
 #include "kernels/evaluation/sampling.hpp"
@@ -92,7 +93,7 @@ std::vector<BoundaryEdge<D>> edges_on(const Candidate<D>& candidate, Side side, 
       BoundaryEdge<D> whole{elements[first + lane], {}, {}};
       PointIn<D> lengths;
       for (std::size_t i = lane; i < frame.size(); i += lanes) {
-        whole.diffusion = std::max(whole.diffusion, diffusion[i]);
+        whole.diffusion = std::max(whole.diffusion, candidate.contrast * diffusion[i]);
         whole.reaction = std::max(whole.reaction, reaction[i]);
         for (const Axis axis : axes<D>) lengths[axis] = std::max(lengths[axis], norm(frame.tangent(axis, i)));
       }

@@ -1,15 +1,17 @@
 #pragma once
 
-#include "kernels/equations/boundary.hpp"
+#include "kernels/equations/poisson_form.hpp"
+#include "kernels/equations/poisson_survey.hpp"
+#include "kernels/solvers/prepared_system.hpp"
 
 namespace weft::detail {
 
-/// A Poisson problem on the spaces of its patches, with its unknowns and boundary data found.
+/// A built-in equation on the spaces of its patches, with its unknowns and boundary data found.
 template <int D>
 class Discretisation {
  public:
-  /// Throws SolverError if the system is bound to be singular. The elements of `surveys`, which must outlive this, are
-  /// integrated box by box.
+  /// Throws if the system is bound to be singular. The elements of `surveys`, which must outlive this, are integrated
+  /// box by box.
   Discretisation(PatchSpaces<D> spaces, Posed<D> problem, int quadrature,
                  std::span<const PoissonSurvey<D>> surveys = {});
   Discretisation(const BasicSpace<D>& space, const BasicPoissonProblem<D>& problem, int quadrature)
@@ -17,35 +19,34 @@ class Discretisation {
   Discretisation(const Discretisation&) = delete;
   Discretisation& operator=(const Discretisation&) = delete;
 
-  const PatchSpaces<D>& spaces() const { return spaces_; }
-  const Posed<D>& problem() const { return problem_; }
-  const Glued& glued() const { return glued_; }
-  const Numbering& numbering() const { return numbering_; }
-  std::size_t size() const { return numbering_.functions.size(); }
+  const Layout<D>& layout() const { return layout_; }
   bool is_pure_neumann() const { return pure_neumann_; }
   /// What was changed in the problem, in words for the user.
-  const std::vector<std::string>& notes() const { return notes_; }
+  std::vector<std::string> notes() const;
+  /// Of the reaction and Robin coefficients, each over its part of the domain.
+  FieldIntegrals absorption() const;
 
-  /// The rows from `first` to before `last`.
-  LinearSystem assemble(std::size_t first, std::size_t last) const;
+  AssembledRows assemble(std::size_t first, std::size_t last) const;
+  LinearSystem assemble() const { return assemble(0, layout_.numbering().functions.size()).system; }
   std::vector<BasicSpline<D>> to_splines(std::span<const double> unknowns) const;
 
  private:
-  std::vector<Form<D>> forms() const;
-  BoundaryData<D> boundary_data() const;
-  FieldIntegrals integrate(BasicField<D> BasicPoissonProblem<D>::*field, std::string_view name) const;
+  Quadrature<D> quadrature(std::size_t patch) const;
+  std::vector<std::vector<Hold<D>>> holds() const;
+  std::vector<PatchTerm<D>> terms(std::size_t patch) const;
+  FieldIntegrals integrate_inside(BasicField<D> BasicPoissonProblem<D>::*field, const char* name) const;
+  FieldIntegrals integrate_on(PatchSide side, const BasicField<D>& field, const char* name) const;
+  void find_anchors();
   void balance_source();
 
-  PatchSpaces<D> spaces_;
   Posed<D> problem_;
   int quadrature_;
   std::vector<PoissonSurvey<D>> own_surveys_;
   std::span<const PoissonSurvey<D>> surveys_;
-  Glued glued_;
-  Numbering numbering_;
-  NeumannLoad neumann_;
+  Layout<D> layout_;
   bool pure_neumann_ = false;
   double source_shift_ = 0;
+  mutable std::atomic<bool> is_stabilised_ = false;
   std::vector<std::string> notes_;
 };
 

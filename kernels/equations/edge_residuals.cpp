@@ -2,9 +2,9 @@
 #include "engine/base/sort.hpp"
 #include "engine/mesh/line_edit.hpp"
 #include "engine/queries.hpp"
-#include "kernels/equations/boundary.hpp"
 #include "kernels/equations/element_errors.hpp"
 #include "kernels/equations/flux_kernel.hpp"
+#include "kernels/equations/posed.hpp"
 
 namespace weft::detail {
 namespace {
@@ -79,8 +79,9 @@ void add_jumps(const FluxKernel<D>& prototype, const Candidate<D>& candidate, Ax
 }
 
 template <int D>
-void add_neumann(const FluxKernel<D>& prototype, const SpaceData<D>& space, Side side, const BasicField<D>& wanted,
-                 const Survey<D>& survey, double compliance, ElementErrors<D>& errors) {
+void add_neumann(const FluxKernel<D>& prototype, const Candidate<D>& candidate, Side side, const Survey<D>& survey,
+                 double compliance, ElementErrors<D>& errors) {
+  const SpaceData<D>& space = candidate.space();
   const Axis axis = axis_of(side);
   // The weakest norm that bounds the energy, by the trace theorem.
   constexpr double exponent = 2.0 * (D - 1) / D;
@@ -95,11 +96,18 @@ void add_neumann(const FluxKernel<D>& prototype, const SpaceData<D>& space, Side
         FluxKernel<D>& kernel = kernels[0];
         kernel.compute(faces, side);
         Packs data;
-        kernel.frame().sample(wanted, "the Neumann flux", data);
+        Packs robin;
+        Packs values;
+        kernel.frame().sample(candidate.problem.boundary[side].data, "the Neumann flux", data);
+        kernel.frame().sample(candidate.robin[static_cast<std::size_t>(side)], "the Robin coefficient", robin);
+        kernel.sample_solution(values);
         for (std::size_t i = 0; i < data.size(); ++i) {
-          const double residual = data[i] - kernel.flux()[i];
-          if (i % lanes >= faces.size()) continue;
-          sums[i % lanes][0] += kernel.weights()[i] * residual * residual;
+          if (i % lanes >= faces.size() || kernel.lengths()[i] == 0) continue;
+          const double residual = data[i] - robin[i] * values[i] - kernel.flux()[i];
+          // A stiff Robin side takes up the residual itself.
+          const double weight =
+              kernel.weights()[i] / (1 + std::max(robin[i], 0.0) * kernel.weights()[i] / kernel.lengths()[i]);
+          sums[i % lanes][0] += weight * residual * residual;
           sums[i % lanes][1] += kernel.lengths()[i] * std::pow(std::abs(residual), exponent);
         }
       });
@@ -114,7 +122,12 @@ void add_neumann(const FluxKernel<D>& prototype, const SpaceData<D>& space, Side
     // A spike has a huge square, but no more energy than a point load of its size.
     add_edge(element, axis, squared, std::pow(load, 2 / exponent) * compliance / errors.softest[element], errors);
   }
-  for (const auto& finding : survey.findings()) errors.stray_load[finding.element] += finding.doubt[0];
+  for (const auto& finding : survey.findings()) {
+    double largest = 0;
+    for (const Id id : candidate.table[finding.element])
+      largest = std::max(largest, std::abs(candidate.solution.coefficients()[id]));
+    errors.stray_load[finding.element] += finding.doubt[0] + largest * finding.doubt[1];
+  }
 }
 
 }  // namespace
@@ -130,7 +143,7 @@ void add_edge_residuals(const Candidate<D>& candidate, const PoissonSurvey<D>& s
       return face.side == side && face.box == edge_of(side, candidate.space().domain);
     };
     if (!is_dirichlet(condition) && std::none_of(candidate.joined.begin(), candidate.joined.end(), is_this))
-      add_neumann(prototype, candidate.space(), side, condition.data, survey[side], compliance, errors);
+      add_neumann(prototype, candidate, side, survey[side], compliance, errors);
   }
 }
 

@@ -4,21 +4,29 @@
 // along it, at the cost of its length, or across many elements, at the cost of their width. So each term gives both.
 #pragma once
 
+#include "kernels/assembly/point_sampler.hpp"
+#include "kernels/domain/columns.hpp"
 #include "kernels/equations/poisson_survey.hpp"
 #include "kernels/evaluation/frame.hpp"
 
 namespace weft::detail {
 
-/// A solution with its problem.
+/// One component of a solution on one patch, with its balance.
 template <int D>
 struct Candidate {
-  const BasicSpline<D>& solution;
+  BasicSpline<D> solution;
   const BasicPoissonProblem<D>& problem;
   const Mapping<D>* mapping;
   const Adjacency& table;  // the element table
   Extent<D> extent;
   /// Its faces that are in a joint, or collapsed.
   std::vector<PatchFace<D>> joined;
+  PatchOf<D> patch;
+  const typename Posed<D>::BySide& robin;
+  /// If the flux is not a grad u alone: the flux as the factors of the gradient of v, and a further sink as that of v.
+  forms::Integrand law = {};
+  /// How much stiffer than its diffusion the material can be.
+  double contrast = 1;
 
   const SpaceData<D>& space() const { return data_of(solution.space()); }
 };
@@ -37,12 +45,14 @@ struct ElementErrors {
   Buffer<PerAxis<bool, D>> has_jump;
   /// How much of the load may be missing there, or too much. Its effect reaches across the domain.
   Buffer<double> stray_load;
+  /// Where the reaction is negative, the phase by which its waves advance across the element, and else 0.
+  Buffer<float> phase;
 };
 
-/// The directions in which an element is much longer than it is thin. Graded cells are up to twice that in any case.
+/// The directions in which an element is much longer than it is thin.
 template <int D>
 PerAxis<bool, D> stretched_axes(const PointIn<D>& lengths) {
-  return per_axis<D>([&](Axis axis) { return lengths[axis] > 2.2 * smallest_of(lengths); });
+  return per_axis<D>([&](Axis axis) { return lengths[axis] > most_graded_aspect * smallest_of(lengths); });
 }
 
 /// The residual inside the elements, at Gauss points. Sets all members.

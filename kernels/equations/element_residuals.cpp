@@ -55,6 +55,8 @@ class ResidualKernel {
       : solution_(candidate.solution),
         problem_(candidate.problem),
         space_(candidate.space()),
+        law_(candidate.law),
+        sampler_(candidate.patch, 1),
         errors_(errors),
         basis_(space_),
         frame_(candidate.mapping) {}
@@ -73,17 +75,30 @@ class ResidualKernel {
  private:
   using Lanes = std::array<double, lanes>;
 
-  /// Times the root of the stretch, so that its square integrates with the rule's own weights.
-  void find_residual(TensorRule<D> rule) {
-    basis_.polynomial(Access::coefficients(solution_), 0, polynomial_);
-    sample_diffusion(frame_, problem_.diffusion, diffusion_);
+  void find_flux(TensorRule<D> rule) {
     for (const Axis axis : axes<D>) basis_.sample(polynomial_, rule, unit_along<D>(axis), flux_[axis]);
     for (std::size_t i = 0; i < frame_.size(); ++i) {
       const PointIn<D> flux = frame_.flow(i, Frame<D>::vector_at(flux_, i));
       for (const Axis axis : axes<D>) flux_[axis][i] = diffusion_[i] * flux[axis];
     }
+  }
+
+  void find_flux_by_law(TensorRule<D> rule) {
+    sampler_.place(basis_, rule);
+    sampler_.run(law_);
+    for (const Axis axis : axes<D>) sampler_.own_flux(axis, flux_[axis]);
+  }
+
+  /// Times the root of the stretch, so that its square integrates with the rule's own weights.
+  void find_residual(TensorRule<D> rule) {
+    basis_.polynomial(Access::coefficients(solution_), 0, polynomial_);
+    sample_diffusion(frame_, problem_.diffusion, diffusion_);
+    law_ ? find_flux_by_law(rule) : find_flux(rule);
     for (const Axis axis : axes<D>) differentiate(flux_[axis], rule, axis, divergence_[axis]);
     frame_.sample(problem_.source, "the source", residual_);
+    if (law_ && sampler_.own_right(0, 0, nullptr, values_)) {
+      for (std::size_t i = 0; i < frame_.size(); ++i) residual_[i] -= values_[i];
+    }
     frame_.sample(problem_.reaction, "the reaction coefficient", reaction_);
     basis_.sample(polynomial_, rule, {}, values_);
     for (std::size_t i = 0; i < frame_.size(); ++i) {
@@ -123,6 +138,7 @@ class ResidualKernel {
     Lanes reaction = least_of(reaction_);
     const auto squared = per_axis<D>([&](Axis axis) { return squared_lengths(axis); });
     PerAxis<Lanes, D> stiffness;
+    Lanes phases;
     Lanes along;   // of the longest wave along the element
     Lanes across;  // and across it
     for (std::size_t lane = 0; lane < lanes; ++lane) {
@@ -131,6 +147,7 @@ class ResidualKernel {
       const PointIn<D> own = per_axis<D>([&](Axis axis) { return stiffness[axis][lane]; });
       along[lane] = pi_squared * smallest_of(own);
       across[lane] = pi_squared * largest_of(own);
+      phases[lane] = std::sqrt(std::max(-reaction[lane], 0.0) / smallest_of(own));
       reaction[lane] = std::max(reaction[lane], 0.0);
     }
     Lanes upper{};
@@ -151,6 +168,7 @@ class ResidualKernel {
       errors_.lower[element] = safety * lower[lane];
       errors_.lengths[element] = per_axis<D>([&](Axis axis) { return std::sqrt(squared[axis][lane]); });
       errors_.softest[element] = softest[lane];
+      errors_.phase[element] = static_cast<float>(phases[lane]);
     }
   }
 
@@ -179,6 +197,8 @@ class ResidualKernel {
   const BasicSpline<D>& solution_;
   const BasicPoissonProblem<D>& problem_;
   const SpaceData<D>& space_;
+  const forms::Integrand& law_;
+  PointSampler<D> sampler_;
   ElementErrors<D>& errors_;
   BasisBatch<D> basis_;
   Frame<D> frame_;
@@ -198,7 +218,8 @@ template <int D>
 ElementErrors<D> element_residuals(const Candidate<D>& candidate) {
   const std::size_t count = candidate.space().element_count();
   ElementErrors<D> errors{Buffer<double>(count), Buffer<double>(count),           Buffer<PointIn<D>>(count),
-                          Buffer<double>(count), Buffer<PerAxis<bool, D>>(count), filled(count, 0.0)};
+                          Buffer<double>(count), Buffer<PerAxis<bool, D>>(count), filled(count, 0.0),
+                          Buffer<float>(count)};
   for_all_batches(candidate.space(), candidate.table,
                   Quadrature<D>(candidate.space(), 0, 2, share_of(candidate.mapping)),
                   [&] { return ResidualKernel<D>(candidate, errors); });

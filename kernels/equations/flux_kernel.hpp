@@ -22,14 +22,17 @@ PerAxis<int, D> face_points(DegreeIn<D> degree) {
 template <int D>
 class FluxKernel {
  public:
-  FluxKernel(const BasicSpline<D>& solution, const BasicField<D>& diffusion, const Mapping<D>* mapping)
+  FluxKernel(const BasicSpline<D>& solution, const BasicField<D>& diffusion, const PatchOf<D>& patch,
+             forms::Integrand law = {})
       : solution_(solution),
         coefficient_(diffusion),
         finder_(data_of(solution.space()), Order::any),
         basis_(data_of(solution.space())),
-        frame_(mapping) {}
+        frame_(patch.mapping),
+        law_(std::move(law)),
+        sampler_(patch, 1) {}
   explicit FluxKernel(const Candidate<D>& candidate)
-      : FluxKernel(candidate.solution, candidate.problem.diffusion, candidate.mapping) {}
+      : FluxKernel(candidate.solution, candidate.problem.diffusion, candidate.patch, candidate.law) {}
 
   /// Of the elements that have the faces on this side.
   void compute(std::span<const Face<D>> faces, Side side) {
@@ -47,22 +50,30 @@ class FluxKernel {
     rule_ = edge_rule(side, points, degree);
     frame_.place(basis_.cells(), rule_);
     basis_.polynomial(Access::coefficients(solution_), 0, polynomial_);
-    for (const Axis each : axes<D>) basis_.sample(polynomial_, rule_, unit_along<D>(each), slopes_[each]);
+    if (law_) {
+      sampler_.place(basis_, edge_rule(side, points, degree, true), side);
+      sampler_.run(law_);
+      sampler_.own_flux(axis, flow_);
+    } else {
+      for (const Axis each : axes<D>) basis_.sample(polynomial_, rule_, unit_along<D>(each), slopes_[each]);
+      flow_.resize(frame_.size() / lanes);
+      for (std::size_t i = 0; i < frame_.size(); ++i)
+        flow_[i] = diffusion_[i] * frame_.flow(i, Frame<D>::vector_at(slopes_, i))[axis];
+    }
 
     flux_.resize(frame_.size() / lanes);
     weights_.resize(frame_.size() / lanes);
     lengths_.resize(frame_.size() / lanes);
     for (std::size_t i = 0; i < frame_.size(); ++i) {
       const double length = frame_.face_stretch(axis, i);
-      flux_[i] = length > 0 ? (is_upper(side) ? 1 : -1) * diffusion_[i] *
-                                  frame_.flow(i, Frame<D>::vector_at(slopes_, i))[axis] / length
-                            : 0;
+      flux_[i] = length > 0 ? (is_upper(side) ? 1 : -1) * flow_[i] / length : 0;
       lengths_[i] = length * frame_.weights()[i];
       // The element's depth times the length element is the stretch.
       weights_[i] = frame_.measure()[i] / (degree[axis] * diffusion_[i]);
     }
   }
 
+  void sample_solution(Packs& out) { basis_.sample(polynomial_, rule_, {}, out); }
   const Packs& flux() const { return flux_; }
   /// Quadrature weights along the face, times depth / (degree a).
   const Packs& weights() const { return weights_; }
@@ -76,10 +87,13 @@ class FluxKernel {
   CellFinder<D> finder_;
   BasisBatch<D> basis_;
   Frame<D> frame_;
+  forms::Integrand law_;
+  PointSampler<D> sampler_;
   TensorRule<D> rule_;
   Packs polynomial_;
   Packs diffusion_;
   PerAxis<Packs, D> slopes_;
+  Packs flow_;
   Packs flux_;
   Packs weights_;
   Packs lengths_;

@@ -92,7 +92,7 @@ double flux_through(const BasicSpline<D>& solution, const BasicField<D>& diffusi
   Buffer<Face<D>> faces;
   for (const Id element : elements_on(space, side))
     faces.push_back({{element, element}, across(space.element(element), axis_of(side)), false});
-  const FluxKernel<D> prototype(solution, diffusion, mapping);
+  const FluxKernel<D> prototype(solution, diffusion, {space, mapping});
   const auto sums =
       sum_on_faces(std::array{prototype, prototype}, faces, [&](auto& kernels, auto batch, FaceSums* out) {
         kernels[0].compute(batch, side);

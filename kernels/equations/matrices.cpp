@@ -6,6 +6,7 @@
 #include "engine/base/message.hpp"
 #include "engine/formats/output_file.hpp"
 #include "engine/queries.hpp"
+#include "kernels/assembly/eigen_matrix.hpp"
 #include "kernels/assembly/transfer.hpp"
 #include "kernels/equations/poisson_form.hpp"
 #include "kernels/evaluation/extraction.hpp"
@@ -17,30 +18,19 @@ using namespace detail;
 
 namespace {
 
-void allocate(SparseMatrix& matrix, std::span<const int> offsets) {
-  const std::size_t entries = offsets.back();
-  matrix.resizeNonZeros(offsets.back());
-  advise_huge_pages(matrix.valuePtr(), entries * sizeof(double));
-  advise_huge_pages(matrix.innerIndexPtr(), entries * sizeof(int));
-  std::copy(offsets.begin(), offsets.end(), matrix.outerIndexPtr());
-}
-
-/// Eigen 3.4 copies a sparse matrix that is moved, so the caller provides it.
 template <int D>
 Eigen::VectorXd assemble_into(SparseMatrix& matrix, const BasicSpace<D>& space, const PoissonTerms<D>& terms,
                               const std::optional<BasicSpline<D>>& geometry, int quadrature) {
   const SpaceData<D>& data = data_of(space);
   const auto mapping = mapping_of(geometry, data);
-  const Form<D> form = poisson_form(data, mapping.get(), terms, quadrature);
+  const PatchOf<D> patch{data, mapping.get()};
+  FormTraits traits;
+  const ElementForm<D> form = element_form(patch, poisson_terms(patch, terms), 1,
+                                           {data, quadrature, terms.has_polynomial_matrix(patch.mapping) ? 1 : 2},
+                                           traits, terms.source == nullptr);
   const Numbering numbering = Numbering::by_id(data);
   const PatchSpaces<D> spaces(space);
-  const Assembler<D> assembler(spaces, numbering, {&form, 1}, 0, space.function_count());
-  const auto count = static_cast<Eigen::Index>(space.function_count());
-  matrix.resize(count, count);
-  allocate(matrix, assembler.offsets());
-  Eigen::VectorXd load(count);
-  assembler.fill(matrix.innerIndexPtr(), matrix.valuePtr(), load.data());
-  return load;
+  return fill_eigen(Assembler<D>(spaces, numbering, {&form, 1}, 0, space.function_count()), matrix);
 }
 
 template <int D>

@@ -3,7 +3,10 @@
 #include "engine/queries.hpp"
 #include "kernels/adaptivity/sharing.hpp"
 #include "kernels/approximation/energy_errors.hpp"
-#include "kernels/equations/boundary.hpp"
+#include "kernels/assembly/integrals.hpp"
+#include "kernels/assembly/layout.hpp"
+#include "kernels/equations/poisson_form.hpp"
+#include "kernels/equations/posed.hpp"
 #include "kernels/equations/solve.hpp"
 
 namespace weft {
@@ -59,7 +62,7 @@ multipatch::Splines<D> with_shorter(const Topology<D>& topology, const std::vect
 /// out.
 template <int D>
 Buffer<Id> elements_to_try_shorter(const Candidate<D>& candidate, const ElementErrors<D>& errors) {
-  const PoissonSurvey<D> whole_elements(candidate.space(), candidate.mapping, candidate.problem, 0);
+  const PoissonSurvey<D> whole_elements(candidate.space(), candidate.mapping, candidate.problem, candidate.robin, 0);
   return parallel_select<Id>(errors.upper.size(), heavy_grain, [&](Id element) {
     const PerAxis<bool, D> stretched = stretched_axes(errors.lengths[element]);
     const auto is_rough_along = [&](const Survey<D>& survey) {
@@ -117,6 +120,17 @@ PoissonEstimator<D>::PoissonEstimator(const multipatch::Spaces<D>& spaces, const
     : problem_(problem), options_(options) {
   require_on(problem.mappings, spaces);
   for (std::size_t i = 0; i < spaces.size(); ++i) singularities_.emplace_back(spaces[i].domain(), problem.mapping(i));
+  if (!problem.material) return;
+  // Only the points of this integral are wanted.
+  std::atomic<double> largest = 1;
+  integrate_on<D>(problem.mappings, spaces, [&, &material = *problem.material](forms::At at) {
+    const double own = material.contrast(at);
+    for (double known = largest.load(std::memory_order_relaxed);
+         own > known && !largest.compare_exchange_weak(known, own);) {
+    }
+    return 0.0;
+  });
+  contrast_ = largest;
 }
 
 /// A load must also find its way out, to the nearest Dirichlet side. At worst it passes all patches that have none, and
@@ -141,7 +155,11 @@ double PoissonEstimator<D>::compliance(const Candidates& candidates) const {
       on_the_way += resistance;
     }
   }
-  return point_compliance + on_the_way + at_the_end;
+  // A solid bends: a beam gives way by the square of its slenderness more.
+  double thinnest = HUGE_VAL;
+  for (const Candidate<D>& candidate : candidates) thinnest = std::min(thinnest, smallest_of(candidate.extent.mean));
+  const double slenderness = candidates[0].extent.width / share_of(candidates[0].mapping) / thinnest;
+  return point_compliance + (on_the_way + at_the_end) * (problem_.material ? 1 + slenderness * slenderness : 1);
 }
 
 template <int D>
@@ -160,7 +178,7 @@ template <int D>
 void PoissonEstimator<D>::add_stray_loads(const Candidates& candidates, Errors& errors) const {
   const double total = sum_of_all(errors, &ElementErrors<D>::stray_load);
   if (total == 0) return;
-  const bool is_held = std::any_of(problem_.patches.begin(), problem_.patches.end(), has_dirichlet_side<D>);
+  const bool is_held = std::any_of(problem_.balances.begin(), problem_.balances.end(), has_dirichlet_side<D>);
   double softest = HUGE_VAL;
   double thinnest = HUGE_VAL;
   double reaction = 0;
@@ -170,9 +188,14 @@ void PoissonEstimator<D>::add_stray_loads(const Candidates& candidates, Errors& 
     thinnest = std::min(thinnest, smallest_of(candidate.extent.mean));
     if (is_held) continue;
     const Quadrature<D> quadrature(candidate.space(), 0, 1, share_of(candidate.mapping));
-    reaction += integrate_field(candidate.space(), candidate.mapping, quadrature, {}, candidate.problem.reaction,
-                                "the reaction coefficient")
-                    .value;
+    reaction +=
+        integrate_field(candidate.patch, quadrature, candidate.problem.reaction, "the reaction coefficient").value;
+    for (const Side side : sides<D>) {
+      if (unless_zero(problem_.robin_on(i, side)) != nullptr)
+        reaction += integrate_field<D>(candidate.patch, quadrature, problem_.robin_on(i, side), "the Robin coefficient",
+                                       nullptr, side)
+                        .value;
+    }
   }
   const double energy = compliance(candidates) / softest / (D == 2 ? 1 : thinnest) + (reaction > 0 ? 1 / reaction : 0);
   for (ElementErrors<D>& own : errors) {
@@ -187,40 +210,82 @@ void PoissonEstimator<D>::add_stray_loads(const Candidates& candidates, Errors& 
   }
 }
 
-/// Squared, on each of the candidates' elements. `carried` are the candidates on the other spaces, and `size` about how
+template <int D>
+forms::ByElement PoissonEstimator<D>::energies(const multipatch::Splines<D>& splines) const {
+  if (problem_.material)
+    return integrate_on(problem_.mappings, spaces_of(splines), problem_.material->work(forms::Given(splines)));
+  ByElement all(splines.size());
+  parallel_chunks(all.size(), [&](std::size_t i) {
+    all[i] = to_vector(energy_errors<D>(splines[i], {0.0}, problem_.mapping(i), problem_.balances[i].diffusion,
+                                        problem_.balances[i].reaction));
+  });
+  return all;
+}
+
+/// Squared, on each of the solution's elements. `carried` is the solution on the other spaces, and `size` about how
 /// large the error is.
 template <int D>
-typename PoissonEstimator<D>::ByElement PoissonEstimator<D>::distance_to_solution_on(
-    const Candidates& candidates, const multipatch::Splines<D>& carried, double size) const {
+forms::ByElement PoissonEstimator<D>::distance_to_solution_on(const multipatch::Splines<D>& solution,
+                                                              const multipatch::Splines<D>& carried,
+                                                              double size) const {
   const multipatch::Spaces<D> finer = spaces_of(carried);
   SolveOptions options = options_;
   options.quadrature = 0;
   Buffer<double> room;
   options.guess = all_coefficients(carried, room);
-  const multipatch::Splines<D> better =
-      solve_poisson<D>(finer, problem_, options, survey_patches<D>(finer, problem_, samples_across<D>), size / 10)
+  multipatch::Splines<D> changes =
+      solve_posed<D>(finer, problem_, options, survey_patches<D>(finer, problem_, samples_across<D>), size / 10)
           .solution.splines;
-  ByElement squared(finer.size());
-  parallel_chunks(finer.size(), [&](std::size_t patch) {
-    const Candidate<D>& candidate = candidates[patch];
-    Buffer<double> difference(better[patch].coefficients());
+  for (std::size_t patch = 0; patch < finer.size(); ++patch) {
+    Buffer<double> difference(changes[patch].coefficients());
     parallel_each(difference.size(), light_grain,
                   [&](std::size_t i) { difference[i] -= carried[patch].coefficients()[i]; });
-    const Buffer<double> parts = energy_errors<D>({finer[patch], difference}, {0.0}, candidate.mapping,
-                                                  candidate.problem.diffusion, candidate.problem.reaction);
-    squared[patch] = filled(candidate.space().element_count(), 0.0);
+    changes[patch] = {finer[patch], difference, problem_.components()};
+  }
+  const ByElement parts = energies(changes);
+  ByElement squared(finer.size());
+  parallel_chunks(finer.size(), [&](std::size_t patch) {
+    const SpaceData<D>& space = data_of(solution[patch].space());
+    squared[patch].resize(space.element_count());
     Cursor cursor;
-    for (Id id = 0; id < parts.size(); ++id) {
+    for (Id id = 0; id < parts[patch].size(); ++id) {
       const BoxIn<D> box = data_of(finer[patch]).element(id);
-      squared[patch][locate(candidate.space(), centre(box), cursor)] += parts[id] * singularities_[patch].damping(box);
+      squared[patch][locate(space, centre(box), cursor)] += parts[patch][id] * singularities_[patch].damping(box);
     }
   });
   return squared;
 }
 
+template <int D>
+bool PoissonEstimator<D>::assess_by_halving(const multipatch::Splines<D>& solution, double size,
+                                            Assessment<D>& result) const {
+  multipatch::Splines<D> halved = solution;
+  multipatch::Marks marks;
+  for (const BasicSpline<D>& spline : solution) marks.push_back(to_vector(all_ids(spline.space().function_count())));
+  const bool is_graded = std::all_of(solution.begin(), solution.end(),
+                                     [](const auto& own) { return data_of(own.space()).hierarchy() != nullptr; });
+  refine_together(problem_.topology, halved, marks,
+                  is_graded ? RefineOptions{.strategy = Strategy::graded, .halvings = D}
+                            : RefineOptions{.expansion = Expansion::parallel});
+  ByElement gains = distance_to_solution_on(solution, halved, size);
+  const double gain = total_of(gains);
+  result.total = std::sqrt(saturation * gain);
+  result.indicators.clear();
+  for (std::size_t i = 0; i < solution.size(); ++i) {
+    const SpaceData<D>& space = data_of(solution[i].space());
+    for (double& own : gains[i]) own *= saturation;
+    result.indicators.push_back(share_among_functions(space, element_table(space, Order::any), gains[i]));
+  }
+  // Near a resonance, each halving changes the solution by more than the one before, until the mesh can tell the two
+  // frequencies apart. A tiny change may be rounding, beside a constant.
+  constexpr double settled = 0.2;
+  return gain <= settled * settled * total_of(energies(solution)) || result.total < 1e-6 * size;
+}
+
 /// Replaces what stretched elements may owe to their length by what halving them really gains, if that is less.
 template <int D>
-void PoissonEstimator<D>::measure_stretched(const Candidates& candidates, Errors& errors) const {
+void PoissonEstimator<D>::measure_stretched(const multipatch::Splines<D>& solution, const Candidates& candidates,
+                                            Errors& errors) const {
   std::vector<Buffer<Id>> elements(candidates.size());
   const auto at_stake = parallel_sum<double>(candidates.size(), 1, [&](std::size_t patch) {
     const Buffer<Id>& own = elements[patch] = elements_to_try_shorter(candidates[patch], errors[patch]);
@@ -232,12 +297,11 @@ void PoissonEstimator<D>::measure_stretched(const Candidates& candidates, Errors
   ByElement gains;
   try {
     const multipatch::Splines<D> shorter = with_shorter(problem_.topology, candidates, elements, errors);
-    gains = distance_to_solution_on(candidates, shorter, std::sqrt(sum_of_all(errors, &ElementErrors<D>::lower)));
+    gains = distance_to_solution_on(solution, shorter, std::sqrt(sum_of_all(errors, &ElementErrors<D>::lower)));
   } catch (const Error&) {
     return;  // the bound holds without it
   }
-  if (saturation * parallel_sum<double>(gains.size(), 1, [&](std::size_t i) { return total_of(gains[i]); }) > at_stake)
-    return;
+  if (saturation * total_of(gains) > at_stake) return;
   for (std::size_t i = 0; i < candidates.size(); ++i) {
     for (const Id element : elements[i]) errors[i].upper[element] = errors[i].lower[element];
     parallel_each(gains[i].size(), light_grain,
@@ -246,52 +310,103 @@ void PoissonEstimator<D>::measure_stretched(const Candidates& candidates, Errors
 }
 
 template <int D>
-Assessment<D> PoissonEstimator<D>::assess(const multipatch::Splines<D>& solution, Surveys surveys, Surveys used) const {
-  const std::size_t count = solution.size();
-  std::vector<Adjacency> tables(count);
+typename PoissonEstimator<D>::Candidates PoissonEstimator<D>::candidates_of(
+    const multipatch::Splines<D>& solution, int component, const std::vector<Adjacency>& tables) const {
   Candidates candidates;
-  for (std::size_t i = 0; i < count; ++i) {
-    candidates.push_back({solution[i], problem_.patches[i], problem_.mapping(i), tables[i],
-                          extent_of(problem_.mapping(i), solution[i].space().domain()), problem_.joined_faces(i)});
+  const std::optional<forms::Given> whole =
+      problem_.material || problem_.advection ? std::optional(forms::Given(solution)) : std::nullopt;
+  for (std::size_t i = 0; i < solution.size(); ++i) {
+    const BasicPoissonProblem<D>& balance = problem_.balance(component, i);
+    forms::Integrand law;
+    if (whole && problem_.material) law = problem_.material->stress_row(*whole, component);
+    if (whole && problem_.advection)
+      law = advective_law(*whole, given_from(balance.diffusion, "the diffusion coefficient"), *problem_.advection);
+    candidates.push_back({component_of(solution[i], component),
+                          balance,
+                          problem_.mapping(i),
+                          tables[i],
+                          extent_of(problem_.mapping(i), solution[i].space().domain()),
+                          problem_.joined_faces(i),
+                          {data_of(solution[i].space()), problem_.mapping(i), i, solution.size()},
+                          problem_.robin[i],
+                          law,
+                          contrast_});
   }
-  Errors errors(count);
+  return candidates;
+}
+
+template <int D>
+typename PoissonEstimator<D>::Errors PoissonEstimator<D>::errors_of(const Candidates& candidates, Surveys surveys,
+                                                                    Surveys used) const {
+  Errors errors(candidates.size());
   const double load_compliance = compliance(candidates);
-  parallel_chunks(count, [&](std::size_t i) {
+  parallel_chunks(errors.size(), [&](std::size_t i) {
     const Candidate<D>& candidate = candidates[i];
-    tables[i] = element_table(candidate.space(), Order::any);
     errors[i] = element_residuals(candidate);
-    const PoissonTerms<D> terms{&candidate.problem.diffusion, &candidate.problem.reaction};
     add_rough_data(candidate, surveys[i].interior, used[i].interior,
-                   poisson_form(candidate.space(), candidate.mapping, terms, 0).quadrature, errors[i]);
+                   {candidate.space(), 0, extra_points(problem_), share_of(candidate.mapping)}, errors[i]);
     add_edge_residuals(candidate, surveys[i], load_compliance, errors[i]);
     const double resolution = 2 * share_of(candidate.mapping) * static_cast<double>(surveys[i].resolution);
     add_dirichlet_errors(candidate, static_cast<std::size_t>(std::ceil(resolution)), errors[i]);
   });
   add_joint_residuals<D>(problem_.topology, candidates, errors);
-  for (std::size_t i = 0; i < count; ++i) damp(candidates[i], singularities_[i], errors[i]);
+  for (std::size_t i = 0; i < errors.size(); ++i) {
+    damp(candidates[i], singularities_[i], errors[i]);
+    ElementErrors<D>& own = errors[i];
+    parallel_each(problem_.material ? own.upper.size() : 0, light_grain, [&](std::size_t id) {
+      // A long element bends as well.
+      const double slenderness = largest_of(own.lengths[id]) / (most_graded_aspect * smallest_of(own.lengths[id]));
+      own.upper[id] *= std::max(1.0, slenderness * slenderness);
+    });
+  }
   add_stray_loads(candidates, errors);
+  return errors;
+}
+
+template <int D>
+Assessment<D> PoissonEstimator<D>::assess(const multipatch::Splines<D>& solution, Surveys surveys, Surveys used) const {
+  const std::size_t count = solution.size();
+  std::vector<Adjacency> tables(count);
+  parallel_chunks(count, [&](std::size_t i) { tables[i] = element_table(data_of(solution[i].space()), Order::any); });
+  const Candidates candidates = candidates_of(solution, 0, tables);
+  Errors errors = errors_of(candidates, surveys, used);
+  for (int c = 1; c < problem_.components(); ++c) {
+    const Errors more =
+        errors_of(candidates_of(solution, c, tables), surveys.subspan(c * count), used.subspan(c * count));
+    for (std::size_t i = 0; i < count; ++i) {
+      parallel_each(more[i].upper.size(), light_grain, [&](std::size_t id) {
+        errors[i].upper[id] += more[i].upper[id];
+        errors[i].lower[id] += more[i].lower[id];
+      });
+    }
+  }
 
   Assessment<D> result{0, std::vector<std::vector<double>>(count), {}, 0, {}};
   const auto upper = [&] { return sum_of_all(errors, &ElementErrors<D>::upper); };
   if (upper() > tolerable_spread * sum_of_all(errors, &ElementErrors<D>::lower)) {
-    measure_stretched(candidates, errors);
+    // One halving says little about elements that lock.
+    if (!problem_.material) measure_stretched(solution, candidates, errors);
     for (const ElementErrors<D>& own : errors) result.length_errors.push_back(length_errors_of(own));
   }
   if (options_.quadrature > 0) {
     // The user's rule may integrate anything badly, the matrix included.
-    const ByElement gains = distance_to_solution_on(candidates, solution, std::sqrt(upper()));
+    const ByElement gains = distance_to_solution_on(solution, solution, std::sqrt(upper()));
     for (std::size_t i = 0; i < count; ++i)
       parallel_each(gains[i].size(), light_grain, [&](std::size_t id) { errors[i].upper[id] += 2 * gains[i][id]; });
   }
   const double squared_total = upper();
   result.total = std::sqrt(squared_total);
   for (std::size_t i = 0; i < count; ++i) {
+    const double phase = *std::max_element(errors[i].phase.begin(), errors[i].phase.end());
+    result.phase = std::max(result.phase, phase / smallest_of(candidates[i].space().degree));
     const Buffer<double>& squared = errors[i].upper;
     const auto worst = static_cast<Id>(std::max_element(squared.begin(), squared.end()) - squared.begin());
     if (i > 0 && squared[worst] <= result.worst.squared_error) continue;
     result.worst_patch = i;
-    result.worst = {candidates[i].space().element(worst), squared[worst], squared_total,
-                    has_singular_load(problem_.patches[i], surveys[i], worst)};
+    result.worst = {candidates[i].space().element(worst), squared[worst], squared_total, false};
+    for (std::size_t k = i; k < surveys.size(); k += count)
+      result.worst.has_singular_load =
+          result.worst.has_singular_load || has_singular_load(problem_.balances[k], surveys[k], worst);
   }
   parallel_chunks(count, [&](std::size_t i) {
     const Buffer<double> squared = std::exchange(errors[i], {}).upper;

@@ -1,36 +1,46 @@
+// -div(a grad u) + b . grad u + c u = f, as integrands.
 #pragma once
 
-#include <weft/field.hpp>
-
-#include "kernels/assembly/assembler.hpp"
-#include "kernels/assembly/survey.hpp"
-#include "kernels/evaluation/frame.hpp"
+#include "kernels/assembly/form_kernel.hpp"
 
 namespace weft::detail {
 
-/// The terms of -div(a grad u) + c u = f - `source_shift`. Null ones are left out.
+/// Null ones are left out.
 template <int D>
 struct PoissonTerms {
   const BasicField<D>* diffusion = nullptr;
   const BasicField<D>* reaction = nullptr;
   const BasicField<D>* source = nullptr;
+  /// Taken off the source.
   double source_shift = 0;
-  /// Its elements are integrated box by box.
   const Survey<D>* survey = nullptr;
+  const PerAxis<multipatch::Field, 3>* advection = nullptr;
+  /// Set when the advection is stabilised somewhere.
+  std::atomic<bool>* is_stabilised = nullptr;
+
+  /// Whether degree + 1 Gauss points integrate the matrix exactly.
+  bool has_polynomial_matrix(const Mapping<D>* mapping) const {
+    const auto is_constant = [](const BasicField<D>* field) {
+      return field == nullptr || field->constant().has_value();
+    };
+    return mapping == nullptr && advection == nullptr && is_constant(diffusion) && is_constant(reaction);
+  }
 };
 
-/// The form keeps references to the space, the mapping and the fields. `points` is as SolveOptions::quadrature.
 template <int D>
-Form<D> poisson_form(const SpaceData<D>& space, const Mapping<D>* mapping, const PoissonTerms<D>& terms, int points);
+std::vector<PatchTerm<D>> poisson_terms(const PatchOf<D>& patch, const PoissonTerms<D>& terms);
+
+/// On the right side, a field times one component of v. Errors use `name`.
+template <int D>
+forms::Integrand load_term(const BasicField<D>& field, std::string name, int component = 0, double shift = 0);
+
+/// The flux and the advection of a solution, as factors of the gradient of v and of v.
+forms::Integrand advective_law(const forms::Given& solution, const forms::Given& diffusion,
+                               const PerAxis<multipatch::Field, 3>& advection);
 
 /// Throws InputError where the coefficient is not positive.
 template <int D>
 void sample_diffusion(const Frame<D>& frame, const BasicField<D>& diffusion, Packs& out);
-
-template <int D>
-const BasicField<D>* unless_zero(const BasicField<D>& field) {
-  return field.constant() == 0.0 ? nullptr : &field;
-}
 
 struct FieldIntegrals {
   double measure = 0;
@@ -42,9 +52,9 @@ struct FieldIntegrals {
   }
 };
 
-/// The integrals of 1, of a field and of its absolute value over the domain.
+/// The integrals of 1, of a field and of its absolute value, over a patch or one side.
 template <int D>
-FieldIntegrals integrate_field(const SpaceData<D>& space, const Mapping<D>* mapping, const Quadrature<D>& quadrature,
-                               const Survey<D>& survey, const BasicField<D>& field, std::string_view name);
+FieldIntegrals integrate_field(const PatchOf<D>& patch, const Quadrature<D>& quadrature, const BasicField<D>& field,
+                               std::string name, const Survey<D>* survey = nullptr, std::optional<Side> side = {});
 
 }  // namespace weft::detail

@@ -14,18 +14,15 @@ using namespace detail;
 template <int D>
 Solution<D> solve(const Domain<D>& domain, const Spaces<D>& spaces, const PoissonProblem& problem,
                   const SolveOptions& options) {
-  return solve_poisson<D>(spaces, Posed<D>(problem, &data_of(domain)), options).solution;
+  return solve_posed<D>(spaces, Posed<D>(problem, &data_of(domain)), options).solution;
 }
 
 template <int D>
 Adapted<D> adapt_poisson(const Domain<D>& domain, const Spaces<D>& start, const PoissonProblem& problem,
                          const BasicAdaptOptions<D>& options, const SolveOptions& solve_options,
                          const std::type_identity_t<std::function<bool(const Step<D>&)>>& progress) {
-  if (options.progress) throw InputError("on a domain, give progress as the last argument and not among the options");
-  Steering<D> steering{options, {}, progress};
-  for (const BasicRegion<D>& region : options.regions)
-    steering.markers.push_back(physical_marker(data_of(domain).mappings, region));
-  return adapt_posed(start, Posed<D>(problem, &data_of(domain)), steering, solve_options);
+  return adapt_posed(start, Posed<D>(problem, &data_of(domain)), Steering<D>::on(data_of(domain), options, progress),
+                     solve_options);
 }
 
 template <int D>

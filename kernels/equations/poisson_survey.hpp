@@ -11,18 +11,19 @@ namespace weft::detail {
 /// Where the data of a Poisson problem are rough.
 template <int D>
 struct PoissonSurvey {
-  /// The fields of `interior`. Each side has one, its condition's.
+  /// The fields of `interior`. Each side has its condition's, and the Robin coefficient.
   enum Datum : std::uint8_t { source, diffusion, reaction };
 
   /// Finds nothing.
   PoissonSurvey() = default;
   PoissonSurvey(const SpaceData<D>& space, const Mapping<D>* mapping, const BasicPoissonProblem<D>& problem,
-                std::size_t across)
+                const typename Posed<D>::BySide& robin, std::size_t across)
       : resolution(across),
         interior(space, mapping, std::array{&problem.source, &problem.diffusion, &problem.reaction}, across) {
     for (const Side side : sides<D>) {
       by_side_[static_cast<std::size_t>(side)] =
-          Survey<D>(space, mapping, std::array{&problem.boundary[side].data}, across, side);
+          Survey<D>(space, mapping, std::array{&problem.boundary[side].data, &robin[static_cast<std::size_t>(side)]},
+                    across, side);
     }
   }
 
@@ -35,12 +36,15 @@ struct PoissonSurvey {
   std::array<Survey<D>, sides<D>.size()> by_side_;
 };
 
+/// One for each balance.
 template <int D>
 std::vector<PoissonSurvey<D>> survey_patches(const PatchSpaces<D>& spaces, const Posed<D>& problem,
                                              std::size_t across) {
-  std::vector<PoissonSurvey<D>> surveys(spaces.size());
-  parallel_chunks(spaces.size(), [&](std::size_t i) {
-    surveys[i] = PoissonSurvey<D>(spaces[i], problem.mapping(i), problem.patches[i], across);
+  std::vector<PoissonSurvey<D>> surveys(problem.balances.size());
+  parallel_chunks(surveys.size(), [&](std::size_t i) {
+    const std::size_t patch = i % spaces.size();
+    surveys[i] =
+        PoissonSurvey<D>(spaces[patch], problem.mapping(patch), problem.balances[i], problem.robin[patch], across);
   });
   return surveys;
 }

@@ -7,9 +7,9 @@
 // Errors vanish on a Dirichlet side like the root of the distance, so near one a load counts that much less.
 #include <numeric>
 
-#include "kernels/equations/boundary.hpp"
 #include "kernels/equations/element_errors.hpp"
 #include "kernels/equations/poisson_form.hpp"
+#include "kernels/equations/posed.hpp"
 
 namespace weft::detail {
 namespace {
@@ -270,7 +270,7 @@ void add_rough_data(const Candidate<D>& candidate, const Survey<D>& survey, cons
         errors.upper[element] *= errors.softest[element] / kernel.mean_diffusion();
         errors.lower[element] *= errors.softest[element] / kernel.mean_diffusion();
       }
-      flux_roots[&finding - findings.data()] = std::sqrt(flux_safety * sums.flux_left);
+      flux_roots[&finding - findings.data()] = std::sqrt(flux_safety * candidate.contrast * sums.flux_left);
       errors.softest[element] = std::min(errors.softest[element], sums.softest);
       const PointIn<D> lengths = errors.lengths[element];
       const double local = dipole_energy * std::pow(sums.felt_powers, 2 / RoughKernel<D>::exponent) /

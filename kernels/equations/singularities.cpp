@@ -2,7 +2,7 @@
 
 #include "engine/base/message.hpp"
 #include "engine/queries.hpp"
-#include "kernels/equations/boundary.hpp"
+#include "kernels/equations/posed.hpp"
 #include "kernels/evaluation/patch_field.hpp"
 #include "kernels/evaluation/sampling.hpp"
 

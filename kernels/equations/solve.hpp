@@ -16,8 +16,8 @@ struct Solved {
 /// As weft::solve(), with surveys of the data or none. The guess has the coefficients of one patch after another. With
 /// a goal, an iterative solver goes on until its remainder is about that small.
 template <int D>
-Solved<D> solve_poisson(const multipatch::Spaces<D>& spaces, const Posed<D>& problem, const SolveOptions& options,
-                        std::span<const PoissonSurvey<D>> surveys = {}, std::optional<double> goal = {});
+Solved<D> solve_posed(const multipatch::Spaces<D>& spaces, const Posed<D>& problem, const SolveOptions& options,
+                      std::span<const PoissonSurvey<D>> surveys = {}, std::optional<double> goal = {});
 
 template <int D>
 multipatch::Adapted<D> adapt_posed(const multipatch::Spaces<D>& start, const Posed<D>& problem,
@@ -26,13 +26,5 @@ multipatch::Adapted<D> adapt_posed(const multipatch::Spaces<D>& start, const Pos
 /// As condition_number().
 template <int D>
 double condition_of(const multipatch::Spaces<D>& spaces, const Posed<D>& problem);
-
-/// Of one patch after another, as a guess. `room` holds them unless there is only one.
-template <int D>
-std::span<const double> all_coefficients(const multipatch::Splines<D>& splines, Buffer<double>& room) {
-  if (splines.size() == 1) return splines[0].coefficients();
-  for (const BasicSpline<D>& spline : splines) room.append(spline.coefficients());
-  return room;
-}
 
 }  // namespace weft::detail

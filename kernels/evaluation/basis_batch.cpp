@@ -107,11 +107,11 @@ void BasisBatch<D>::sample(const Packs& polynomial, TensorRule<D> rule, PerAxis<
 }
 
 template <int D>
-void BasisBatch<D>::integrate(const Packs& integrand, TensorRule<D> rule, Packs& out) {
+void BasisBatch<D>::integrate(const Packs& integrand, TensorRule<D> rule, PerAxis<int, D> derivative, Packs& out) {
   const std::size_t rows = row_count();
   const std::size_t columns = order(Axis::x);
   const auto table = [&](Axis axis) {
-    return AxisTable{rule[axis]->transposed.data(), order(axis), rule[axis]->size()};
+    return AxisTable{rule[axis]->transposed[derivative[axis]].data(), order(axis), rule[axis]->size()};
   };
   apply_tables(per_axis<D>(table), integrand, first_, second_);
   contract(rows, {row_pieces().data(), width_, 1, rows}, {second_.data(), columns, columns},

@@ -42,8 +42,8 @@ class BasisBatch {
   void polynomial(const Column& coefficients, std::size_t component, Packs& out);
   /// Such a polynomial, or one of its derivatives, at the nodes.
   void sample(const Packs& polynomial, TensorRule<D> rule, PerAxis<int, D> derivative, Packs& out);
-  /// out[function]: the sum over the nodes of the integrand times the function.
-  void integrate(const Packs& integrand, TensorRule<D> rule, Packs& out);
+  /// out[function]: the sum over the nodes of the integrand times a derivative of the function.
+  void integrate(const Packs& integrand, TensorRule<D> rule, PerAxis<int, D> derivative, Packs& out);
 
  private:
   void look_up_knots();

@@ -182,25 +182,15 @@ void Frame<D>::map_component(std::size_t component, TensorRule<D> rule, Packs& v
 }
 
 template <int D>
-FormWeights Frame<D>::weighted_metric(const Packs& factor, Packs& storage) const {
-  const std::size_t count = size();
-  double* __restrict const entries = storage.resize(D * (D + 1) / 2 * count / lanes);
-  // Row a, up to its diagonal, starts at a (a + 1) / 2.
-  const auto start = [count](int a, int b) { return (a * (a + 1) / 2 + b) * count; };
-  for (std::size_t i = 0; i < count; ++i) {
-    const Tangents<D> along = tangents(i);
-    const auto normals = per_axis<D>([&](Axis axis) { return normal_of(along, axis); });
-    // The smallest double stands in for a branch: it keeps 0 / 0 at a singular point from becoming NaN.
-    const double scale = factor[i] * weights_[i] / (stretch_[i] + std::numeric_limits<double>::min());
-    for (int a = 0; a < D; ++a) {
-      for (int b = 0; b <= a; ++b) entries[start(a, b) + i] = inner(normals[axes<D>[a]], normals[axes<D>[b]]) * scale;
-    }
+Jet<D> Frame<D>::jet(std::size_t i) const {
+  if (!jets_.empty()) return jets_[i];
+  Jet<D> made;
+  made.position.z = mapping_ == nullptr ? 0 : mapping_->extent.bounds.z.lo;
+  for (const Axis component : axes<D>) {
+    made.position[component] = position_[component][i];
+    for (const Axis axis : axes<D>) made.tangents[axis][component] = tangents_[axis][component][i];
   }
-  FormWeights form;
-  for (int a = 0; a < D; ++a) {
-    for (int b = 0; b <= a; ++b) form.slopes[a][b] = form.slopes[b][a] = entries + start(a, b);
-  }
-  return form;
+  return made;
 }
 
 template <int D>
@@ -208,15 +198,8 @@ void Frame<D>::sample_unchecked(const BasicField<D>& field, Packs& out) const {
   out.resize(size() / lanes);
   const FieldAccess::InSpace* const in_space = FieldAccess::in_space(field);
   if (in_space == nullptr) return detail::sample_unchecked(field, coordinates(), out);
-  if (!jets_.empty()) return sample_in_space<D>(*in_space, jets_, out);
   std::vector<Jet<D>> jets(size());
-  for (std::size_t i = 0; i < size(); ++i) {
-    jets[i].position.z = mapping_ == nullptr ? 0 : mapping_->extent.bounds.z.lo;
-    for (const Axis component : axes<D>) {
-      jets[i].position[component] = position_[component][i];
-      for (const Axis axis : axes<D>) jets[i].tangents[axis][component] = tangents_[axis][component][i];
-    }
-  }
+  for (std::size_t i = 0; i < size(); ++i) jets[i] = jet(i);
   sample_in_space<D>(*in_space, jets, out);
 }
 

@@ -28,11 +28,18 @@ class Frame {
   PointIn<D> position(std::size_t i) const { return vector_at(position_, i); }
   /// The derivative of the position along one of the cell's own coordinates.
   PointIn<D> tangent(Axis axis, std::size_t i) const { return vector_at(tangents_[axis], i); }
+  /// [axis][component].
+  const PerAxis<PerAxis<Packs, D>, D>& tangents() const { return tangents_; }
+  /// The z of a surface in space.
+  const Packs& height() const { return height_; }
+  /// The position and the tangents in space.
+  Jet<D> jet(std::size_t i) const;
   Tangents<D> tangents(std::size_t i) const {
     return per_axis<D>([&](Axis axis) { return tangent(axis, i); });
   }
   /// The absolute Jacobian determinant, from the cell's own coordinates.
   double stretch(std::size_t i) const { return stretch_[i]; }
+  const Packs& stretch() const { return stretch_; }
   /// The same for the line or surface on which `axis` is constant.
   double face_stretch(Axis axis, std::size_t i) const { return norm(normal_of(tangents(i), axis)); }
   /// The rule's weights.
@@ -50,8 +57,6 @@ class Frame {
     const double inverse = stretch_[i] > 0 ? 1 / stretch_[i] : 0;
     return per_axis<D>([&](Axis axis) { return inner(normals[axis], gradient) * inverse; });
   }
-  /// The symmetric matrix of flow(), times the rule's weights and `factor`. It is kept in `storage`.
-  FormWeights weighted_metric(const Packs& factor, Packs& storage) const;
 
   /// A user's field at the positions.
   void sample(const BasicField<D>& field, std::string_view name, Packs& out) const;

@@ -66,7 +66,7 @@ Rule make_rule(Nodes kind, int count, int degree) {
 
   const std::size_t order = degree + 1;
   rule.bernstein.resize(order);
-  rule.transposed.resize(order * rule.size());
+  rule.transposed.assign(order, std::vector<double>(order * rule.size()));
   Packs input;
   Packs basis;
   input.resize(2);
@@ -75,7 +75,8 @@ Rule make_rule(Nodes kind, int count, int degree) {
     input.at(1, 0) = 1;
     bernstein_basis(degree, degree, input.pack(0), input.pack(1), basis.resize(order * order));
     for (std::size_t k = 0; k < order * order; ++k) rule.bernstein[k / order].push_back(basis.at(k, 0));
-    for (std::size_t k = 0; k < order; ++k) rule.transposed[k * rule.size() + i] = basis.at(k, 0);
+    for (std::size_t k = 0; k < order * order; ++k)
+      rule.transposed[k / order][k % order * rule.size() + i] = basis.at(k, 0);
   }
   return rule;
 }

@@ -13,8 +13,8 @@ struct Rule {
   std::vector<double> weights;
   /// [derivative][node][polynomial], for the derivatives 0 to degree.
   std::vector<std::vector<double>> bernstein;
-  /// [polynomial][node]: the values again, for integrating against them.
-  std::vector<double> transposed;
+  /// [derivative][polynomial][node]: the same again, for integrating against them.
+  std::vector<std::vector<double>> transposed;
   /// [node][node]: from values to the slopes of their interpolant. Gauss rules only.
   std::vector<double> differentiation;
 

@@ -212,6 +212,62 @@ void dot_rows(const double* a, const double* b, std::size_t rows, std::size_t te
   }
 }
 
+void add_product(std::array<const double*, 4> factors, std::size_t packs, bool adds, double* out) {
+  for (std::size_t i = 0; i < packs * lanes; i += hn::Lanes(tag)) {
+    Vector product = load(factors[0] + i, 0);
+    WEFT_UNROLL(3)
+    for (std::size_t k = 1; k < factors.size(); ++k) {
+      if (factors[k] != nullptr) product = product * load(factors[k] + i, 0);
+    }
+    store(adds ? product + load(out + i, 0) : product, out + i, 0);
+  }
+}
+
+void add_transposed(const double* matrix, std::size_t size, bool adds, double* out) {
+  for (std::size_t lane = 0; lane < lanes; lane += hn::Lanes(tag)) {
+    for (std::size_t i = 0; i < size; ++i) {
+      for (std::size_t j = 0; j < size; ++j) {
+        const Vector value = load(matrix + lane, j * size + i);
+        store(adds ? value + load(out + lane, i * size + j) : value, out + lane, i * size + j);
+      }
+    }
+  }
+}
+
+bool all_finite(const double* values, std::size_t packs) {
+  Vector sum = hn::Zero(tag);  // zero times anything else is NaN
+  for (std::size_t i = 0; i < packs * lanes; i += hn::Lanes(tag))
+    sum = hn::MulAdd(load(values + i, 0), hn::Zero(tag), sum);
+  return hn::AllTrue(tag, hn::Eq(sum, hn::Zero(tag)));
+}
+
+template <int D>
+void duals_of(const std::array<const double*, 9>& vectors, std::size_t packs, const std::array<double*, 9>& duals) {
+  for (std::size_t i = 0; i < packs * lanes; i += hn::Lanes(tag)) {
+    Vectors<std::size_t{D} * D> given;
+    Vectors<std::size_t{D} * D> cofactors;
+    for (int k = 0; k < D * D; ++k) given[k] = load(vectors[k] + i, 0);
+    WEFT_UNROLL(9)
+    for (int k = 0; k < D * D; ++k) {
+      const int a = (k / D + 1) % D * D;
+      const int b = (k / D + 2) % D * D;
+      cofactors[k] =
+          D == 3 ? given[a + (k + 1) % D] * given[b + (k + 2) % D] - given[a + (k + 2) % D] * given[b + (k + 1) % D]
+          : k % 3 == 0 ? given[3 - k]
+                       : hn::Neg(given[3 - k]);
+    }
+    Vector determinant = hn::Zero(tag);
+    for (int k = 0; k < D; ++k) determinant = hn::MulAdd(given[k], cofactors[k], determinant);
+    const Vector inverse = hn::IfThenZeroElse(hn::Eq(determinant, hn::Zero(tag)), hn::Set(tag, 1) / determinant);
+    for (int k = 0; k < D * D; ++k) store(cofactors[k] * inverse, duals[k] + i, 0);
+  }
+}
+
+void dual_vectors(int directions, std::array<const double*, 9> vectors, std::size_t packs,
+                  std::array<double*, 9> duals) {
+  directions == 2 ? duals_of<2>(vectors, packs, duals) : duals_of<3>(vectors, packs, duals);
+}
+
 /// The product of a function's factors, with the slope in place of the one along `sloped`, if that is a direction.
 template <int D>
 HWY_INLINE Vector product_at(const FactorValues& basis, const std::array<std::size_t, 3>& rows, std::size_t f,
@@ -341,6 +397,58 @@ void element_matrix(FactorValues basis, FormWeights weights, Packs& scratch, dou
   mirror(count, matrix);
 }
 
+/// out[function]: one derivative at one point.
+void derivative_at(const FactorValues& basis, const std::array<const double*, 3>& factors, std::size_t point,
+                   double* out) {
+  const std::size_t width = basis.functions * lanes;
+  const std::size_t line = point / basis.nodes[0];
+  add_product({factors[0] + point % basis.nodes[0] * width, factors[1] + line % basis.nodes[1] * width,
+               basis.directions == 2 ? nullptr : factors[2] + line / basis.nodes[1] * width, nullptr},
+              basis.functions, false, out);
+}
+
+/// out[function]: the sum of the trial derivatives under one row of weights.
+void weigh_trials(const GeneralWeights& form, std::size_t test, std::size_t point,
+                  const std::array<double*, GeneralWeights::most>& values, std::size_t count, double* out) {
+  bool adds = false;
+  for (std::size_t trial = 0; trial < GeneralWeights::most; ++trial) {
+    if (form.weights[test][trial] == nullptr) continue;
+    for (std::size_t lane = 0; lane < lanes; lane += hn::Lanes(tag)) {
+      const Vector weight = load(form.weights[test][trial] + lane, point);
+      const double* const from = values[trial] + lane;
+      for (std::size_t f = 0; f < count; ++f)
+        store(hn::MulAdd(weight, load(from, f), adds ? load(out + lane, f) : hn::Zero(tag)), out + lane, f);
+    }
+    adds = true;
+  }
+}
+
+void general_matrix(FactorValues basis, const GeneralWeights* form, Packs& scratch, double* matrix) {
+  constexpr std::size_t terms_at_once = 12;  // keeps them in the first-level cache at common degrees
+  const std::size_t count = basis.functions;
+  const std::size_t points = basis.nodes[0] * basis.nodes[1] * basis.nodes[2];
+  const auto tests = static_cast<std::size_t>(std::count(form->is_test.begin(), form->is_test.end(), true));
+  double* const plain = scratch.resize((2 * terms_at_once + GeneralWeights::most) * count);
+  double* const weighted = scratch.pack(terms_at_once * count);
+  std::size_t terms = 0;
+  bool adds = false;
+  for (std::size_t point = 0; point < points; ++point) {
+    std::array<double*, GeneralWeights::most> values{};
+    for (std::size_t a = 0, row = terms; a < GeneralWeights::most; ++a) {
+      values[a] = scratch.pack((form->is_test[a] ? row++ : 2 * terms_at_once + a) * count);
+      if (form->is_test[a] || form->is_trial[a]) derivative_at(basis, form->factors[a], point, values[a]);
+    }
+    for (std::size_t a = 0; a < GeneralWeights::most; ++a) {
+      if (form->is_test[a]) weigh_trials(*form, a, point, values, count, weighted + terms++ * count * lanes);
+    }
+    if (terms + tests <= terms_at_once && point + 1 < points) continue;
+    contract_part(terms, {plain, count, count}, {weighted, count, count}, form->is_symmetric, adds, matrix);
+    terms = 0;
+    adds = true;
+  }
+  if (form->is_symmetric) mirror(count, matrix);
+}
+
 }  // namespace weft::detail::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -354,6 +462,11 @@ HWY_EXPORT(apply_between);
 HWY_EXPORT(contract);
 HWY_EXPORT(scale_columns);
 HWY_EXPORT(dot_rows);
+HWY_EXPORT(add_product);
+HWY_EXPORT(add_transposed);
+HWY_EXPORT(all_finite);
+HWY_EXPORT(dual_vectors);
+HWY_EXPORT(general_matrix);
 HWY_EXPORT(element_matrix);
 HWY_EXPORT(separable_matrix);
 
@@ -384,6 +497,25 @@ void scale_columns(const double* a, std::size_t rows, const double* b, std::size
 
 void dot_rows(const double* a, const double* b, std::size_t rows, std::size_t terms, double* out) {
   HWY_DYNAMIC_DISPATCH(dot_rows)(a, b, rows, terms, out);
+}
+
+void add_product(const std::array<const double*, 4>& factors, std::size_t packs, bool adds, double* out) {
+  HWY_DYNAMIC_DISPATCH(add_product)(factors, packs, adds, out);
+}
+
+void add_transposed(const double* matrix, std::size_t size, bool adds, double* out) {
+  HWY_DYNAMIC_DISPATCH(add_transposed)(matrix, size, adds, out);
+}
+
+bool all_finite(const double* values, std::size_t packs) { return HWY_DYNAMIC_DISPATCH(all_finite)(values, packs); }
+
+void dual_vectors(int directions, const std::array<const double*, 9>& vectors, std::size_t packs,
+                  const std::array<double*, 9>& duals) {
+  HWY_DYNAMIC_DISPATCH(dual_vectors)(directions, vectors, packs, duals);
+}
+
+void general_matrix(const FactorValues& basis, const GeneralWeights& form, Packs& scratch, double* matrix) {
+  HWY_DYNAMIC_DISPATCH(general_matrix)(basis, &form, scratch, matrix);
 }
 
 void element_matrix(const FactorValues& basis, const FormWeights& weights, Packs& scratch, double* matrix) {

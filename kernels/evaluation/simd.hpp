@@ -68,6 +68,19 @@ struct FormWeights {
   const double* mass = nullptr;
 };
 
+/// The same for any bilinear form, over up to ten derivatives of the functions.
+struct GeneralWeights {
+  static constexpr std::size_t most = 10;
+
+  bool is_symmetric = false;
+  /// [test][trial].
+  std::array<std::array<const double*, most>, most> weights{};
+  std::array<bool, most> is_test{};
+  std::array<bool, most> is_trial{};
+  /// Of the derivatives that are used, on each axis, as in FactorValues.
+  std::array<std::array<const double*, 3>, most> factors{};
+};
+
 /// knots[function][degree + 2] -> pieces[function][degree + 1]: the Bernstein coefficients of each B-spline on the
 /// interval ends[0], ends[1], which lies within one of its knot spans, times scales[function] if that is not null.
 void bernstein_pieces(int degree, std::size_t functions, const double* knots, const double* ends, const double* scales,
@@ -93,6 +106,22 @@ void scale_columns(const double* a, std::size_t rows, const double* b, std::size
 
 /// out[r] = sum over k of a[r][k] * b[r][k].
 void dot_rows(const double* a, const double* b, std::size_t rows, std::size_t terms, double* out);
+
+/// out = the product of the factors that are not null, or with `adds` out plus that. The first is never null.
+void add_product(const std::array<const double*, 4>& factors, std::size_t packs, bool adds, double* out);
+
+/// The same with the transpose of a square matrix.
+void add_transposed(const double* matrix, std::size_t size, bool adds, double* out);
+
+bool all_finite(const double* values, std::size_t packs);
+
+/// duals[a] . vectors[b] is 1 if a = b, and else 0. Both are [vector][component], and the duals of dependent vectors
+/// are zero.
+void dual_vectors(int directions, const std::array<const double*, 9>& vectors, std::size_t packs,
+                  const std::array<double*, 9>& duals);
+
+/// matrix[test][trial]. Only the sizes of `basis` are looked at.
+void general_matrix(const FactorValues& basis, const GeneralWeights& form, Packs& scratch, double* matrix);
 
 /// matrix[i][j]: the form on each pair of functions, symmetric to the bit.
 void element_matrix(const FactorValues& basis, const FormWeights& weights, Packs& scratch, double* matrix);

@@ -7,6 +7,7 @@
 #include "engine/base/stopwatch.hpp"
 #include "engine/queries.hpp"
 #include "kernels/adaptivity/loop.hpp"
+#include "kernels/domain/columns.hpp"
 #include "kernels/fitting/methods.hpp"
 #include "kernels/fitting/misfit_marks.hpp"
 #include "kernels/fitting/noise.hpp"
@@ -89,7 +90,9 @@ class FitLoop {
     const auto aspect = [&](const Box& box) {
       return box.x.length() / cloud_.bulk().x.length() / (box.y.length() / cloud_.bulk().y.length());
     };
-    const auto is_squeezed = [&](const Box& box) { return std::max(aspect(box), 1 / aspect(box)) > 2.2; };
+    const auto is_squeezed = [&](const Box& box) {
+      return std::max(aspect(box), 1 / aspect(box)) > most_graded_aspect;
+    };
     std::vector<LengthError> errors;
     for (const Id element : is_squeezed(space.domain) ? elements : std::span<const Id>()) {
       const Box box = space.element(element);

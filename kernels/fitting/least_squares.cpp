@@ -186,9 +186,9 @@ Spline fit_least_squares(const Spline& local, const Cloud& cloud, double smoothi
   parallel_each(space.function_count(), light_grain, [&](std::size_t id) {
     relief[id][0] -= plane(space.greville(static_cast<Id>(id))) / data.weight(static_cast<Id>(id));
   });
-  const Form<2> form{Quadrature<2>(data, 1, 0), [&] {
-                       return Form<2>::Kernel(LeastSquaresKernel(data, cloud, plane, relief, smoothing, left_out));
-                     }};
+  const ElementForm<2> form{
+      Quadrature<2>(data, 1, 0),
+      [&] { return ElementForm<2>::Kernel(LeastSquaresKernel(data, cloud, plane, relief, smoothing, left_out)); }};
   const Numbering numbering = Numbering::along_curve<2>(space);
   LinearSystem system = assemble<2>(space, numbering, {&form, 1}, 0, space.function_count());
   Cholesky factor(system.matrix.view(), nested_dissection(data, numbering.functions));

@@ -2,6 +2,7 @@
 
 #include <petscksp.h>
 
+#include <numeric>
 #include <type_traits>
 
 #include <weft/error.hpp>
@@ -63,10 +64,11 @@ struct QuietErrors {
 
 enum Failure : int { input, limit, solver, unknown };
 
-void fill_matrix(SparseRows rows, PetscInt size, Mat* matrix) {
+void fill_matrix(SparseRows rows, PetscInt size, Nature nature, int block_size, Mat* matrix) {
   check(MatCreate(PETSC_COMM_WORLD, matrix));
   const auto own = static_cast<PetscInt>(rows.rows());
   check(MatSetSizes(*matrix, own, own, size, size));
+  check(MatSetBlockSize(*matrix, block_size));
   check(MatSetType(*matrix, MATAIJ));
   // PetscInt has 32 or 64 bits, as PETSc was built.
   const std::vector<PetscInt> offsets(rows.offsets.begin(), rows.offsets.end());
@@ -76,11 +78,20 @@ void fill_matrix(SparseRows rows, PetscInt size, Mat* matrix) {
   MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
   check((ranks == 1 ? MatSeqAIJSetPreallocationCSR : MatMPIAIJSetPreallocationCSR)(*matrix, offsets.data(),
                                                                                    columns.data(), rows.values.data()));
-  check(MatSetOption(*matrix, MAT_SPD, PETSC_TRUE));
+  if (nature == Nature::definite) check(MatSetOption(*matrix, MAT_SPD, PETSC_TRUE));
+  if (nature == Nature::symmetric) check(MatSetOption(*matrix, MAT_SYMMETRIC, PETSC_TRUE));
 }
 
-void choose_method(KSP method, int max_iterations) {
-  check(KSPSetType(method, KSPCG));
+/// With the preconditioner on the right, so that it sees the true residual.
+void use_gmres(KSP method) {
+  constexpr int restart = 100;
+  check(KSPSetType(method, KSPGMRES));
+  check(KSPGMRESSetRestart(method, restart));
+  check(KSPSetPCSide(method, PC_RIGHT));
+}
+
+void choose_method(KSP method, Nature nature, int max_iterations) {
+  nature == Nature::general ? use_gmres(method) : check(KSPSetType(method, KSPCG));
   check(KSPSetNormType(method, KSP_NORM_UNPRECONDITIONED));
   check(KSPSetTolerances(method, PETSC_DEFAULT, 0, PETSC_DEFAULT, max_iterations));
   PC preconditioner = nullptr;
@@ -105,18 +116,21 @@ void choose_method(KSP method, int max_iterations) {
 /// The rows of each rank.
 struct Partition {
   int rank = 0;
-  int rank_count = 1;
+  std::vector<int> counts;
+  std::vector<int> starts;
 
-  std::size_t start(std::size_t rows, int of_rank) const { return rows * of_rank / rank_count; }
+  explicit Partition(std::size_t own) {
+    int rank_count = 0;
+    MPI_Comm_rank(PETSC_COMM_WORLD, &rank);
+    MPI_Comm_size(PETSC_COMM_WORLD, &rank_count);
+    counts.assign(rank_count, static_cast<int>(own));
+    MPI_Allgather(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, counts.data(), 1, MPI_INT, PETSC_COMM_WORLD);
+    starts.assign(rank_count + 1, 0);
+    std::partial_sum(counts.begin(), counts.end(), starts.begin() + 1);
+  }
 
   /// Fills in the other ranks' shares.
   void complete(std::span<double> x) const {
-    std::vector<int> starts;
-    std::vector<int> counts;
-    for (int each = 0; each < rank_count; ++each) {
-      starts.push_back(static_cast<int>(start(x.size(), each)));
-      counts.push_back(static_cast<int>(start(x.size(), each + 1)) - starts.back());
-    }
     MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_DATATYPE_NULL, x.data(), counts.data(), starts.data(), MPI_DOUBLE,
                    PETSC_COMM_WORLD);
   }
@@ -125,21 +139,19 @@ struct Partition {
 /// This rank's share of a whole vector, for PETSc, without a copy.
 struct Share : Owned<Vec, VecDestroy> {
   Share(const Partition& partition, std::span<const double> whole) {
-    const std::size_t first = partition.start(whole.size(), partition.rank);
-    const auto own = static_cast<PetscInt>(partition.start(whole.size(), partition.rank + 1) - first);
-    check(VecCreateMPIWithArray(PETSC_COMM_WORLD, 1, own, static_cast<PetscInt>(whole.size()), whole.data() + first,
-                                &handle));
+    check(VecCreateMPIWithArray(PETSC_COMM_WORLD, 1, partition.counts[partition.rank], partition.starts.back(),
+                                whole.data() + partition.starts[partition.rank], &handle));
   }
 };
 
 class KrylovMethod : public IterativeSolver {
  public:
-  KrylovMethod(const Partition& partition, SparseRows rows, std::size_t size, int max_iterations)
-      : partition_(partition) {
-    fill_matrix(std::move(rows), static_cast<PetscInt>(size), &matrix_.handle);
+  KrylovMethod(SparseRows rows, Nature nature, int block_size, int max_iterations)
+      : partition_(rows.rows()), nature_(nature) {
+    fill_matrix(std::move(rows), partition_.starts.back(), nature, block_size, &matrix_.handle);
     check(KSPCreate(PETSC_COMM_WORLD, &method_.handle));
     check(KSPSetOperators(method_.handle, matrix_.handle, matrix_.handle));
-    choose_method(method_.handle, max_iterations);
+    choose_method(method_.handle, nature, max_iterations);
     check(KSPSetUp(method_.handle));
     check(PetscOptionsGetReal(nullptr, nullptr, "-ksp_rtol", &own_tolerance_, nullptr));
   }
@@ -165,6 +177,13 @@ class KrylovMethod : public IterativeSolver {
     PetscInt iterations = 0;
     check(KSPGetConvergedReason(method_.handle, &reason));
     check(KSPGetIterationNumber(method_.handle, &iterations));
+    if (nature_ == Nature::symmetric &&
+        (reason == KSP_DIVERGED_INDEFINITE_MAT || reason == KSP_DIVERGED_INDEFINITE_PC)) {
+      nature_ = Nature::general;
+      use_gmres(method_.handle);
+      check(VecZeroEntries(solution.handle));
+      return solve(Buffer<double>(load), x, tolerance);
+    }
     if (reason == KSP_DIVERGED_INDEFINITE_MAT) throw IndefiniteError();
     if (reason < 0)
       fail<SolverError>("PETSc did not converge: ", KSPConvergedReasons[reason], " after ", iterations, " iterations");
@@ -185,6 +204,7 @@ class KrylovMethod : public IterativeSolver {
   QuietErrors quiet_;
   BlasThreads one_each_{1};
   Partition partition_;
+  Nature nature_;
   Owned<Mat, MatDestroy> matrix_;
   Owned<KSP, KSPDestroy> method_;
   PetscReal own_tolerance_ = 0;
@@ -211,8 +231,8 @@ class PetscSession::Backend : public DistributedSolver {
     owns_petsc_ = is_running == PETSC_FALSE;
     check(owns_petsc_ ? PetscInitialize(&count, &arguments, nullptr, nullptr)
                       : PetscOptionsInsert(nullptr, &count, &arguments, nullptr));
-    MPI_Comm_rank(PETSC_COMM_WORLD, &partition_.rank);
-    MPI_Comm_size(PETSC_COMM_WORLD, &partition_.rank_count);
+    MPI_Comm_rank(PETSC_COMM_WORLD, &rank_);
+    MPI_Comm_size(PETSC_COMM_WORLD, &rank_count_);
   }
   Backend(const Backend&) = delete;
   Backend& operator=(const Backend&) = delete;
@@ -220,11 +240,11 @@ class PetscSession::Backend : public DistributedSolver {
     if (owns_petsc_) PetscFinalize();
   }
 
-  int rank() const { return partition_.rank; }
-  int rank_count() const { return partition_.rank_count; }
+  int rank() const { return rank_; }
+  int rank_count() const { return rank_count_; }
 
   std::pair<std::size_t, std::size_t> share(std::size_t rows) const override {
-    return {partition_.start(rows, rank()), partition_.start(rows, rank() + 1)};
+    return {rows * rank_ / rank_count_, rows * (rank_ + 1) / rank_count_};
   }
 
   void agree(std::exception_ptr failure) const override {
@@ -243,15 +263,17 @@ class PetscSession::Backend : public DistributedSolver {
     throw Error(message.data());
   }
 
-  Buffer<double> gather(std::span<const double> own, std::size_t size) const override {
-    Buffer<double> whole(size);
-    std::copy(own.begin(), own.end(), whole.begin() + share(size).first);
-    partition_.complete(whole);
+  Buffer<double> gather(std::span<const double> own) const override {
+    const Partition partition(own.size());
+    Buffer<double> whole(partition.starts.back());
+    std::copy(own.begin(), own.end(), whole.begin() + partition.starts[rank_]);
+    partition.complete(whole);
     return whole;
   }
 
-  std::unique_ptr<IterativeSolver> prepare(SparseRows rows, std::size_t size, int max_iterations) const override {
-    return std::make_unique<KrylovMethod>(partition_, std::move(rows), size, max_iterations);
+  std::unique_ptr<IterativeSolver> prepare(SparseRows rows, Nature nature, int block_size,
+                                           int max_iterations) const override {
+    return std::make_unique<KrylovMethod>(std::move(rows), nature, block_size, max_iterations);
   }
 
  private:
@@ -272,7 +294,8 @@ class PetscSession::Backend : public DistributedSolver {
   std::vector<std::string> words_;  // PETSc keeps pointers to them
   std::vector<char*> arguments_;
   bool owns_petsc_ = false;
-  Partition partition_;
+  int rank_ = 0;
+  int rank_count_ = 1;
 };
 
 PetscSession::PetscSession(const std::vector<std::string>& options) {

@@ -1,3 +1,5 @@
+#include "kernels/pictures/vtu.hpp"
+
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
@@ -17,17 +19,15 @@ namespace {
 template <int D>
 class CellGrid {
  public:
-  void add(const BasicView<D>& view, Id patch) {
+  template <class Fill>
+  void add(const BasicView<D>& view, Id patch, const Fill& fill) {
     const SpaceData<D>& space = data_of(view.space);
-    require_memory((D == 2 ? 400.0 : 1000.0) * space.element_count(), "the VTU grid");
-    const std::size_t own = view.field ? view.field->dimension() : 0;
-    if (patch > 0 && own != components_)
-      throw InputError("the patches of one VTU file must have fields of one dimension");
-    components_ = own;
-
+    require_memory((D == 2 ? 400.0 : 1000.0) * space.element_count() * (view.field ? view.field->dimension() : 1),
+                   "the VTU grid");
     const std::size_t first = positions_.size();
     const Adjacency table = element_table(space);
     std::vector<PointIn<D>> inside;
+    std::vector<PointIn<D>> inner;
     for (Id element = 0; element < space.element_count(); ++element) {
       constexpr double cells_across = D == 2 ? 48 : 32;
       const BoxIn<D> box = space.element(element);
@@ -37,6 +37,11 @@ class CellGrid {
       });
       add_cells(parts);
       add_points(box, parts, inside);
+      while (inner.size() < inside.size()) {
+        const PointIn<D> point = inside[inner.size()];
+        inner.push_back(
+            per_axis<D>([&](Axis axis) { return point[axis] + 2e-6 * (box[axis].middle() - point[axis]); }));
+      }
       patches_.insert(patches_.end(), product_of(parts), patch);
       elements_.insert(elements_.end(), product_of(parts), element);
       functions_.insert(functions_.end(), product_of(parts), static_cast<Id>(table[element].size()));
@@ -47,12 +52,10 @@ class CellGrid {
       for (std::size_t i = 0; i < inside.size(); ++i)
         std::copy_n(&mapped[i * dimension], std::min<std::size_t>(dimension, 3), &positions_[first + 3 * i]);
     }
-    if (!view.field) return;
-    const std::vector<double> sampled = evaluate(*view.field, inside);
-    values_.insert(values_.end(), sampled.begin(), sampled.end());
+    fill(patch, inside, inner);
   }
 
-  void write(OutputFile& file) const {
+  void write(OutputFile& file, const std::vector<PointArray>& arrays) const {
     constexpr bool compressed = D == 3;
     constexpr std::uint8_t vtk_type = D == 2 ? 9 : 12;
     const std::size_t cells = patches_.size();
@@ -72,9 +75,10 @@ class CellGrid {
     array("offsets", offsets, 1, 1);
     array("types", std::vector(cells, vtk_type), 1, 1);
     file.write("</Cells>\n");
-    if (components_ > 0) {
-      file.write("<PointData Scalars=\"value\">\n");
-      array("value", values_, components_, components_);
+    if (!arrays.empty()) {
+      file.write(join("<PointData Scalars=\"", arrays.back().name, '"',
+                      arrays[0].components == 3 ? join(" Vectors=\"", arrays[0].name, '"') : "", ">\n"));
+      for (const PointArray& own : arrays) array(own.name, own.values, own.components, own.components);
       file.write("</PointData>\n");
     }
     file.write("<CellData>\n");
@@ -117,8 +121,6 @@ class CellGrid {
   }
 
   std::vector<double> positions_;
-  std::vector<double> values_;
-  std::size_t components_ = 0;
   std::vector<std::int64_t> corners_;
   std::vector<Id> patches_;
   std::vector<Id> elements_;
@@ -126,18 +128,42 @@ class CellGrid {
 };
 
 template <int D>
-void write_grid(const std::filesystem::path& path, const std::vector<BasicView<D>>& views) {
-  require_valid_views(views);
-  CellGrid<D> grid;
-  for (Id patch = 0; patch < views.size(); ++patch) grid.add(views[patch], patch);
-  OutputFile file(path);
-  grid.write(file);
-  file.commit();
+void write_fields(const std::filesystem::path& path, const std::vector<BasicView<D>>& views) {
+  const auto components = [](const BasicView<D>& view) -> std::size_t {
+    return view.field ? view.field->dimension() : 0;
+  };
+  std::vector<PointArray> arrays;
+  if (!views.empty() && views[0].field) arrays.push_back({"value", components(views[0])});
+  write_grid<D>(path, views, arrays,
+                [&](std::size_t patch, const std::vector<PointIn<D>>& points, const std::vector<PointIn<D>>&) {
+                  const BasicView<D>& view = views[patch];
+                  if (components(view) != components(views[0]))
+                    throw InputError("the patches of one VTU file must have fields of one dimension");
+                  if (!view.field) return;
+                  const std::vector<double> sampled = evaluate(*view.field, points);
+                  arrays[0].values.insert(arrays[0].values.end(), sampled.begin(), sampled.end());
+                });
 }
 
 }  // namespace
 
-void write_vtu(const std::filesystem::path& path, const std::vector<View>& views) { write_grid(path, views); }
-void volume::write_vtu(const std::filesystem::path& path, const std::vector<View>& views) { write_grid(path, views); }
+template <int D>
+void detail::write_grid(
+    const std::filesystem::path& path, const std::vector<BasicView<D>>& views, const std::vector<PointArray>& arrays,
+    FunctionRef<void(std::size_t, const std::vector<PointIn<D>>&, const std::vector<PointIn<D>>&)> fill) {
+  require_valid_views(views);
+  CellGrid<D> grid;
+  for (Id patch = 0; patch < views.size(); ++patch) grid.add(views[patch], patch, fill);
+  OutputFile file(path);
+  grid.write(file, arrays);
+  file.commit();
+}
+
+namespace detail {
+WEFT_IN_BOTH_DIMENSIONS(write_grid);
+}
+
+void write_vtu(const std::filesystem::path& path, const std::vector<View>& views) { write_fields(path, views); }
+void volume::write_vtu(const std::filesystem::path& path, const std::vector<View>& views) { write_fields(path, views); }
 
 }  // namespace weft

@@ -72,9 +72,9 @@ Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std:
 Rounding rounding_effect(std::span<const double> diagonal, std::span<const double> load, std::span<const double> x,
                          std::optional<double> goal, FunctionRef<void(std::span<double>)> invert) {
   const auto slip = [&](std::size_t i) {
-    return 4 * std::numeric_limits<double>::epsilon() * diagonal[i] * std::abs(x[i]);
+    return 4 * std::numeric_limits<double>::epsilon() * std::abs(diagonal[i] * x[i]);
   };
-  const double energy = dot(x, load);
+  const double energy = std::abs(dot(x, load));
   if (!(energy > 0) || !std::isfinite(energy)) return {};
   // Testing the slips with the solution alone gives too little, but seldom by more than a hundred times.
   const auto work =

@@ -12,7 +12,8 @@ namespace weft::detail {
 /// An equation catches this to name the cause.
 class IndefiniteError : public SolverError {
  public:
-  IndefiniteError() : SolverError("the matrix is singular or not positive definite") {}
+  explicit IndefiniteError(const std::string& message = "the matrix is singular or not positive definite")
+      : SolverError(message) {}
 };
 
 /// Throws LimitError if a factor of that many entries would not fit, with `more` bytes beside it.

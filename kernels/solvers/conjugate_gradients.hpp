@@ -16,7 +16,7 @@ class ConjugateGradients : public IterativeSolver {
   }
   int solve(Buffer<double> residual, std::span<double> x, double tolerance) override;
 
- private:
+ protected:
   MatrixView matrix_;
   Multigrid& preconditioner_;
   int max_iterations_;

@@ -5,6 +5,7 @@
 
 #include "kernels/assembly/sparse_rows.hpp"
 #include "kernels/solvers/accuracy.hpp"
+#include "kernels/solvers/decomposition.hpp"
 
 namespace weft::detail {
 
@@ -18,9 +19,10 @@ class DistributedSolver {
   /// If any rank passes an exception, every rank throws it.
   virtual void agree(std::exception_ptr failure) const = 0;
   /// The whole vector, from each rank's share.
-  virtual Buffer<double> gather(std::span<const double> own, std::size_t size) const = 0;
+  virtual Buffer<double> gather(std::span<const double> own) const = 0;
   /// Sets up the preconditioner. `rows` is this rank's share.
-  virtual std::unique_ptr<IterativeSolver> prepare(SparseRows rows, std::size_t size, int max_iterations) const = 0;
+  virtual std::unique_ptr<IterativeSolver> prepare(SparseRows rows, Nature nature, int block_size,
+                                                   int max_iterations) const = 0;
 };
 
 /// Set by a PetscSession for its lifetime, and otherwise null.

@@ -1,63 +1,124 @@
-// Chooses how the levels are found, and joins those of patches that have no hierarchy.
+// Chooses how the levels are found, and joins those of components, and of patches that have no hierarchy.
 
 #include "kernels/solvers/levels.hpp"
 
 namespace weft::detail {
 namespace {
 
+/// The levels of some of the unknowns.
+struct LevelPart {
+  const Levels* levels;
+  /// Its slots among all. At first, those of its unknowns.
+  Buffer<Id> slots;
+};
+
+/// Calls visit(part, item) on the items of all parts: one part after another, or mixed in proportion.
+template <class Count, class Visit>
+void walk_parts(std::size_t parts, bool mixes, const Count& count, const Visit& visit) {
+  std::size_t rounds = 1;
+  for (std::size_t part = 0; part < parts && mixes; ++part) rounds = std::max(rounds, count(part));
+  for (std::size_t round = 0; round < rounds; ++round) {
+    for (std::size_t part = 0; part < parts; ++part) {
+      for (std::size_t i = round * count(part) / rounds; i < (round + 1) * count(part) / rounds; ++i) visit(part, i);
+    }
+  }
+}
+
+/// Components are mixed, so that the rows of one function stay together.
+Levels joined(std::vector<LevelPart> parts, std::size_t unknowns, bool mixes) {
+  Levels all{unknowns, {}, {}, filled<std::uint16_t>(unknowns, 0)};
+  for (auto& [levels, slots] : parts) {
+    while (slots.size() < levels->slots) slots.push_back(static_cast<Id>(all.slots++));
+    all.born.resize(all.slots);
+    for (Id slot = 0; slot < levels->slots; ++slot) all.born[slots[slot]] = levels->born[slot];
+    for (const Id slot : levels->coarsest) all.coarsest.push_back(slots[slot]);
+    all.steps.resize(std::max(all.steps.size(), levels->steps.size()));
+  }
+  parallel_chunks(all.steps.size(), [&](std::size_t k) {
+    const Levels::Step none;
+    const auto step = [&](std::size_t part) -> const Levels::Step& {
+      return k < parts[part].levels->steps.size() ? parts[part].levels->steps[k] : none;
+    };
+    Levels::Step& to = all.steps[k];
+    std::vector<Buffer<Id>> places(parts.size());
+    const auto add_split = [&](std::size_t part, std::size_t i) {
+      places[part].push_back(static_cast<Id>(to.split.size()));
+      to.split.push_back(parts[part].slots[step(part).split[i]]);
+    };
+    const auto add_changed = [&](std::size_t part, std::size_t i) {
+      to.changed.push_back(parts[part].slots[step(part).changed[i]]);
+      const Row sources = step(part).sources[i];
+      for (int n = 0; n < sources.size; ++n) to.sources.add(places[part][sources.columns[n]], sources.values[n]);
+      to.sources.end_row();
+    };
+    walk_parts(
+        parts.size(), mixes, [&](std::size_t part) { return step(part).split.size(); }, add_split);
+    walk_parts(
+        parts.size(), mixes, [&](std::size_t part) { return step(part).changed.size(); }, add_changed);
+  });
+  return all;
+}
+
 /// Each patch is coarsened by itself, with its joints and collapses held as if they were Dirichlet sides. The functions
-/// there stay on all levels, so the iterations grow as the mesh along them gets finer.
+/// there stay on all levels, so the coarsest one grows as the mesh along them gets finer.
 template <int D>
 Levels separate_levels(const LevelSource<D>& source) {
   const PatchSpaces<D>& spaces = source.spaces;
-  Levels all{source.numbering.functions.size(), {}, {}, {}};
-  all.born = filled<std::uint16_t>(all.slots, 0);
-  for (const std::vector<Id>& set : source.glued) {
-    if (source.numbering.index[set[0]] != no_id) all.coarsest.push_back(source.numbering.index[set[0]]);
-  }
   std::vector<std::vector<PatchFace<D>>> held(spaces.size());
   for (const Joint<D>& joint : source.topology.both_ways()) held[joint.faces[0].patch].push_back(joint.faces[0]);
   for (const Collapse<D>& collapse : source.topology.collapses) held[collapse.face.patch].push_back(collapse.face);
+  std::vector<Levels> levels(spaces.size());
+  std::vector<LevelPart> parts;
   for (std::size_t patch = 0; patch < spaces.size(); ++patch) {
     for (const PatchFace<D>& face : source.fixed_faces(patch)) held[patch].push_back(face);
     Buffer<Id> fixed;
     for (const PatchFace<D>& face : held[patch]) fixed.append(Traces<D>(spaces[patch], face).functions);
-    const Numbering own = Numbering::along_curve<D>(spaces.space(patch), fixed);
-    Levels levels = replayed_levels<D>(spaces[patch], own, held[patch], source.scales[patch]);
-    const std::size_t first_new = std::exchange(all.slots, all.slots + levels.slots - own.functions.size());
-    const auto slot_of = [&](Id slot) {
-      return slot < own.functions.size() ? source.numbering.index[spaces.first_function(patch) + own.functions[slot]]
-                                         : static_cast<Id>(first_new + slot - own.functions.size());
-    };
-    all.born.resize(all.slots);
-    for (Id slot = 0; slot < levels.slots; ++slot) all.born[slot_of(slot)] = levels.born[slot];
-    for (const Id slot : levels.coarsest) all.coarsest.push_back(slot_of(slot));
-    all.steps.resize(std::max(all.steps.size(), levels.steps.size()));
-    for (std::size_t k = 0; k < levels.steps.size(); ++k) {
-      Levels::Step& from = levels.steps[k];
-      Levels::Step& to = all.steps[k];
-      for (int& place : from.sources.columns) place += static_cast<int>(to.split.size());
-      for (const Id slot : from.split) to.split.push_back(slot_of(slot));
-      for (std::size_t i = 0; i < from.changed.size(); ++i) {
-        to.changed.push_back(slot_of(from.changed[i]));
-        to.sources.add(from.sources[i]);
-        to.sources.end_row();
-      }
-    }
+    Numbering own = Numbering::along_curve<D>(spaces.space(patch), fixed);
+    levels[patch] = replayed_levels<D>(spaces[patch], own, held[patch], source.scales[patch]);
+    for (Id& function : own.functions) function = source.numbering.index[spaces.first_function(patch) + function];
+    parts.push_back({&levels[patch], std::move(own.functions)});
+  }
+  Levels all = joined(std::move(parts), source.numbering.functions.size(), false);
+  for (const std::vector<Id>& set : source.glued) {
+    if (source.numbering.index[set[0]] != no_id) all.coarsest.push_back(source.numbering.index[set[0]]);
   }
   return all;
+}
+
+template <int D>
+Levels component_levels(const Layout<D>& layout, int component, const Numbering& numbering) {
+  const PatchSpaces<D>& spaces = layout.spaces();
+  LevelSource<D> source{
+      spaces, layout.topology(), layout.glued(), numbering, std::vector<std::vector<Side>>(spaces.size()), {}};
+  for (const Hold<D>& hold : layout.holds(component)) {
+    if (hold.slope) throw InputError("multigrid is for equations of second order, and takes no clamped side");
+    source.fixed_sides[hold.side.patch].push_back(hold.side.side);
+  }
+  for (std::size_t i = 0; i < spaces.size(); ++i) {
+    const PointIn<D> lengths = extent_of(layout.mappings()[i].get(), spaces[i].domain).mean;
+    source.scales.push_back(per_axis<D>([&](Axis axis) { return lengths[axis] / spaces[i].domain[axis].length(); }));
+  }
+  if (std::optional<Levels> levels = graded_levels(source)) return std::move(*levels);
+  if (source.is_plain()) return replayed_levels<D>(spaces[0], numbering, source.fixed_faces(0), source.scales[0]);
+  return separate_levels(source);
 }
 
 }  // namespace
 
 template <int D>
-Levels find_levels(const LevelSource<D>& source) {
-  if (std::optional<Levels> levels = graded_levels(source)) return std::move(*levels);
-  if (source.is_plain())
-    return replayed_levels<D>(source.spaces[0], source.numbering, source.fixed_faces(0), source.scales[0]);
-  return separate_levels(source);
+Levels levels_of(const Layout<D>& layout) {
+  if (layout.components() == 1) return component_levels(layout, 0, layout.numbering());
+  std::vector<Levels> levels(layout.components());
+  std::vector<LevelPart> parts;
+  for (int c = 0; c < layout.components(); ++c) {
+    Numbering own = Numbering::along_curve(layout.spaces(), layout.fixed_functions(c), layout.glued());
+    levels[c] = component_levels(layout, c, own);
+    for (Id& function : own.functions) function = layout.numbering().unknown(function, c);
+    parts.push_back({&levels[c], std::move(own.functions)});
+  }
+  return joined(std::move(parts), layout.size(), true);
 }
 
-WEFT_IN_BOTH_DIMENSIONS(find_levels);
+WEFT_IN_BOTH_DIMENSIONS(levels_of);
 
 }  // namespace weft::detail

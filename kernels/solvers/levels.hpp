@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "kernels/assembly/numbering.hpp"
+#include "kernels/assembly/layout.hpp"
 #include "kernels/assembly/sparse_rows.hpp"
 
 namespace weft::detail {
@@ -52,7 +52,7 @@ struct LevelSource {
 };
 
 template <int D>
-Levels find_levels(const LevelSource<D>& source);
+Levels levels_of(const Layout<D>& layout);
 
 /// Straight from the patches' hierarchies, if they have suitable ones.
 template <int D>

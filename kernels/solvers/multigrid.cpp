@@ -13,6 +13,17 @@ namespace {
 constexpr std::size_t row_grain = light_grain / 4;
 constexpr std::size_t rows_ahead = 12;
 
+/// Gauss-Seidel diverges on rows that advection dominates, as it does those of coarse levels. Those are damped.
+double divisor_of(Row row, Id slot, Nature nature) {
+  const double diagonal = row.at(static_cast<int>(slot));
+  if (nature == Nature::definite && !(diagonal > 0)) throw IndefiniteError();
+  if (nature != Nature::general && diagonal > 0) return diagonal;
+  double sum = 0;
+  for (const double value : std::span(row.values, row.size)) sum += std::abs(value);
+  if (sum == 0) throw IndefiniteError("the matrix is singular");
+  return std::copysign(std::max(std::abs(diagonal), sum / 2), diagonal);
+}
+
 }  // namespace
 
 /// Rows come in short runs, and backward sweeps read each against their own order, so the processor cannot tell what
@@ -71,9 +82,7 @@ struct Multigrid::Builder {
             owner.prefetch(changed, i + rows_ahead);
             const auto [slot, row] = changed[i];
             places[slot] = static_cast<Id>(i);
-            const double diagonal = owner.row(row).at(static_cast<int>(slot));
-            if (!(diagonal > 0)) throw IndefiniteError();
-            level.inverse_diagonal[i] = 1 / diagonal;
+            level.inverse_diagonal[i] = 1 / divisor_of(owner.row(row), slot, owner.nature_);
             if (owner.survives(slot, level)) out.push_back({slot, 0, 0});
           }
         });
@@ -158,9 +167,10 @@ struct Multigrid::Builder {
   }
 };
 
-Multigrid::Multigrid(MatrixView matrix, Levels levels, int sweeps)
+Multigrid::Multigrid(MatrixView matrix, Levels levels, int sweeps, Nature nature)
     : finest_(matrix),
       sweeps_(sweeps),
+      nature_(nature),
       born_(std::move(levels.born)),
       levels_(levels.steps.size()),
       coarsest_(std::move(levels.coarsest)),
@@ -170,7 +180,8 @@ Multigrid::Multigrid(MatrixView matrix, Levels levels, int sweeps)
   for (std::size_t number = levels_.size(); number-- > 0;) {
     levels_[number] = builder.make_level(number, std::move(levels.steps[number]));
   }
-  coarsest_factor_.emplace(builder.coarsest_matrix().view(), std::span<const Id>()).factorize();
+  const SparseRows coarsest = builder.coarsest_matrix();
+  coarsest_factor_.emplace(coarsest.view(), std::span<const Id>(), nature).factorize();
 }
 
 void Multigrid::smooth(const Level& level, bool forward) {

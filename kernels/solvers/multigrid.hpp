@@ -2,8 +2,8 @@
 
 #include <optional>
 
-#include "kernels/solvers/cholesky.hpp"
 #include "kernels/solvers/colouring.hpp"
+#include "kernels/solvers/decomposition.hpp"
 #include "kernels/solvers/levels.hpp"
 
 namespace weft::detail {
@@ -13,7 +13,10 @@ namespace weft::detail {
 class Multigrid {
  public:
   /// Keeps pointers into `matrix`.
-  Multigrid(MatrixView matrix, Levels levels, int sweeps);
+  Multigrid(MatrixView matrix, Levels levels, int sweeps, Nature nature);
+
+  /// As far as the coarsest level shows.
+  bool is_definite() const { return coarsest_factor_ && coarsest_factor_->is_definite(); }
 
   /// The correction, in storage that the caller may overwrite until the next call.
   std::span<double> apply(std::span<const double> residual);
@@ -51,10 +54,11 @@ class Multigrid {
   MatrixView finest_;
   SparseRows coarse_;  // every row of a coarser matrix that differs from that of the next finer one
   int sweeps_;
+  Nature nature_;
   Buffer<std::uint16_t> born_;
   std::vector<Level> levels_;
   Buffer<Id> coarsest_;
-  std::optional<Cholesky> coarsest_factor_;
+  std::optional<Decomposition> coarsest_factor_;
   Buffer<double> residual_;  // by slot
   Buffer<double> correction_;
 };

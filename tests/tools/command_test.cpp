@@ -122,7 +122,6 @@ TEST_CASE("bad input gives status 2, and one message with the cause") {
            {"refine --strategy gradded", "did you mean graded?"},
            {"refine --mark cirlce:0,0,1", "did you mean circle?"},
            {"poisson --source 1 --neumann botom:1", "did you mean bottom?"},
-           {"poisson --source 1 --reaction -100", "the reaction coefficient is too negative"},
            {"poisson --source 1 --mark error --resolution 0", "resolution"},
            {"refine --degree 0", "degree"},
            {"refine --degree 2.5", "--degree 2.5"},

@@ -11,16 +11,19 @@ macro(weft_find_dependencies)
   endforeach()
 
   # SuiteSparse 5 has no CMake package, and this works for every version.
-  find_path(WEFT_CHOLMOD_INCLUDE_DIR cholmod.h PATH_SUFFIXES suitesparse ${ARGN})
-  find_library(WEFT_CHOLMOD_LIBRARY cholmod ${ARGN})
-  if(NOT WEFT_CHOLMOD_INCLUDE_DIR OR NOT WEFT_CHOLMOD_LIBRARY)
-    list(APPEND weft_MISSING CHOLMOD)
-  elseif(NOT TARGET weft::cholmod)
-    add_library(weft::cholmod UNKNOWN IMPORTED)
-    set_target_properties(weft::cholmod PROPERTIES
-      IMPORTED_LOCATION "${WEFT_CHOLMOD_LIBRARY}"
-      INTERFACE_INCLUDE_DIRECTORIES "${WEFT_CHOLMOD_INCLUDE_DIR}")
-  endif()
+  foreach(weft_part cholmod umfpack)
+    string(TOUPPER ${weft_part} weft_name)
+    find_path(WEFT_${weft_name}_INCLUDE_DIR ${weft_part}.h PATH_SUFFIXES suitesparse ${ARGN})
+    find_library(WEFT_${weft_name}_LIBRARY ${weft_part} ${ARGN})
+    if(NOT WEFT_${weft_name}_INCLUDE_DIR OR NOT WEFT_${weft_name}_LIBRARY)
+      list(APPEND weft_MISSING ${weft_name})
+    elseif(NOT TARGET weft::${weft_part})
+      add_library(weft::${weft_part} UNKNOWN IMPORTED)
+      set_target_properties(weft::${weft_part} PROPERTIES
+        IMPORTED_LOCATION "${WEFT_${weft_name}_LIBRARY}"
+        INTERFACE_INCLUDE_DIRECTORIES "${WEFT_${weft_name}_INCLUDE_DIR}")
+    endif()
+  endforeach()
 endmacro()
 
 # Defines weft::petsc_libraries if MPI is there, and a PETSc that suits: real, in double precision, and linkable with it.

@@ -39,6 +39,7 @@ std::unique_ptr<Command> make_reproduce();
 std::unique_ptr<Command> make_refine();
 std::unique_ptr<Command> make_approx();
 std::unique_ptr<Command> make_poisson();
+std::unique_ptr<Command> make_elasticity();
 std::unique_ptr<Command> make_fit();
 std::unique_ptr<Command> make_check();
 std::unique_ptr<Command> make_eval();

@@ -65,11 +65,12 @@ void refuse_unknown_names(const CLI::App& app, const std::vector<std::string>& w
 }
 
 int parse_and_run(const std::vector<std::string>& words, bool speaks) {
-  const std::array commands{make_reproduce(), make_refine(), make_approx(), make_poisson(),
+  const std::array commands{make_reproduce(), make_refine(), make_approx(), make_poisson(), make_elasticity(),
                             make_fit(),       make_check(),  make_eval(),   make_convert()};
   Common common;
   common.speaks = speaks;
-  CLI::App app("Locally linearly independent LR B-splines: refinement, approximation and Poisson problems.", "weft");
+  CLI::App app("Locally linearly independent LR B-splines: refinement, approximation and differential equations.",
+               "weft");
   app.footer(
       "Example:\n  weft refine --cells 1 --mark diagonal --steps 7 -o mesh.svg\n\nEach subcommand has its own --help.");
   app.require_subcommand(0, 1);
@@ -103,7 +104,8 @@ int parse_and_run(const std::vector<std::string>& words, bool speaks) {
     return command->run(common);
   }
   throw InputError(
-      "a subcommand is needed: reproduce, refine, approx, poisson, fit, check, eval or convert (see --help)");
+      "a subcommand is needed: reproduce, refine, approx, poisson, elasticity, fit, check, eval or convert (see "
+      "--help)");
 }
 
 }  // namespace

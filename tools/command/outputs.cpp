@@ -110,7 +110,7 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
     const std::string extension = extension_of(path);
     if (holds_splines(path)) write_splines(path, products.splines());
     if (extension == ".svg") write_svg(path, flat(views(false), notes), {svg_.title, svg_.highlight, !no_mesh_});
-    if (extension == ".vtu") write_vtu(path, views(true));
+    if (extension == ".vtu") products.write_vtu ? products.write_vtu(path, views(true)) : write_vtu(path, views(true));
     if (extension == ".csv") products.write_csv(path);
   }
 }

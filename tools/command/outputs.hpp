@@ -15,6 +15,8 @@ struct Products {
   /// The argument is true for VTU, which has three dimensions, and false for SVG.
   std::function<std::vector<BasicView<D>>(bool)> views = {};
   std::function<void(const std::string& path)> write_csv = {};
+  /// In place of the plain one.
+  std::function<void(const std::string& path, const std::vector<BasicView<D>>&)> write_vtu = {};
 };
 
 /// For Products::write_csv.

@@ -8,9 +8,7 @@
 #include "kernels/equations/element_errors.hpp"
 #include "kernels/equations/solve.hpp"
 #include "kernels/evaluation/patch_field.hpp"
-#include "tools/command/expression.hpp"
-#include "tools/command/sides.hpp"
-#include "tools/command/study.hpp"
+#include "tools/command/equation_options.hpp"
 #include "tools/paper/problems.hpp"
 
 namespace weft::cli {
@@ -28,7 +26,7 @@ struct Condition {
 class Poisson : public Command {
  public:
   Help help() const override {
-    return {"poisson", "Solve -div(a grad u) + c u = f at each step",
+    return {"poisson", "Solve -div(a grad u) + b . grad u + c u = f at each step",
             "weft poisson --problem layer --mark error --max-functions 20000 -o layer.svg"};
   }
 
@@ -37,35 +35,29 @@ class Poisson : public Command {
     options.choice<bool, bool>("--problem", "The paper's problem with an interior layer", is_layer_, {{"layer", true}});
     options.value("--source", "EXPR", "f (default 0)", source_, to_expression);
     options.value("--diffusion", "EXPR", "a (default 1)", diffusion_, to_expression);
+    options.value("--advection", "'BX;BY'", "b (default 0)", advection_, to_vector_expression);
     options.value("--reaction", "EXPR", "c (default 0)", reaction_, to_expression);
     options.add("--dirichlet", "[SIDES:]EXPR", Options::Arity::repeated,
                 "u on sides such as left, K.left or where(CONDITION), or on the rest (default: --exact, or 0)",
                 [this](const std::string& text) { add_condition(text, ConditionKind::dirichlet); });
     options.add("--neumann", "[SIDES:]EXPR", Options::Arity::repeated, "The outward flux a du/dn there",
                 [this](const std::string& text) { add_condition(text, ConditionKind::neumann); });
+    options.add("--robin", "[SIDES:]EXPR", Options::Arity::repeated,
+                "r in a du/dn + r u = g, where --neumann gives g; without sides, wherever u is not given",
+                [this](const std::string& text) {
+                  const auto [named, data] = Sides::split_off(text);
+                  robin_.push_back({named, ConditionKind::neumann, Expression(data)});
+                });
     options.value("--exact", "EXPR", "The solution, to measure errors", exact_, to_expression);
-    options.text("--geometry", "FILE", "The patches of the domain; --cells then cuts each of their knot spans",
-                 geometry_);
-    study_.declare_physical(options);
-    options.group("Solver");
-    options.choice<Solver, Solver>(
-        "--solver", "Default cholmod", solving_.solver,
-        {{"cholmod", Solver::cholmod}, {"multigrid", Solver::multigrid}, {"petsc", Solver::petsc}});
-    options.value("--quadrature", "N", "Gauss points per direction and element (default: by its size)",
-                  solving_.quadrature, [](std::string_view text) {
-                    if (to_int(text) == 0) throw InputError("at least one point is needed");
-                    return to_int(text);
-                  });
-    options.value("--solver-tolerance", "T", "Relative residual of iterative solvers (default 1e-10)",
-                  solving_.tolerance, to_number);
-    options.value("--max-iterations", "N", "Of iterative solvers (default 1000)", solving_.max_iterations, to_int);
+    shared_.declare_domain(options);
+    shared_.declare_solver(options);
     options.group("Results");
     options.text("--stiffness", "FILE", "Write the final stiffness matrix, as Matrix Market", stiffness_path_);
     options.text("--mass", "FILE", "Write the final mass matrix", mass_path_);
     options.add("--flux", "SIDES", Options::Arity::repeated, "Integrate a du/dn over those sides (repeatable)",
                 [this](const std::string& text) { flux_sides_.emplace_back(text); });
     options.flag("--condition", "Estimate the final system's condition number", wants_condition_);
-    study_.declare(options);
+    shared_.study().declare(options);
   }
 
   int run(const Common& common) override {
@@ -74,89 +66,61 @@ class Poisson : public Command {
       if (path && common.speaks) Outputs::check_folder(*path);
     }
     StepReport report(common);
-    study_.space().load(report.notes);
-    const AnySplines geometry = geometry_ ? study_.space().files().read(*geometry_, report.notes) : AnySplines();
-    study_.space().is_volume() || geometry.has_volumes() ? solve_in<3>(geometry, common, report)
-                                                         : solve_in<2>(geometry, common, report);
+    shared_.load(report.notes) ? solve_in<3>(common, report) : solve_in<2>(common, report);
     return 0;
   }
 
  private:
   template <int D>
-  void solve_in(const AnySplines& file, const Common& common, StepReport& report) {
-    std::optional<multipatch::Domain<D>> geometry;
-    if (geometry_) geometry = study_.space().files().domain_of<D>(file, *geometry_, report.notes);
-    const DomainData<D>* const domain = geometry ? &data_of(*geometry) : nullptr;
-    has_z_ = D == 3 || (geometry && is_spatial(domain->mappings));
+  void solve_in(const Common& common, StepReport& report) {
+    Setting<D> setting = shared_.setting<D>(report.notes);
+    const auto& geometry = setting.geometry;
+    has_z_ = setting.has_z();
     multipatch::PoissonProblem problem = make_problem<D>();
-    multipatch::Spaces<D> spaces = study_.space().start(unit_box<D>, geometry, report.notes);
-    const auto sides_of = [&, box = spaces.empty() ? unit_box<D> : spaces[0].domain()](const Sides& given) {
-      std::vector<std::string> notes;
-      std::vector<PatchSide> found = given.on(domain, box, notes);
-      report.notes.add_all(notes);
-      if (found.empty() && notes.empty()) fail<InputError>("no side of the boundary is ", given.text());
-      return found;
-    };
+    const auto sides_of = [&](const Sides& given) { return setting.sides(given, report.notes); };
     add_named_conditions(problem, sides_of);
+    add_robin(problem, setting, report.notes);
     std::vector<std::vector<PatchSide>> flux_sides(flux_sides_.size());
     std::transform(flux_sides_.begin(), flux_sides_.end(), flux_sides.begin(), sides_of);
-    const Posed<D> posed(problem, domain);
-    require_on(posed.mappings, spaces);
-    note_unused(problem, posed, domain, report.notes);
-    if ((stiffness_path_ || mass_path_) && (spaces.size() > 1 || (D == 2 && has_z_)))
+    const Posed<D> posed(problem, setting.domain());
+    const Method<D> method = make_method(posed, setting, report.notes);
+    note_unused(problem, posed, setting, report.notes);
+    if ((stiffness_path_ || mass_path_) && (posed.size() > 1 || (D == 2 && has_z_)))
       throw InputError("--stiffness and --mass are for one planar patch or volume; choose it with --patch");
 
-    const Method<D> method = make_method(posed, geometry);
-    multipatch::Solution<D> last = study_.run(common, std::move(spaces), method, report);
+    multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
     if (!common.speaks) return;
-    if (geometry) add_domain_facts(*geometry, report);
+    EquationOptions::add_domain_facts(setting, report);
     add_solution_facts(last, posed, flux_sides, report);
     const auto map = geometry ? std::optional(geometry->patches()[0]) : std::nullopt;
     if (stiffness_path_) {
       const BasicField<D> diffusion = diffusion_ ? diffusion_->field<D>() : 1.0;
       write_matrix_market(*stiffness_path_,
-                          stiffness_matrix(last.splines[0].space(), diffusion, map, solving_.quadrature));
+                          stiffness_matrix(last.splines[0].space(), diffusion, map, shared_.solving().quadrature));
     }
     if (mass_path_)
-      write_matrix_market(*mass_path_, mass_matrix(last.splines[0].space(), 1.0, map, solving_.quadrature));
-    study_.write(common, std::move(last.splines), method, report);
+      write_matrix_market(*mass_path_, mass_matrix(last.splines[0].space(), 1.0, map, shared_.solving().quadrature));
+    shared_.study().write(common, std::move(last.splines), method, report);
     report.print();
   }
 
   template <int D>
-  void note_unused(const multipatch::PoissonProblem& problem, const Posed<D>& posed, const DomainData<D>* domain,
+  void note_unused(const multipatch::PoissonProblem& problem, const Posed<D>& posed, const Setting<D>& setting,
                    Notes& notes) const {
-    notes.unused_if(solving_.solver == Solver::cholmod, {"--solver-tolerance", "--max-iterations"},
-                    "since the solver is direct");
-    const std::size_t cuts = domain != nullptr ? domain->topology.joints.size() - posed.topology.joints.size() : 0;
-    if (cuts > 0)
-      notes.add(
-          join("the domain is cut at ", cuts, " of its seams or interfaces, since a condition names their sides"));
+    if (stiffness_path_ && (advection_ || !robin_.empty())) notes.add("the stiffness matrix has the diffusion alone");
     if (!posed.topology.empty() && (stiffness_path_ || mass_path_))
       notes.add("the matrices are those of the patch's own functions, before any are glued");
-    const std::size_t joined =
-        domain != nullptr ? 2 * (domain->interfaces.size() - cuts) + domain->collapsed.size() : 0;
-    if (other_sides_ && problem.sides.size() + joined == posed.size() * sides<D>.size()) {
+    const std::vector<PatchSide> boundary = setting.boundary();
+    const auto is_named = [&](PatchSide side) { return problem.sides.contains(side); };
+    const bool serves_robin = other_sides_ && other_sides_->kind == ConditionKind::neumann && !robin_.empty();
+    if (other_sides_ && !serves_robin && std::all_of(boundary.begin(), boundary.end(), is_named)) {
       notes.add(join("the condition without sides is not used, since ",
-                     problem.sides.empty()            ? "the domain has no boundary"
-                     : posed.size() > 1 || joined > 0 ? "all sides"
-                     : D == 2                         ? "all four sides"
-                                                      : "all six sides",
+                     problem.sides.empty()                                    ? "the domain has no boundary"
+                     : boundary.size() != sides<D>.size() || posed.size() > 1 ? "all sides"
+                     : D == 2                                                 ? "all four sides"
+                                                                              : "all six sides",
                      problem.sides.empty() ? "" : " have their own"));
     }
-  }
-
-  template <int D>
-  static void add_domain_facts(const multipatch::Domain<D>& domain, StepReport& report) {
-    const std::string sentence = domain_text(domain, false);
-    if (sentence.empty()) return;
-    const auto seams =
-        static_cast<std::size_t>(std::count_if(domain.interfaces().begin(), domain.interfaces().end(),
-                                               [](const auto& pair) { return pair.first.patch == pair.second.patch; }));
-    report.add_fact("domain.patches", domain.patches().size(), sentence);
-    report.add_fact("domain.interfaces", domain.interfaces().size() - seams);
-    report.add_fact("domain.seams", seams);
-    report.add_fact("domain.collapsed", domain.collapsed().size());
   }
 
   template <int D>
@@ -178,7 +142,7 @@ class Poisson : public Command {
     for (std::size_t k = 0; k < flux_sides.size(); ++k) {
       double flux = 0;
       for (const auto [patch, side] : flux_sides[k])
-        flux += flux_through(solution.splines[patch], posed.patches[patch].diffusion, posed.mapping(patch), side);
+        flux += flux_through(solution.splines[patch], posed.balances[patch].diffusion, posed.mapping(patch), side);
       report.add_fact("flux." + flux_sides_[k].text(), flux,
                       join("The outward flux a du/dn through ", flux_sides_[k].text(), " is ", Rounded{flux, 7}, '.'));
     }
@@ -207,14 +171,45 @@ class Poisson : public Command {
     }
   }
 
+  template <int D>
+  void add_robin(multipatch::PoissonProblem& problem, const Setting<D>& setting, Notes& notes) const {
+    const bool rest_is_neumann = problem.boundary.kind == ConditionKind::neumann;
+    std::set<PatchSide> taken;
+    const auto add = [&](PatchSide side, const Expression& coefficient) {
+      if (!taken.insert(side).second) fail<InputError>("the side ", name_of(side), " has two Robin coefficients");
+      multipatch::Condition& condition =
+          problem.sides
+              .try_emplace(side, rest_is_neumann ? problem.boundary : multipatch::Condition{ConditionKind::neumann})
+              .first->second;
+      if (condition.kind == ConditionKind::dirichlet)
+        fail<InputError>("the side ", name_of(side), " has both a Dirichlet and a Robin condition");
+      condition.robin = coefficient.field_on_domain(has_z_, true);
+    };
+    for (const Condition& robin : robin_) {
+      for (const PatchSide side : robin.sides ? setting.sides(*robin.sides, notes) : std::vector<PatchSide>())
+        add(side, robin.data);
+    }
+    const std::set<PatchSide> named = taken;
+    for (const Condition& robin : robin_) {
+      for (const PatchSide side : robin.sides ? std::vector<PatchSide>() : setting.boundary()) {
+        const auto own = problem.sides.find(side);
+        const bool is_free =
+            own != problem.sides.end() ? own->second.kind == ConditionKind::neumann : rest_is_neumann || !other_sides_;
+        if (is_free && !named.contains(side)) add(side, robin.data);
+      }
+      if (!robin.sides && taken == named)
+        notes.add("the --robin without sides is not used, since no side is left for it");
+    }
+  }
+
   multipatch::Field field_or(const std::optional<Expression>& expression, double otherwise) const {
     return expression ? expression->field_on_domain(has_z_, false) : otherwise;
   }
 
   template <int D>
   multipatch::PoissonProblem make_problem() const {
-    const bool has_data = source_ || exact_ || other_sides_ || !named_sides_.empty();
-    if (is_layer_ && (has_data || diffusion_ || reaction_))
+    const bool has_data = source_ || exact_ || other_sides_ || !named_sides_.empty() || !robin_.empty();
+    if (is_layer_ && (has_data || diffusion_ || reaction_ || advection_))
       throw InputError("--problem layer has its own data, so no others can go with it");
     if (is_layer_ && D == 2 && has_z_) throw InputError("--problem layer is not for a surface in space");
     if (is_layer_)
@@ -225,32 +220,21 @@ class Poisson : public Command {
                                        {},
                                        field_or(diffusion_, 1),
                                        field_or(reaction_, 0)};
+    if (advection_) {
+      advection_->require("--advection", has_z_ ? 3 : 2);
+      problem.advection = advection_->fields(has_z_, false);
+    }
     if (other_sides_) problem.boundary = {other_sides_->kind, other_sides_->data.field_on_domain(has_z_, true)};
     return problem;
   }
 
   template <int D>
-  Method<D> make_method(const Posed<D>& posed, const std::optional<multipatch::Domain<D>>& geometry) const {
-    Method<D> method{
-        [&](const multipatch::Spaces<D>& spaces) { return solve_poisson(spaces, posed, solving_).solution; },
-        [&](const multipatch::Spaces<D>& spaces, const Steering<D>& steering) {
-          return adapt_posed(spaces, posed, steering, solving_);
-        },
-        {"seconds.assemble", "seconds.analyze", "seconds.factorize", "seconds.solve"},
-        [](const multipatch::Solution<D>& solution) {
-          const Timings& seconds = solution.seconds;
-          return std::vector<Table::Value>{seconds.assemble, seconds.analyze, seconds.factorize, seconds.solve,
-                                           static_cast<std::size_t>(solution.iterations)};
-        },
-        {},
-        {},
-        geometry,
-        posed.topology};
-    if (solving_.solver != Solver::cholmod) method.columns.emplace_back("iterations");
+  Method<D> make_method(const Posed<D>& posed, const Setting<D>& setting, Notes& notes) const {
+    Method<D> method = shared_.method(posed, setting, notes);
     for (std::size_t i = 0; i < posed.size(); ++i) {
       if (exact_) method.exact.push_back({field_on(posed.mapping(i), field_or(exact_, 0))});
       if (is_layer_) method.exact.push_back(paper::layer_solution<D>());
-      method.energy.push_back({posed.patches[i].diffusion, posed.patches[i].reaction});
+      method.energy.push_back({posed.balances[i].diffusion, posed.balances[i].reaction});
     }
     return method;
   }
@@ -264,12 +248,12 @@ class Poisson : public Command {
   std::vector<Condition> named_sides_;
   std::vector<Sides> flux_sides_;
   std::optional<Condition> other_sides_;
-  std::optional<std::string> geometry_;
-  SolveOptions solving_;
+  std::vector<Condition> robin_;
+  std::optional<VectorExpression> advection_;
   std::optional<std::string> stiffness_path_;
   std::optional<std::string> mass_path_;
   bool wants_condition_ = false;
-  Study study_;
+  EquationOptions shared_;
 };
 
 }  // namespace

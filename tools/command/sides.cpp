@@ -76,8 +76,7 @@ std::pair<std::optional<Sides>, std::string> Sides::split_off(const std::string&
 template <int D>
 std::vector<PatchSide> Sides::on(const DomainData<D>* domain, const BoxIn<D>& box,
                                  std::vector<std::string>& notes) const {
-  std::vector<PatchSide> boundary = domain != nullptr ? domain->boundary : std::vector<PatchSide>();
-  for (std::size_t i = 0; i < sides<D>.size() && domain == nullptr; ++i) boundary.push_back({0, sides<D>[i]});
+  const std::vector<PatchSide> boundary = boundary_of(domain);
   std::vector<PatchSide> nameable = boundary;
   for (std::size_t i = 0; domain != nullptr && i < domain->interfaces.size(); ++i) {
     const auto& [first, second] = domain->interfaces[i];

@@ -27,6 +27,16 @@ class Sides {
   std::vector<Expression> conditions_;
 };
 
+/// Without a domain, of one plain patch.
+template <int D>
+std::vector<multipatch::PatchSide> boundary_of(const detail::DomainData<D>* domain) {
+  if (domain != nullptr) return domain->boundary;
+  std::vector<multipatch::PatchSide> all;
+  all.reserve(detail::sides<D>.size());
+  for (const Side side : detail::sides<D>) all.push_back({0, side});
+  return all;
+}
+
 /// What was found, for people: a sentence, and with `lists` a line for each kind of side. Empty for one plain patch.
 template <int D>
 std::string domain_text(const multipatch::Domain<D>& domain, bool lists);

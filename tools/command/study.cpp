@@ -4,6 +4,7 @@
 
 #include "engine/base/message.hpp"
 #include "engine/space_data.hpp"
+#include "kernels/assembly/given.hpp"
 #include "kernels/domain/conform.hpp"
 
 namespace weft::cli {
@@ -57,9 +58,10 @@ Study::Errors Study::measure(const multipatch::Solution<D>& solution, const Meth
                              StepReport& report) const {
   if (method.exact.empty()) return {};
   std::vector<Comparison<D>> patches;
-  for (std::size_t i = 0; i < method.patch_count(); ++i) {
-    patches.push_back({solution.splines[i], method.exact[i], method.mapping(i),
-                       method.energy.empty() ? NormWeights<D>{} : method.energy[i]});
+  for (std::size_t k = 0; k < method.exact.size(); ++k) {
+    const std::size_t i = k % method.patch_count();
+    patches.push_back({component_of(solution.splines[i], static_cast<int>(k / method.patch_count())), method.exact[k],
+                       method.mapping(i), method.energy.empty() ? NormWeights<D>{} : method.energy[i]});
     patches.back().exact.up_to_constant = solution.up_to_constant;
   }
   Errors errors;
@@ -71,7 +73,8 @@ Study::Errors Study::measure(const multipatch::Solution<D>& solution, const Meth
   const auto [norms, energy] = all_error_norms(patches);
   report.set("error_l2", norms.l2);
   report.set("error_h1", errors.h1 = norms.h1);
-  if (!method.energy.empty() && steps_.by_error()) report.set("error_energy", errors.bounded = energy);
+  if (method.bounds_energy() && steps_.by_error())
+    report.set("error_energy", errors.bounded = method.energy_error ? method.energy_error(solution.splines) : energy);
   return errors;
 }
 
@@ -84,7 +87,7 @@ void Study::reserve_columns(const Method<D>& method, StepReport& report) const {
     for (const char* column : {"grid_max", "grid_rms"}) report.reserve(column);
   }
   for (const char* column : {"error_l2", "error_h1"}) report.reserve(column);
-  if (!method.energy.empty() && steps_.by_error()) report.reserve("error_energy");
+  if (method.bounds_energy() && steps_.by_error()) report.reserve("error_energy");
 }
 
 template <int D>
@@ -115,11 +118,11 @@ multipatch::Solution<D> Study::run_by_error(const multipatch::Spaces<D>& spaces,
     reason = "the error is small away from the points of infinite energy";
   if (adapted.stop == Stop::tolerance && errors.bounded > options.tolerance) {
     reason = "the estimate is within the tolerance, but the measured error is not";
-    report.notes.add(join("the ", !method.energy.empty() ? "energy error against --exact" : "error on the --grid",
+    report.notes.add(join("the ", method.bounds_energy() ? "energy error against --exact" : "error on the --grid",
                           " is ", Rounded{errors.bounded}, ", which contradicts the tolerance of ", options.tolerance,
-                          ": ", !method.energy.empty() ? "either --exact does not solve this problem, or " : "",
+                          ": ", method.bounds_energy() ? "either --exact does not solve this problem, or " : "",
                           "the data have detail that needs a higher --resolution"));
-  } else if (adapted.stop == Stop::tolerance && !method.energy.empty() && errors.h1 > options.tolerance) {
+  } else if (adapted.stop == Stop::tolerance && method.bounds_energy() && errors.h1 > options.tolerance) {
     report.notes.add(join("the tolerance bounds the energy error, which is ", Rounded{errors.bounded},
                           " against --exact; the H1 error is another norm, and is ", Rounded{errors.h1}));
   }
@@ -173,9 +176,11 @@ void Study::write(const Common& common, multipatch::Splines<D> result, const Met
                   StepReport& report) const {
   const auto views = [&](bool in_3d) {
     const bool shows_colours = in_3d || !report.notes.was_given("--highlight");
+    const multipatch::Splines<D> shown =
+        shows_colours && !in_3d && method.svg_field ? method.svg_field(result) : result;
     std::vector<BasicView<D>> all;
     for (std::size_t i = 0; i < result.size(); ++i) {
-      all.push_back({result[i].space(), shows_colours ? std::optional(result[i]) : std::nullopt});
+      all.push_back({result[i].space(), shows_colours ? std::optional(shown[i]) : std::nullopt});
       if (method.geometry) all.back().geometry = method.geometry->patches()[i];
     }
     if (!in_3d && method.geometry && is_spatial(data_of(*method.geometry).mappings))
@@ -190,7 +195,7 @@ void Study::write(const Common& common, multipatch::Splines<D> result, const Met
   if (Outputs::wants_splines(common) && is_parametric)
     report.notes.add(
         "the stored solution is a function of the parameters; give eval the same --geometry for physical points");
-  outputs_.write<D>(common, {[&] { return result; }, views, csv_writer(report.csv())}, report.notes);
+  outputs_.write<D>(common, {[&] { return result; }, views, csv_writer(report.csv()), method.write_vtu}, report.notes);
 }
 
 template multipatch::Solution<2> Study::run(const Common&, multipatch::Spaces<2>, const Method<2>&, StepReport&);

@@ -19,20 +19,25 @@ struct Method {
   /// The method's own columns, and their values.
   std::vector<std::string> columns;
   std::function<std::vector<Table::Value>(const multipatch::Solution<D>&)> describe;
-  /// For each patch, or none.
+  /// [component][patch], or none.
   std::vector<BasicExact<D>> exact = {};
-  /// The same, if the tolerance bounds an energy error and not the largest error.
+  /// For each patch, if the tolerance bounds an energy error and not the largest error.
   std::vector<detail::NormWeights<D>> energy = {};
   std::optional<multipatch::Domain<D>> geometry = {};
   detail::Topology<D> topology = {};
+  // For a result with several components.
+  std::function<double(const multipatch::Splines<D>&)> energy_error = {};
+  std::function<multipatch::Splines<D>(const multipatch::Splines<D>&)> svg_field = {};
+  std::function<void(const std::string& path, const std::vector<BasicView<D>>&)> write_vtu = {};
 
+  bool bounds_energy() const { return !energy.empty() || energy_error; }
   std::size_t patch_count() const { return geometry ? geometry->patches().size() : 1; }
   std::shared_ptr<const detail::Mapping<D>> mapping(std::size_t patch) const {
     return geometry ? detail::data_of(*geometry).mappings[patch] : nullptr;
   }
 };
 
-/// What approx and poisson share: a result on each space of a refinement, with its errors.
+/// What approx and the equations share: a result on each space of a refinement, with its errors.
 class Study {
  public:
   void declare(Options& options);

@@ -73,7 +73,7 @@ class BasicElementValues {
 using ElementValues = BasicElementValues<2>;
 
 /// Calls `visit` once for each element, from several threads at a time, with `points` x `points` Gauss points and
-/// derivatives up to `order`. This is the way to integrate a form of your own.
+/// derivatives up to `order`. For an equation of your own see <weft/forms.hpp>.
 void visit_quadrature(const Space& space, int points, int order,
                       const std::function<void(const ElementValues&)>& visit);
 

@@ -37,6 +37,8 @@ class Domain {
   /// Joins the sides that are `listed`, or without a list all that have the same points in the same parametrisation.
   /// Throws InputError, with the patches and the place, if a map folds or if sides touch without matching.
   explicit Domain(std::vector<BasicSpline<D>> patches, const std::optional<std::vector<Interface>>& listed = {});
+  /// One patch, whose parameters are its physical points.
+  static Domain box(const BoxIn<D>& box);
   /// As read_splines(), with the interfaces that the file lists, if it does.
   static Domain read(const std::filesystem::path& path, const SplineReadOptions& options = {});
 
@@ -124,9 +126,12 @@ class Field {
 struct Condition {
   ConditionKind kind = ConditionKind::dirichlet;
   Field data = 0.0;
+  /// Of a Neumann condition: r in a du/dn + r u = data.
+  Field robin = 0.0;
 };
 
-/// As weft::PoissonProblem. On a surface in space the gradient and the divergence are the surface's own.
+/// -div(a grad u) + b . grad u + c u = f, with a > 0 and c of either sign. On a surface in space the gradient and the
+/// divergence are the surface's own.
 struct PoissonProblem {
   Field source = 0.0;
   /// On all of the boundary that is not in `sides`.
@@ -135,6 +140,8 @@ struct PoissonProblem {
   std::map<PatchSide, Condition> sides = {};
   Field diffusion = 1.0;
   Field reaction = 0.0;
+  /// b. Where it dominates on an element it is stabilised, and the solution has a note.
+  PerAxis<Field, 3> advection = {};
 };
 
 /// As weft::Solution.

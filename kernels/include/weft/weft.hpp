@@ -3,12 +3,15 @@
 
 #include <weft/adaptivity.hpp>
 #include <weft/approximation.hpp>
+#include <weft/elasticity.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 #include <weft/field.hpp>
 #include <weft/files.hpp>
 #include <weft/fitting.hpp>
+#include <weft/forms.hpp>
 #include <weft/independence.hpp>
+#include <weft/integrand.hpp>
 #include <weft/limits.hpp>
 #include <weft/marking.hpp>
 #include <weft/matrices.hpp>

@@ -1,0 +1,103 @@
+// Users' own forms beside the built-in ones, from the spaces to the matrix, and elasticity.
+#include <cmath>
+
+#include <weft/elasticity.hpp>
+
+#include "bench/workloads.hpp"
+#include "kernels/equations/discretisation.hpp"
+#include "tools/paper/problems.hpp"
+
+namespace weft::bench {
+namespace {
+
+using forms::Domain;
+
+/// A quarter of a ring, or of a pipe.
+template <int D>
+Domain<D> ring() {
+  const double w = std::sqrt(0.5);
+  const std::array<volume::Point, 6> section{
+      {{1, 0, 1}, {2, 0, 1}, {w, w, w}, {2 * w, 2 * w, w}, {0, 1, 1}, {0, 2, 1}}};
+  std::vector<double> net;
+  for (int layer = 0; layer < D - 1; ++layer) {
+    for (const auto [x, y, weight] : section) {
+      net.insert(net.end(), {x, y});
+      if (D == 3) net.push_back(layer * weight);
+      net.push_back(weight);
+    }
+  }
+  const auto degree = detail::per_axis<D>([](Axis axis) { return axis == Axis::y ? 2 : 1; });
+  return Domain<D>(
+      {BasicSpline<D>::rational(BasicSpace<D>::uniform(degree, detail::on_each_axis<D>(std::size_t{1})), net, D)});
+}
+
+template <int D>
+forms::Spaces<D> tensor_spaces(const Domain<D>& domain, std::size_t elements, int degree = 2) {
+  const auto cells = static_cast<std::size_t>(std::lround(std::pow(elements, 1.0 / D)));
+  return solution_spaces(domain, detail::on_each_axis<D>(degree), detail::on_each_axis<D>(cells));
+}
+
+Workload laplacian(bool is_built_in) {
+  return {is_built_in ? "form_laplacian_built_in" : "form_laplacian_own", "elements", [=](std::size_t size) {
+            return [=, domain = ring<2>(), spaces = forms::Spaces<2>{grown(Mark::circle, 2, Strategy::graded, size)}] {
+              const auto source = [](double x, double y) { return x * y; };
+              multipatch::PoissonProblem problem;
+              problem.source = source;
+              std::vector<forms::Fixed> walls(1);
+              walls[0].sides = domain.boundary();
+              const forms::Form form{[&](forms::At at, forms::Trial u, forms::Test v) {
+                for (const int i : {0, 1}) at.left(u.d(i) * v.d(i));
+                at.right(source(at.x(), at.y()) * v);
+              }};
+              const auto entries = is_built_in
+                                       ? detail::Discretisation<2>(spaces, {problem, &detail::data_of(domain)}, 0)
+                                             .assemble()
+                                             .matrix.values.size()
+                                       : assemble(forms::Unknowns(domain, spaces, walls), form).matrix.nonZeros();
+              return Work{static_cast<double>(spaces[0].element_count()), {{"entries", static_cast<double>(entries)}}};
+            };
+          }};
+}
+
+elasticity::Problem hanging_solid() {
+  elasticity::Problem problem;
+  problem.poisson_ratio = 0.3;
+  problem.force.y = -1.0;
+  problem.displacements.emplace_back().sides = {{0, Side::bottom}};
+  return problem;
+}
+
+template <int D>
+Workload elastic_assembly(const char* name, int degree) {
+  return {name, "elements", [=](std::size_t size) {
+            return [domain = ring<D>(), spaces = tensor_spaces(ring<D>(), size / (D == 2 ? 1 : 8 * degree), degree)] {
+              const detail::Discretisation<D> discrete(spaces, {hanging_solid(), &detail::data_of(domain)}, 0);
+              return Work{static_cast<double>(spaces[0].element_count()),
+                          {{"entries", static_cast<double>(discrete.assemble().matrix.values.size())}}};
+            };
+          }};
+}
+
+Workload elastic_solution() {
+  return {"elasticity_volume_multigrid", "unknowns", [](std::size_t size) {
+            const auto domain = Domain<3>::box(detail::on_each_axis<3>(Interval{0, 1}));
+            return [domain, spaces = tensor_spaces(domain, size / 3)] {
+              const forms::Solution<3> solution = solve(domain, spaces, hanging_solid(), {Solver::multigrid});
+              return Work{static_cast<double>(solution.splines[0].coefficients().size()),
+                          {{"iterations", solution.iterations}}};
+            };
+          }};
+}
+
+}  // namespace
+
+std::vector<Workload> form_workloads() {
+  return {laplacian(true),
+          laplacian(false),
+          elastic_assembly<2>("elasticity_assembly_p2", 2),
+          elastic_assembly<3>("elasticity_volume_assembly_p2", 2),
+          elastic_assembly<3>("elasticity_volume_assembly_p3", 3),
+          elastic_solution()};
+}
+
+}  // namespace weft::bench

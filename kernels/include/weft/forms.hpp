@@ -1,0 +1,149 @@
+// Your own equation on a domain: unknowns with their constraints, forms, solvers, integrals and the adaptive loop.
+#pragma once
+
+#include <Eigen/SparseCore>
+
+#include <weft/integrand.hpp>
+
+namespace weft::detail {
+template <int D>
+class Layout;
+class PreparedSystem;
+struct FormAccess;
+}  // namespace weft::detail
+
+namespace weft::forms {
+
+using multipatch::Adapted;
+using multipatch::Domain;
+using multipatch::PatchSide;
+using multipatch::Solution;
+using multipatch::Spaces;
+using multipatch::Step;
+
+using Matrix = Eigen::SparseMatrix<double, Eigen::RowMajor>;
+
+/// A Dirichlet condition. On a side of an interface it cuts the domain there.
+struct Fixed {
+  std::vector<PatchSide> sides;
+  Field value = 0.0;
+  /// Without it, all of them.
+  std::optional<int> component = {};
+  /// The outward normal derivative. A clamped side has 0.0 here.
+  std::optional<Field> slope = {};
+};
+
+/// The free coefficients of a function with 1 to 8 components, which is continuous across the interfaces. It never
+/// changes, and copies cost nothing.
+template <int D>
+class Unknowns {
+ public:
+  /// Projects the conditions' data. Throws InputError if the spaces do not match on an interface, or if a component of
+  /// a side is fixed twice, and SolverError if the functions are linearly dependent.
+  Unknowns(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<Fixed>& fixed = {}, int components = 1);
+
+  std::size_t size() const;
+  /// The function that has these values of the unknowns, and meets the conditions.
+  Splines<D> splines(const Eigen::VectorXd& values) const;
+  /// The values of the unknowns in splines that are on the same spaces.
+  Eigen::VectorXd values(const Splines<D>& splines) const;
+
+ private:
+  friend struct detail::FormAccess;
+  std::shared_ptr<const detail::Layout<D>> layout_;
+};
+
+struct BoundaryTerm {
+  std::vector<PatchSide> sides;
+  Integrand integrand;
+};
+
+/// Find u, so that the integrals of the left and of the right side are equal for every v.
+struct Form {
+  Integrand interior = {};
+  std::vector<BoundaryTerm> boundary = {};
+  /// Gauss points per direction. 0 takes degree + 2, and more on large elements, as SolveOptions::quadrature does.
+  int quadrature = 0;
+  /// Second derivatives of u times those of v need a space without kinks, so any other throws InputError. Set this if
+  /// the term is meant element by element, as in a least-squares stabilisation.
+  bool allows_kinks = false;
+};
+
+/// Rows are test functions. What the fixed coefficients add to the left side is taken off the load.
+struct System {
+  Matrix matrix;
+  Eigen::VectorXd load;
+};
+
+template <int D>
+System assemble(const Unknowns<D>& unknowns, const Form& form);
+/// Of a form that has no left side.
+template <int D>
+Eigen::VectorXd assemble_load(const Unknowns<D>& unknowns, const Form& form);
+
+/// Assembles and solves. Under PETSc each rank assembles its own rows. For the solvers see LinearSolver. The options'
+/// guess has the coefficients of one patch after another, and their quadrature serves if the form has none.
+template <int D>
+Solution<D> solve(const Unknowns<D>& unknowns, const Form& form, const SolveOptions& options = {});
+
+/// A factor or a preconditioner, for any number of loads. It keeps what it needs of the matrix, and serves one thread
+/// at a time.
+///
+/// Solver::cholmod turns to UMFPACK unless the matrix is symmetric and positive definite, and the iterative solvers
+/// then turn from conjugate gradients to BiCGStab or GMRES. Multigrid is for equations of second order. A singular
+/// matrix throws SolverError.
+class LinearSolver {
+ public:
+  /// The options' guess and quadrature are not looked at.
+  template <int D>
+  LinearSolver(const Unknowns<D>& unknowns, const Matrix& matrix, const SolveOptions& options = {});
+
+  /// Iterative solvers start from `guess`, if there is one.
+  Eigen::VectorXd solve(const Eigen::VectorXd& load, const Eigen::VectorXd& guess = {});
+  /// Of the last solve, as in Solution.
+  int iterations() const { return iterations_; }
+  const std::vector<std::string>& notes() const { return notes_; }
+
+ private:
+  std::shared_ptr<detail::PreparedSystem> system_;
+  int iterations_ = 0;
+  std::vector<std::string> notes_;
+};
+
+/// [patch][element].
+using ByElement = std::vector<std::vector<double>>;
+
+/// Over each element of the spaces, or with `sides` over its part of those. The rule has degree + 3 points or more.
+template <int D>
+ByElement integrate_elements(const Domain<D>& domain, const Spaces<D>& spaces, const Density& density,
+                             const std::optional<std::vector<PatchSide>>& sides = {});
+/// Their sum.
+template <int D>
+double integrate(const Domain<D>& domain, const Spaces<D>& spaces, const Density& density,
+                 const std::optional<std::vector<PatchSide>>& sides = {});
+
+/// With a field for each component.
+template <int D>
+ErrorNorms error_norms(const Domain<D>& domain, const Splines<D>& splines, const std::vector<Field>& exact);
+
+/// One component, as a function of physical points. It inverts the map at each, so integrands should take a Given.
+template <int D>
+Field field_of(const Domain<D>& domain, const Splines<D>& splines, int component = 0);
+
+template <int D>
+struct Estimated {
+  Solution<D> solution;
+  /// The estimate is the root of their sum.
+  ByElement squared_errors;
+};
+
+/// As weft::adapt(). `compute` gets the last solution on the refined spaces, or at first zero with one component, and
+/// returns a solution on those spaces with any number. The options' regions are physical, and `progress` takes the
+/// place of theirs.
+template <int D>
+Adapted<D> adapt(const Domain<D>& domain, const Spaces<D>& start,
+                 const std::type_identity_t<std::function<Estimated<D>(const Spaces<D>&, const Splines<D>&)>>& compute,
+                 const BasicAdaptOptions<D>& options = {},
+                 const std::type_identity_t<std::function<bool(const Step<D>&)>>& progress = {});
+
+}  // namespace weft::forms

@@ -1,0 +1,72 @@
+// A linear system with its factor or its preconditioner, whatever the equation and the solver.
+#pragma once
+
+#include "engine/base/stopwatch.hpp"
+#include "kernels/assembly/layout.hpp"
+#include "kernels/solvers/accuracy.hpp"
+#include "kernels/solvers/multigrid.hpp"
+
+namespace weft::detail {
+
+struct AssembledRows {
+  LinearSystem system;
+  Nature nature;
+};
+
+/// The rows of the numbering's functions from the first to before the last.
+using Assembly = FunctionRef<AssembledRows(std::size_t, std::size_t)>;
+
+class PreparedSystem {
+ public:
+  struct Result {
+    Buffer<double> unknowns;
+    Iterated iterated = {};
+    Rounding rounding = {};
+
+    /// Adds a note if the solve has lost most of its digits.
+    void add_notes(std::vector<std::string>& notes) const;
+  };
+
+  /// Checks the options, assembles and sets up.
+  template <int D>
+  PreparedSystem(const Layout<D>& layout, Assembly assembly, const SolveOptions& options);
+  PreparedSystem(const PreparedSystem&) = delete;
+  PreparedSystem& operator=(const PreparedSystem&) = delete;
+
+  /// The assembled one.
+  const Buffer<double>& load() const { return load_; }
+  const Timings& seconds() const { return seconds_; }
+  /// The guess may be empty. With a goal, an iterative solver goes on until its remainder is about that small.
+  Result solve(std::span<const double> load, std::span<const double> guess, std::optional<double> goal = {});
+
+ private:
+  void take(AssembledRows rows);
+  template <int D>
+  void prepare_direct(const Layout<D>& layout, Assembly assembly);
+  template <int D>
+  void prepare_multigrid(const Layout<D>& layout, Assembly assembly);
+  void prepare_ranks(const Numbering& numbering, Assembly assembly);
+  Result iterate_from(std::span<const double> load, std::span<const double> guess, std::optional<double> goal);
+
+  double tolerance_;
+  int max_iterations_;
+  Stopwatch watch_;
+  Timings seconds_;
+  Nature nature_ = Nature::definite;
+  SparseRows matrix_;
+  Buffer<double> diagonal_;
+  Buffer<double> load_;
+  std::optional<Decomposition> direct_;
+  std::optional<Multigrid> multigrid_;
+  std::unique_ptr<IterativeSolver> iterative_;
+};
+
+/// The unknowns in SolveOptions::guess, which is checked. Empty if that is.
+template <int D>
+Buffer<double> guess_of(const SolveOptions& options, const Layout<D>& layout);
+
+/// For Cholesky, among the unknowns. See nested_dissection().
+template <int D>
+Buffer<Id> elimination_order(const Layout<D>& layout, double* least_fill = nullptr);
+
+}  // namespace weft::detail
