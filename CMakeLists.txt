@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(weft VERSION 1.0.0 LANGUAGES CXX
+project(weft VERSION 2.0.0 LANGUAGES CXX
         DESCRIPTION "LR B-splines that stay locally linearly independent under adaptive refinement")
 
 option(WEFT_BUILD_TOOLS "Build the weft command" ${PROJECT_IS_TOP_LEVEL})

@@ -18,7 +18,7 @@ forms::Integrand robin_term(const BasicField<D>& coefficient) {
 
 template <int D>
 Discretisation<D>::Discretisation(PatchSpaces<D> spaces, Posed<D> problem, int quadrature,
-                                  std::span<const PoissonSurvey<D>> surveys)
+                                  std::span<const BalanceSurvey<D>> surveys)
     : problem_(std::move(problem)),
       quadrature_(quadrature),
       own_surveys_(problem_.balances.size()),
@@ -83,7 +83,7 @@ std::vector<PatchTerm<D>> Discretisation<D>::terms(std::size_t patch) const {
   }
   for (int c = 0; c < problem_.components(); ++c) {
     const BasicPoissonProblem<D>& own = problem_.balance(c, patch);
-    const PoissonSurvey<D>& survey = surveys_[c * problem_.size() + patch];
+    const BalanceSurvey<D>& survey = surveys_[c * problem_.size() + patch];
     if (problem_.material && unless_zero(own.source) != nullptr)
       all.push_back({load_term(own.source, "the force", c), {}, &survey.interior});
     for (const Side side : sides<D>) {

@@ -1,7 +1,7 @@
 #pragma once
 
+#include "kernels/equations/balance_survey.hpp"
 #include "kernels/equations/poisson_form.hpp"
-#include "kernels/equations/poisson_survey.hpp"
 #include "kernels/solvers/prepared_system.hpp"
 
 namespace weft::detail {
@@ -13,7 +13,7 @@ class Discretisation {
   /// Throws if the system is bound to be singular. The elements of `surveys`, which must outlive this, are integrated
   /// box by box.
   Discretisation(PatchSpaces<D> spaces, Posed<D> problem, int quadrature,
-                 std::span<const PoissonSurvey<D>> surveys = {});
+                 std::span<const BalanceSurvey<D>> surveys = {});
   Discretisation(const BasicSpace<D>& space, const BasicPoissonProblem<D>& problem, int quadrature)
       : Discretisation(space, Posed<D>(problem, data_of(space)), quadrature) {}
   Discretisation(const Discretisation&) = delete;
@@ -41,8 +41,8 @@ class Discretisation {
 
   Posed<D> problem_;
   int quadrature_;
-  std::vector<PoissonSurvey<D>> own_surveys_;
-  std::span<const PoissonSurvey<D>> surveys_;
+  std::vector<BalanceSurvey<D>> own_surveys_;
+  std::span<const BalanceSurvey<D>> surveys_;
   Layout<D> layout_;
   bool pure_neumann_ = false;
   double source_shift_ = 0;

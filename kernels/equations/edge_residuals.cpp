@@ -133,7 +133,7 @@ void add_neumann(const FluxKernel<D>& prototype, const Candidate<D>& candidate, 
 }  // namespace
 
 template <int D>
-void add_edge_residuals(const Candidate<D>& candidate, const PoissonSurvey<D>& survey, double compliance,
+void add_edge_residuals(const Candidate<D>& candidate, const BalanceSurvey<D>& survey, double compliance,
                         ElementErrors<D>& errors) {
   const FluxKernel<D> prototype(candidate);
   for (const Axis axis : axes<D>) add_jumps(prototype, candidate, axis, errors);

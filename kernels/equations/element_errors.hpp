@@ -6,7 +6,7 @@
 
 #include "kernels/assembly/point_sampler.hpp"
 #include "kernels/domain/columns.hpp"
-#include "kernels/equations/poisson_survey.hpp"
+#include "kernels/equations/balance_survey.hpp"
 #include "kernels/evaluation/frame.hpp"
 
 namespace weft::detail {
@@ -49,6 +49,11 @@ struct ElementErrors {
   Buffer<float> phase;
 };
 
+template <int D>
+double sum_of_all(const std::vector<ElementErrors<D>>& errors, Buffer<double> ElementErrors<D>::*terms) {
+  return parallel_sum<double>(errors.size(), 1, [&](std::size_t i) { return total_of(errors[i].*terms); });
+}
+
 /// The directions in which an element is much longer than it is thin.
 template <int D>
 PerAxis<bool, D> stretched_axes(const PointIn<D>& lengths) {
@@ -68,7 +73,7 @@ void add_rough_data(const Candidate<D>& candidate, const Survey<D>& survey, cons
 /// Flux jumps, and Neumann residuals. Each side of a line of full multiplicity counts as a boundary with no flux.
 /// `compliance` bounds the energy of a unit load, times the diffusion; in a volume, times the domain's thickness too.
 template <int D>
-void add_edge_residuals(const Candidate<D>& candidate, const PoissonSurvey<D>& survey, double compliance,
+void add_edge_residuals(const Candidate<D>& candidate, const BalanceSurvey<D>& survey, double compliance,
                         ElementErrors<D>& errors);
 
 /// The flux jumps between patches, and across seams. The lists are by patch.

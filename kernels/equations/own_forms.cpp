@@ -1,14 +1,11 @@
-// The public ways to a user's own equation.
+// The public ways to assemble and solve a user's own equation.
 
 #include <weft/forms.hpp>
 
 #include <set>
 
-#include "kernels/adaptivity/loop.hpp"
-#include "kernels/adaptivity/sharing.hpp"
-#include "kernels/approximation/energy_errors.hpp"
 #include "kernels/assembly/eigen_matrix.hpp"
-#include "kernels/evaluation/patch_field.hpp"
+#include "kernels/domain/domain.hpp"
 #include "kernels/solvers/prepared_system.hpp"
 
 namespace weft {
@@ -226,61 +223,6 @@ Eigen::VectorXd LinearSolver::solve(const Eigen::VectorXd& load, const Eigen::Ve
   return values;
 }
 
-template <int D>
-ErrorNorms error_norms(const Domain<D>& domain, const Splines<D>& splines, const std::vector<Field>& exact) {
-  const Mappings<D>& mappings = data_of(domain).mappings;
-  require_on(mappings, splines);
-  std::vector<Comparison<D>> parts;
-  for (std::size_t i = 0; i < mappings.size(); ++i) {
-    if (exact.size() != static_cast<std::size_t>(splines[i].dimension()))
-      fail<InputError>("there are ", exact.size(), " exact fields for ", splines[i].dimension(), " components");
-    for (int c = 0; c < splines[i].dimension(); ++c)
-      parts.push_back({component_of(splines[i], c), {field_on(mappings[i].get(), exact[c])}, mappings[i]});
-  }
-  return all_error_norms(parts).plain;
-}
-
-template <int D>
-Field field_of(const Domain<D>& domain, const Splines<D>& splines, int component) {
-  require_on(data_of(domain).mappings, splines);
-  Splines<D> own;
-  for (const BasicSpline<D>& spline : splines) own.push_back(component_of(spline, component));
-  using Span = std::span<const double>;
-  return volume::Field([domain, own](Span x, Span y, Span z, std::span<double> values) {
-    std::vector<volume::Point> points(values.size());
-    for (std::size_t i = 0; i < points.size(); ++i) points[i] = {x[i], y[i], z[i]};
-    std::copy_n(multipatch::evaluate(domain, own, points).begin(), values.size(), values.begin());
-  });
-}
-
-template <int D>
-Adapted<D> adapt(const Domain<D>& domain, const Spaces<D>& start,
-                 const std::type_identity_t<std::function<Estimated<D>(const Spaces<D>&, const Splines<D>&)>>& compute,
-                 const BasicAdaptOptions<D>& options,
-                 const std::type_identity_t<std::function<bool(const Step<D>&)>>& progress) {
-  const DomainData<D>& data = data_of(domain);
-  require_on(data.mappings, start);
-  const auto take_turn = [&](const Splines<D>& previous) {
-    Estimated<D> result = compute(spaces_of(previous), previous);
-    require_on(data.mappings, result.solution.splines);
-    require_one_each(result.squared_errors.size(), start.size(), "lists of errors");
-    Turn<D> turn{{std::move(result.solution)}};
-    for (std::size_t i = 0; i < start.size(); ++i) {
-      const std::vector<double>& errors = result.squared_errors[i];
-      const SpaceData<D>& space = data_of(turn.step.solution.splines[i].space());
-      if (errors.size() != space.element_count())
-        fail<InputError>("there are ", errors.size(), " errors for the ", space.element_count(), " elements of patch ",
-                         i);
-      if (std::any_of(errors.begin(), errors.end(), [](double error) { return !(error >= 0); }))
-        throw InputError("a squared error is negative, or not a number");
-      turn.step.estimate = std::hypot(turn.step.estimate, std::sqrt(total_of(errors)));
-      turn.indicators.push_back(share_among_functions(space, element_table(space, Order::any), errors));
-    }
-    return turn;
-  };
-  return run_loop<D>(data.topology, start, {take_turn}, Steering<D>::on(data, options, progress)).on_domain();
-}
-
 template class Unknowns<2>;
 template class Unknowns<3>;
 template LinearSolver::LinearSolver(const Unknowns<2>&, const Matrix&, const SolveOptions&);
@@ -288,9 +230,6 @@ template LinearSolver::LinearSolver(const Unknowns<3>&, const Matrix&, const Sol
 WEFT_IN_BOTH_DIMENSIONS(assemble);
 WEFT_IN_BOTH_DIMENSIONS(assemble_load);
 WEFT_IN_BOTH_DIMENSIONS(solve);
-WEFT_IN_BOTH_DIMENSIONS(error_norms);
-WEFT_IN_BOTH_DIMENSIONS(field_of);
-WEFT_IN_BOTH_DIMENSIONS(adapt);
 
 }  // namespace forms
 }  // namespace weft

@@ -26,13 +26,19 @@ Adapted<D> adapt_poisson(const Domain<D>& domain, const Spaces<D>& start, const 
 }
 
 template <int D>
-ErrorNorms error_norms(const Domain<D>& domain, const Solution<D>& solution, const Field& exact) {
+ErrorNorms error_norms(const Domain<D>& domain, const Splines<D>& splines, const std::vector<Field>& exact,
+                       bool up_to_constant) {
   const Mappings<D>& mappings = data_of(domain).mappings;
-  require_on(mappings, solution.splines);
+  require_on(mappings, splines);
+  if (up_to_constant && exact.size() > 1) throw InputError("only a scalar's error can be measured up to a constant");
   std::vector<Comparison<D>> patches;
-  for (std::size_t i = 0; i < mappings.size(); ++i)
-    patches.push_back(
-        {solution.splines[i], {field_on(mappings[i].get(), exact), {}, solution.up_to_constant}, mappings[i]});
+  for (std::size_t i = 0; i < mappings.size(); ++i) {
+    if (exact.size() != static_cast<std::size_t>(splines[i].dimension()))
+      fail<InputError>("there are ", exact.size(), " exact fields for ", splines[i].dimension(), " components");
+    for (int c = 0; c < splines[i].dimension(); ++c)
+      patches.push_back(
+          {component_of(splines[i], c), {field_on(mappings[i].get(), exact[c]), {}, up_to_constant}, mappings[i]});
+  }
   return all_error_norms(patches).plain;
 }
 

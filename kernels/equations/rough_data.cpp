@@ -253,19 +253,19 @@ void add_rough_data(const Candidate<D>& candidate, const Survey<D>& survey, cons
     for (const auto& finding : findings.subspan(begin, end - begin)) {
       const Id element = finding.element;
       kernel.load(element);
-      const auto sums = kernel.sum_over(survey.boxes(element), finding.is_rough[PoissonSurvey<D>::diffusion]);
+      const auto sums = kernel.sum_over(survey.boxes(element), finding.is_rough[BalanceSurvey<D>::diffusion]);
       const std::span<const BoxIn<D>> known = used.boxes(element);
       const double supplied = &used == &survey ? sums.supply
                               : known.empty()  ? kernel.supply_by(quadrature)
                                                : kernel.sum_over(known, {}).supply;
       const double doubt =
-          finding.doubt[PoissonSurvey<D>::source] + finding.doubt[PoissonSurvey<D>::reaction] * kernel.largest_value();
+          finding.doubt[BalanceSurvey<D>::source] + finding.doubt[BalanceSurvey<D>::reaction] * kernel.largest_value();
       const SpaceData<D>& space = candidate.space();
       errors.stray_load[element] += (std::abs(sums.supply - supplied) + doubt) *
                                     (sums.supply_left > 0 ? sums.felt_supply_left / sums.supply_left : 1) *
                                     freedom(candidate.problem.boundary, space.element(element), space.domain,
                                             part_of(space.domain, on_each_axis<D>(std::size_t{4}), 0));
-      if (finding.is_rough[PoissonSurvey<D>::diffusion] != PerAxis<bool, D>{}) {
+      if (finding.is_rough[BalanceSurvey<D>::diffusion] != PerAxis<bool, D>{}) {
         // The element residual need not fear the soft part any more: the flux term answers for it.
         errors.upper[element] *= errors.softest[element] / kernel.mean_diffusion();
         errors.lower[element] *= errors.softest[element] / kernel.mean_diffusion();
@@ -278,7 +278,7 @@ void add_rough_data(const Candidate<D>& candidate, const Survey<D>& survey, cons
       // A feature that is rough across the element gains nothing from a shorter one.
       double reach = smallest_of(lengths);
       for (const Axis axis : axes<D>) {
-        if (finding.is_rough[PoissonSurvey<D>::source][axis] || finding.is_rough[PoissonSurvey<D>::reaction][axis])
+        if (finding.is_rough[BalanceSurvey<D>::source][axis] || finding.is_rough[BalanceSurvey<D>::reaction][axis])
           reach = std::max(reach, lengths[axis]);
       }
       errors.upper[element] += local * reach * reach;

@@ -39,7 +39,7 @@ double detail::condition_of(const multipatch::Spaces<D>& spaces, const Posed<D>&
 
 template <int D>
 Solved<D> detail::solve_posed(const multipatch::Spaces<D>& spaces, const Posed<D>& problem, const SolveOptions& options,
-                              std::span<const PoissonSurvey<D>> surveys, std::optional<double> goal) {
+                              std::span<const BalanceSurvey<D>> surveys, std::optional<double> goal) {
   require_on(problem.mappings, spaces);
   Stopwatch watch;
   const Discretisation<D> discrete(spaces, problem, options.quadrature, surveys);

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "kernels/adaptivity/loop.hpp"
-#include "kernels/equations/poisson_survey.hpp"
+#include "kernels/equations/balance_survey.hpp"
 
 namespace weft::detail {
 
@@ -17,7 +17,7 @@ struct Solved {
 /// a goal, an iterative solver goes on until its remainder is about that small.
 template <int D>
 Solved<D> solve_posed(const multipatch::Spaces<D>& spaces, const Posed<D>& problem, const SolveOptions& options,
-                      std::span<const PoissonSurvey<D>> surveys = {}, std::optional<double> goal = {});
+                      std::span<const BalanceSurvey<D>> surveys = {}, std::optional<double> goal = {});
 
 template <int D>
 multipatch::Adapted<D> adapt_posed(const multipatch::Spaces<D>& start, const Posed<D>& problem,

@@ -14,7 +14,10 @@ endif()
 add_executable(layer layer.cpp)
 target_link_libraries(layer PRIVATE weft::weft)
 
-# The same program, with all of it in a shared library.
+add_executable(solid solid.cpp)
+target_link_libraries(solid PRIVATE weft::weft)
+
+# The first program, with all of it in a shared library.
 add_library(shared SHARED layer.cpp)
 target_link_libraries(shared PRIVATE weft::weft $<TARGET_NAME_IF_EXISTS:weft::petsc>)
 target_link_options(shared PRIVATE LINKER:--no-undefined)

@@ -44,7 +44,7 @@ void check_cut_box(int seed) {
     refine(domain, spaces,
            mark_functions(domain, spaces, std::vector{BasicRegion<D>::point(detail::on_each_axis<D>(0.5))}), options);
   const auto solution = solve(domain, spaces, problem, {seed % 4 == 1 ? Solver::cholmod : Solver::multigrid});
-  CHECK(error_norms(domain, solution, u).h1 < 1e-7);
+  CHECK(error_norms(domain, solution.splines, {u}).h1 < 1e-7);
   const volume::Point point{random.real(), random.real(), D == 2 ? 0 : random.real()};
   const auto [x, y, z] = point;
   CHECK(largest_difference(evaluate(domain, solution.splines, {point}, true),
@@ -86,7 +86,7 @@ TEST_CASE("a collapsed side is no boundary, on a surface and in a volume") {
   const multipatch::PoissonProblem problem{1.0, {ConditionKind::dirichlet, u}};
   const auto flat =
       adapt_poisson(disc, solution_spaces(disc, {2, 2}, {4, 4}), problem, {.tolerance = 2e-3}, {Solver::multigrid});
-  CHECK((flat.stop == Stop::tolerance && error_norms(disc, flat.last.solution, u).h1 < 2e-3));
+  CHECK((flat.stop == Stop::tolerance && error_norms(disc, flat.last.solution.splines, {u}).h1 < 2e-3));
   CHECK(value_at(disc, flat.last.solution, {}) == doctest::Approx(0.25).epsilon(1e-4));
   CHECK_REFUSES(solve(disc, solution_spaces(disc, {2, 2}, {1, 1}), {.sides = {{inner_side, {}}}}), InputError,
                 "is collapsed");
@@ -122,7 +122,7 @@ TEST_CASE("on a sphere the gradient is the surface's own") {
       adapt_poisson(sphere, solution_spaces(sphere, {3, 3}, {2, 2}), problem, {.tolerance = 3e-3, .resolution = 400});
   const multipatch::Solution<2>& solution = adapted.last.solution;
   CHECK((adapted.stop == Stop::tolerance && solution.up_to_constant &&
-         error_norms(sphere, solution, harmonic).h1 < 3e-3));
+         error_norms(sphere, solution.splines, {harmonic}, true).h1 < 3e-3));
   CHECK(largest_difference(evaluate(sphere, solution.splines, {{1, 0, 0}}, true), std::array{0.0, 0.0, 1.0, 1.0}) <
         2e-3);
   CHECK_REFUSES(value_at(sphere, solution, {0.9, 0, 0}), InputError, "not on the geometry");
@@ -139,7 +139,7 @@ TEST_CASE("a corner singularity between patches converges at the optimal rate, w
   const auto watch = [&](const multipatch::Step<2>& step) {
     std::size_t functions = 0;
     for (const Spline& patch : step.solution.splines) functions += patch.space().function_count();
-    const double error = error_norms(domain, step.solution, u).h1;
+    const double error = error_norms(domain, step.solution.splines, {u}).h1;
     CHECK((error < step.estimate && step.estimate < 10 * error && step.solution.iterations <= 25));
     if (functions > 2500) history.emplace_back(functions, error);
     return true;
@@ -160,7 +160,7 @@ TEST_CASE("a part of a domain without a Dirichlet side is named") {
 TEST_CASE("the L-shape and the cube give their known integrals") {
   // With a load of 1 the integral of u is the square of its energy.
   const auto integral = [](const auto& domain, const auto& solution) {
-    const ErrorNorms norms = error_norms(domain, solution, 0.0);
+    const ErrorNorms norms = error_norms(domain, solution.splines, {0.0});
     return norms.h1 * norms.h1 - norms.l2 * norms.l2;
   };
   const auto l_path = public_data("geo_Lshaped_mp_b.txt");

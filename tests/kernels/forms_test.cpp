@@ -55,7 +55,7 @@ void check_coupled_system(int seed, Solver solver) {
                              at.right((flux + at.x() * at.y() * at.y()) * v[1]);
                            }});
   const forms::Splines<D> solution = solve(unknowns, form, {solver}).splines;
-  CHECK(forms::error_norms(domain, solution, {p, q}).h1 < 1e-7);
+  CHECK(error_norms(domain, solution, {p, q}).h1 < 1e-7);
   const forms::System system = assemble(unknowns, form);
   CHECK((system.matrix * unknowns.values(solution) - system.load).norm() < 1e-8);
   forms::LinearSolver again(unknowns, system.matrix, {solver});
@@ -144,7 +144,7 @@ TEST_CASE("a plate with given slopes converges on a ring") {
                            {{ring.boundary(), exact, {}, slope}});
   };
   const auto error = [&](std::size_t cells) {
-    return forms::error_norms(ring, solve(unknowns(3, cells), plate).splines, {exact}).l2;
+    return error_norms(ring, solve(unknowns(3, cells), plate).splines, {exact}).l2;
   };
   CHECK(std::log2(error(16) / error(32)) > 3.7);
   CHECK_REFUSES(solve(unknowns(1, 8), plate), InputError, "kinks at degree 1");
@@ -158,8 +158,13 @@ TEST_CASE("integrals, sizes, normals and splines as fields") {
   CHECK(forms::integrate(
             ring, spaces, [](At at) { return at.x() * at.normal(0); }, ring.boundary()) ==
         doctest::Approx(3 * std::numbers::pi));
-  const forms::Field y = forms::field_of(ring, ring.patches(), 1);
+  const forms::Field y = field_of(ring, ring.patches(), 1);
   CHECK(forms::integrate(ring, spaces, [given = Given(y)](At at) { return std::abs(at(given) - at.y()); }) < 1e-9);
+
+  const Spline plane = Spline::identity(Space::uniform({1, 1}, {1, 1}));
+  CHECK(evaluate(quasi_interpolate(Space::uniform({2, 2}, {3, 3}), field_of(plane, 1)), {{0.2, 0.7}})[0] ==
+        doctest::Approx(0.7));
+  CHECK_REFUSES(field_of(plane, 2), InputError, "no component 2");
 
   const auto box = Domain<3>::box({{0, 6}, {0, 2}, {0, 1}});
   const forms::Spaces<3> cells = solution_spaces(box, {1, 1, 1}, {2, 1, 1});
@@ -182,9 +187,9 @@ TEST_CASE("a saddle point and an indefinite form go to the LU factors") {
     at.right((eigenvalue - 60) * at(f) * v);
   }};
   for (const Solver solver : {Solver::cholmod, Solver::multigrid})
-    CHECK(forms::error_norms(box, solve(forms::Unknowns(box, spaces, {{box.boundary()}}), waves, {solver}).splines,
-                             {mode})
-              .l2 < 1e-7);
+    CHECK(
+        error_norms(box, solve(forms::Unknowns(box, spaces, {{box.boundary()}}), waves, {solver}).splines, {mode}).l2 <
+        1e-7);
   // lap lap u = f as two equations, one of which has no diagonal.
   const forms::Form mixed{[f = Given(mode)](At at, Trial u, Test v) {
     at.left(-u[1] * v[1]);

@@ -43,8 +43,8 @@ void check_refinement_across(int seed, Strategy strategy) {
   const std::vector<double> values = evaluate(domain, before, points);
   CHECK(largest_difference(evaluate(domain, splines, points), values) < 1e-13);
   // Solving checks that the traces match, and a larger space gives this problem a larger integral.
-  CHECK(error_norms(domain, solve(domain, detail::spaces_of(splines), {.source = 1.0}), 0.0).h1 >
-        error_norms(domain, multipatch::Solution<D>{before}, 0.0).h1);
+  CHECK(error_norms(domain, solve(domain, detail::spaces_of(splines), {.source = 1.0}).splines, {0.0}).h1 >
+        error_norms(domain, before, {0.0}).h1);
   if (strategy != Strategy::graded) return;
   const std::vector everywhere{BasicRegion<D>::everywhere()};
   CHECK(coarsen(domain, splines, mark_functions(domain, detail::spaces_of(splines), everywhere)));

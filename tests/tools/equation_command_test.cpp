@@ -132,7 +132,7 @@ TEST_CASE("advection, Robin sides and a negative reaction meet their tolerance")
               "poisson --reaction -(2*pi^2+1e-4) --source -1e-4*sin(pi*x)*sin(pi*y) --exact sin(pi*x)*sin(pi*y)", 0.05);
   // The flow enters by a side without a condition, so the form does not bound the energy.
   check_claim(folder,
-              "poisson --degree 1 --cells 6 --advection 8;0 --neumann 0 --dirichlet right:0 --source 1 --exact "
+              "poisson --degree 2 --advection 8;0 --neumann 0 --dirichlet right:0 --source 1 --exact "
               "(exp(8)-exp(8*x))/64+(x-1)/8",
               3);
 }

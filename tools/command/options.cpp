@@ -51,6 +51,11 @@ std::vector<std::string> to_list(std::string_view text, std::size_t fewest, std:
   return parts;
 }
 
+Axis axis_prefix(std::string_view text, int directions, const char* usage) {
+  if (text.size() < 2 || text[0] < 'x' || text[0] >= 'x' + directions || text[1] != ':') throw InputError(usage);
+  return static_cast<Axis>(text[0] - 'x');
+}
+
 std::vector<double> to_numbers(std::string_view text, std::size_t fewest, std::size_t most) {
   std::vector<double> numbers;
   for (const std::string& part : to_list(text, fewest, most)) numbers.push_back(to_number(part));

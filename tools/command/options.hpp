@@ -8,6 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include <weft/types.hpp>
+
 namespace weft::cli {
 
 /// One number, in any locale. These throw InputError.
@@ -17,6 +19,8 @@ std::size_t to_count(std::string_view text);
 int to_int(std::string_view text);
 /// From `fewest` to `most` parts between commas.
 std::vector<std::string> to_list(std::string_view text, std::size_t fewest, std::size_t most);
+/// From text that starts with x:, y: or, if there are three directions, z:. Else throws InputError with `usage`.
+Axis axis_prefix(std::string_view text, int directions, const char* usage);
 std::vector<double> to_numbers(std::string_view text, std::size_t fewest, std::size_t most);
 
 /// Declares a subcommand's options. An InputError from a handler is reported with the option's name and value.

@@ -67,9 +67,8 @@ void Outputs::declare(Options& options) {
   options.flag("--no-mesh", "Leave the meshlines out", no_mesh_);
   options.value("--slice", "z:AT", "The plane of a volume's parameters that SVG shows (default: the middle z)", slice_,
                 [](std::string_view text) {
-                  if (text.size() < 2 || text[0] < 'x' || text[0] > 'z' || text[1] != ':')
-                    throw InputError("a slice is x:AT, y:AT or z:AT");
-                  return std::pair(static_cast<Axis>(text[0] - 'x'), to_number(text.substr(2)));
+                  const Axis axis = axis_prefix(text, 3, "a slice is x:AT, y:AT or z:AT");
+                  return std::pair(axis, to_number(text.substr(2)));
                 });
   options.flag("--parametric", "Draw the parameter domain, not the geometry", parametric_);
 }

@@ -34,21 +34,18 @@ PerAxis<T, D> for_each_axis(const char* option, const std::vector<T>& values, T 
 }
 
 volume::Meshline to_rectangle(std::string_view text) {
-  if (text.size() < 2 || text[0] < 'x' || text[0] > 'z' || text[1] != ':')
-    throw InputError("a rectangle is x:AT,Y0,Y1,Z0,Z1[,MULT], or the same with y: or z: and the other two ranges");
+  const Axis axis = axis_prefix(
+      text, 3, "a rectangle is x:AT,Y0,Y1,Z0,Z1[,MULT], or the same with y: or z: and the other two ranges");
   const std::vector<double> numbers = to_numbers(text.substr(2), 5, 6);
-  return {static_cast<Axis>(text[0] - 'x'), numbers[0], box_from<2>(std::span(numbers).subspan(1)),
+  return {axis, numbers[0], box_from<2>(std::span(numbers).subspan(1)),
           numbers.size() > 5 ? to_int(text.substr(text.rfind(',') + 1)) : 1};
 }
 
 Meshline to_line(std::string_view text) {
-  if (!text.starts_with("x:") && !text.starts_with("y:"))
-    throw InputError("a line is x:AT,FROM,TO[,MULT] or y:AT,FROM,TO[,MULT]");
+  const Axis axis = axis_prefix(text, 2, "a line is x:AT,FROM,TO[,MULT] or y:AT,FROM,TO[,MULT]");
   const std::vector<std::string> parts = to_list(text.substr(2), 3, 4);
-  return {text[0] == 'x' ? Axis::x : Axis::y,
-          to_number(parts[0]),
-          {to_number(parts[1]), to_number(parts[2])},
-          parts.size() > 3 ? to_int(parts[3]) : 1};
+  return {
+      axis, to_number(parts[0]), {to_number(parts[1]), to_number(parts[2])}, parts.size() > 3 ? to_int(parts[3]) : 1};
 }
 
 }  // namespace

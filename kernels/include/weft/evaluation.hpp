@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include <weft/field.hpp>
 #include <weft/spline.hpp>
 
 namespace weft {
@@ -36,6 +37,10 @@ BasisValues evaluate_basis(const Space& space, const std::vector<Point>& points,
 namespace detail {
 struct QuadratureVisit;
 }
+
+/// One component of a spline, as a function of its parameters. It keeps a copy.
+template <int D>
+BasicField<D> field_of(const BasicSpline<D>& spline, int component = 0);
 
 /// The basis at the Gauss points of one element, in parameter coordinates. It lasts for one call of the visitor.
 template <int D>

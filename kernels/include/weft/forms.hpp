@@ -122,14 +122,6 @@ template <int D>
 double integrate(const Domain<D>& domain, const Spaces<D>& spaces, const Density& density,
                  const std::optional<std::vector<PatchSide>>& sides = {});
 
-/// With a field for each component.
-template <int D>
-ErrorNorms error_norms(const Domain<D>& domain, const Splines<D>& splines, const std::vector<Field>& exact);
-
-/// One component, as a function of physical points. It inverts the map at each, so integrands should take a Given.
-template <int D>
-Field field_of(const Domain<D>& domain, const Splines<D>& splines, int component = 0);
-
 template <int D>
 struct Estimated {
   Solution<D> solution;

@@ -123,6 +123,11 @@ class Field {
   bool is_general_ = false;
 };
 
+/// One component, as a function of physical points. It inverts the map at each, so integrands should take a
+/// forms::Given.
+template <int D>
+Field field_of(const Domain<D>& domain, const Splines<D>& splines, int component = 0);
+
 struct Condition {
   ConditionKind kind = ConditionKind::dirichlet;
   Field data = 0.0;
@@ -178,9 +183,10 @@ Adapted<D> adapt_poisson(const Domain<D>& domain, const Spaces<D>& start, const 
                          const BasicAdaptOptions<D>& options = {}, const SolveOptions& solve_options = {},
                          const std::type_identity_t<std::function<bool(const Step<D>&)>>& progress = {});
 
-/// For a solution that is `up_to_constant`, the mean error is taken off.
+/// Against a field for each component. With `up_to_constant`, the mean error of a scalar is taken off.
 template <int D>
-ErrorNorms error_norms(const Domain<D>& domain, const Solution<D>& solution, const Field& exact);
+ErrorNorms error_norms(const Domain<D>& domain, const Splines<D>& splines, const std::vector<Field>& exact,
+                       bool up_to_constant = false);
 
 /// The integral of a du/dn over these sides, with the outward normal n.
 template <int D>

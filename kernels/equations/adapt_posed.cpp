@@ -1,6 +1,6 @@
 #include "engine/base/stopwatch.hpp"
 #include "kernels/assembly/layout.hpp"
-#include "kernels/equations/poisson_estimator.hpp"
+#include "kernels/equations/estimator.hpp"
 #include "kernels/equations/solve.hpp"
 
 namespace weft {
@@ -10,10 +10,10 @@ using namespace detail;
 namespace {
 
 template <int D>
-class PoissonLoop {
+class PosedLoop {
  public:
-  PoissonLoop(const multipatch::Spaces<D>& start, const Posed<D>& problem, const BasicAdaptOptions<D>& options,
-              const SolveOptions& solve_options)
+  PosedLoop(const multipatch::Spaces<D>& start, const Posed<D>& problem, const BasicAdaptOptions<D>& options,
+            const SolveOptions& solve_options)
       : problem_(problem),
         options_(options),
         solve_options_(solve_options),
@@ -118,7 +118,7 @@ class PoissonLoop {
   }
 
   /// Keeps the turn's estimate if that is larger.
-  void estimate(Turn<D>& turn, const std::vector<PoissonSurvey<D>>& surveys) {
+  void estimate(Turn<D>& turn, const std::vector<BalanceSurvey<D>>& surveys) {
     Assessment<D> found = estimator_.assess(turn.step.solution.splines, surveys, surveys_);
     Singularities<D>& worst = estimator_.singularities()[found.worst_patch];
     worst.observe(found.worst);
@@ -136,8 +136,8 @@ class PoissonLoop {
   const Posed<D>& problem_;
   const BasicAdaptOptions<D>& options_;
   const SolveOptions& solve_options_;
-  PoissonEstimator<D> estimator_;
-  std::vector<PoissonSurvey<D>> surveys_;
+  Estimator<D> estimator_;
+  std::vector<BalanceSurvey<D>> surveys_;
   double expected_error_;
   double solver_error_ = 0;
   double phase_ = 0;
@@ -146,9 +146,9 @@ class PoissonLoop {
 };
 
 template <int D>
-Looped<D> poisson_loop(const multipatch::Spaces<D>& start, const Posed<D>& problem, const Steering<D>& steering,
-                       const SolveOptions& options) {
-  PoissonLoop<D> loop(start, problem, steering.options, options);
+Looped<D> posed_loop(const multipatch::Spaces<D>& start, const Posed<D>& problem, const Steering<D>& steering,
+                     const SolveOptions& options) {
+  PosedLoop<D> loop(start, problem, steering.options, options);
   const LoopMethod<D> method{[&](const multipatch::Splines<D>& previous) { return loop.compute(previous); },
                              [&](Turn<D>& turn) { loop.look_closer(turn); }};
   Looped<D> looped = run_loop(problem.topology, start, method, steering);
@@ -161,7 +161,7 @@ Looped<D> poisson_loop(const multipatch::Spaces<D>& start, const Posed<D>& probl
 template <int D>
 multipatch::Adapted<D> detail::adapt_posed(const multipatch::Spaces<D>& start, const Posed<D>& problem,
                                            const Steering<D>& steering, const SolveOptions& options) {
-  return poisson_loop(start, problem, steering, options).on_domain();
+  return posed_loop(start, problem, steering, options).on_domain();
 }
 
 namespace detail {
@@ -170,12 +170,12 @@ WEFT_IN_BOTH_DIMENSIONS(adapt_posed);
 
 Adapted adapt_poisson(const Space& start, const PoissonProblem& problem, const AdaptOptions& options,
                       const SolveOptions& solve_options) {
-  return poisson_loop<2>({start}, {problem, data_of(start)}, Steering<2>::of(options), solve_options).on_one_patch();
+  return posed_loop<2>({start}, {problem, data_of(start)}, Steering<2>::of(options), solve_options).on_one_patch();
 }
 
 volume::Adapted volume::adapt_poisson(const Space& start, const PoissonProblem& problem, const AdaptOptions& options,
                                       const SolveOptions& solve_options) {
-  return poisson_loop<3>({start}, {problem, data_of(start)}, Steering<3>::of(options), solve_options).on_one_patch();
+  return posed_loop<3>({start}, {problem, data_of(start)}, Steering<3>::of(options), solve_options).on_one_patch();
 }
 
 }  // namespace weft

@@ -10,13 +10,13 @@ namespace weft::detail {
 
 /// Where the data of a Poisson problem are rough.
 template <int D>
-struct PoissonSurvey {
+struct BalanceSurvey {
   /// The fields of `interior`. Each side has its condition's, and the Robin coefficient.
   enum Datum : std::uint8_t { source, diffusion, reaction };
 
   /// Finds nothing.
-  PoissonSurvey() = default;
-  PoissonSurvey(const SpaceData<D>& space, const Mapping<D>* mapping, const BasicPoissonProblem<D>& problem,
+  BalanceSurvey() = default;
+  BalanceSurvey(const SpaceData<D>& space, const Mapping<D>* mapping, const BasicPoissonProblem<D>& problem,
                 const typename Posed<D>::BySide& robin, std::size_t across)
       : resolution(across),
         interior(space, mapping, std::array{&problem.source, &problem.diffusion, &problem.reaction}, across) {
@@ -38,13 +38,13 @@ struct PoissonSurvey {
 
 /// One for each balance.
 template <int D>
-std::vector<PoissonSurvey<D>> survey_patches(const PatchSpaces<D>& spaces, const Posed<D>& problem,
+std::vector<BalanceSurvey<D>> survey_patches(const PatchSpaces<D>& spaces, const Posed<D>& problem,
                                              std::size_t across) {
-  std::vector<PoissonSurvey<D>> surveys(problem.balances.size());
+  std::vector<BalanceSurvey<D>> surveys(problem.balances.size());
   parallel_chunks(surveys.size(), [&](std::size_t i) {
     const std::size_t patch = i % spaces.size();
     surveys[i] =
-        PoissonSurvey<D>(spaces[patch], problem.mapping(patch), problem.balances[i], problem.robin[patch], across);
+        BalanceSurvey<D>(spaces[patch], problem.mapping(patch), problem.balances[i], problem.robin[patch], across);
   });
   return surveys;
 }

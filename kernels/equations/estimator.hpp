@@ -22,12 +22,12 @@ struct Assessment {
 
 /// Keeps references to its arguments.
 template <int D>
-class PoissonEstimator {
+class Estimator {
  public:
-  using Surveys = std::span<const PoissonSurvey<D>>;
+  using Surveys = std::span<const BalanceSurvey<D>>;
 
   /// `options` are those of the solves that it is to judge.
-  PoissonEstimator(const multipatch::Spaces<D>& spaces, const Posed<D>& problem, const SolveOptions& options);
+  Estimator(const multipatch::Spaces<D>& spaces, const Posed<D>& problem, const SolveOptions& options);
 
   /// By patch.
   std::vector<Singularities<D>>& singularities() { return singularities_; }

@@ -1,0 +1,42 @@
+// The loop on a user's errors by element.
+
+#include <weft/forms.hpp>
+
+#include "kernels/adaptivity/loop.hpp"
+#include "kernels/adaptivity/sharing.hpp"
+
+namespace weft::forms {
+
+using namespace detail;
+
+template <int D>
+Adapted<D> adapt(const Domain<D>& domain, const Spaces<D>& start,
+                 const std::type_identity_t<std::function<Estimated<D>(const Spaces<D>&, const Splines<D>&)>>& compute,
+                 const BasicAdaptOptions<D>& options,
+                 const std::type_identity_t<std::function<bool(const Step<D>&)>>& progress) {
+  const DomainData<D>& data = data_of(domain);
+  require_on(data.mappings, start);
+  const auto take_turn = [&](const Splines<D>& previous) {
+    Estimated<D> result = compute(spaces_of(previous), previous);
+    require_on(data.mappings, result.solution.splines);
+    require_one_each(result.squared_errors.size(), start.size(), "lists of errors");
+    Turn<D> turn{{std::move(result.solution)}};
+    for (std::size_t i = 0; i < start.size(); ++i) {
+      const std::vector<double>& errors = result.squared_errors[i];
+      const SpaceData<D>& space = data_of(turn.step.solution.splines[i].space());
+      if (errors.size() != space.element_count())
+        fail<InputError>("there are ", errors.size(), " errors for the ", space.element_count(), " elements of patch ",
+                         i);
+      if (std::any_of(errors.begin(), errors.end(), [](double error) { return !(error >= 0); }))
+        throw InputError("a squared error is negative, or not a number");
+      turn.step.estimate = std::hypot(turn.step.estimate, std::sqrt(total_of(errors)));
+      turn.indicators.push_back(share_among_functions(space, element_table(space, Order::any), errors));
+    }
+    return turn;
+  };
+  return run_loop<D>(data.topology, start, {take_turn}, Steering<D>::on(data, options, progress)).on_domain();
+}
+
+WEFT_IN_BOTH_DIMENSIONS(adapt);
+
+}  // namespace weft::forms
