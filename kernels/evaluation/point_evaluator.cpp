@@ -59,27 +59,25 @@ void PointBatch<D>::load(std::span<const PointIn<D>> points) {
   // Points on grids, and sorted ones, mostly stay in the element. For others all guesses are fetched at once.
   const bool guesses = guesses_ != nullptr && std::exchange(misses_, 0) > lanes / 2;
   std::array<BoxIn<D>, lanes> boxes;
-  for (std::size_t lane = 0; lane < lanes && guesses; ++lane) {
+  const BoxIn<D> domain = space_.domain;
+  for (std::size_t lane = 0; lane < lanes && guesses; ++lane)
     elements_[lane] = guesses_->at(inside[lane]).load(std::memory_order_relaxed);
-    boxes[lane] = space_.element(elements_[lane]);
-  }
+  for (std::size_t lane = 0; lane < lanes && guesses; ++lane) boxes[lane] = space_.element(elements_[lane]);
   for (std::size_t lane = 0; lane < lanes; ++lane) {
-    const PointIn<D> point = inside[lane];
-    BoxIn<D>& box = boxes[lane];
-    if (!guesses) box = space_.element(elements_[lane] = last);
-    if (!holds(box, point, space_.domain)) {
-      box = space_.element(elements_[lane] = locate(space_, point, cursor_));
-      if (guesses) guesses_->at(point).store(elements_[lane], std::memory_order_relaxed);
+    if (!guesses) boxes[lane] = space_.element(elements_[lane] = last);
+    if (!holds(boxes[lane], inside[lane], domain)) {
+      boxes[lane] = space_.element(elements_[lane] = locate(space_, inside[lane], cursor_));
+      if (guesses) guesses_->at(inside[lane]).store(elements_[lane], std::memory_order_relaxed);
     }
     misses_ += static_cast<std::size_t>(std::exchange(last, elements_[lane]) != elements_[lane]);
-    for (const Axis axis : axes<D>) {
-      const auto k = static_cast<std::size_t>(axis);
-      input_.at(k, lane) = (point[axis] - box[axis].lo) / box[axis].length();
-      if (order_ > 0) input_.at(D + k, lane) = 1 / box[axis].length();
-    }
   }
   for (const Axis axis : axes<D>) {
     const auto k = static_cast<std::size_t>(axis);
+    double* __restrict const places = input_.pack(k);
+    for (std::size_t lane = 0; lane < lanes; ++lane)
+      places[lane] = (inside[lane][axis] - boxes[lane][axis].lo) / boxes[lane][axis].length();
+    for (std::size_t lane = 0; lane < lanes && order_ > 0; ++lane)
+      input_.at(D + k, lane) = 1 / boxes[lane][axis].length();
     const int degree = space_.degree[axis];
     bernstein_basis(degree, std::min(order_, degree), input_.pack(k), input_.pack(D + k),
                     basis_[axis].resize(orders(axis) * (degree + 1)));
@@ -137,13 +135,10 @@ const Packs& PointEvaluator<D>::contract_all() {
 }
 
 template <int D>
-void PointEvaluator<D>::evaluate(std::span<const PointIn<D>> points, double* values) {
-  points_.load(points);
+void PointEvaluator<D>::find_derivatives(std::size_t count, double* out) {
   const std::size_t components = coefficients_.width();
   const std::size_t stride = derivatives_up_to<D>(order_) * components;
-  if (rational_) homogeneous_.resize(lanes * stride);
-  double* const out = rational_ ? homogeneous_.data() : values;
-  if (order_ > 0) std::fill_n(out, points.size() * stride, 0.0);
+  if (order_ > 0) std::fill_n(out, count * stride, 0.0);
 
   const auto orders = per_axis<D>([&](Axis axis) { return points_.orders(axis); });
   for (std::size_t component = 0; component < components; ++component) {
@@ -153,9 +148,31 @@ void PointEvaluator<D>::evaluate(std::span<const PointIn<D>> points, double* val
       std::size_t at = 0;
       for (const Axis axis : axes<D>) at = at * orders[axis] + counts[axis];
       double* const first = out + derivative_index(counts) * components + component;
-      for (std::size_t lane = 0; lane < points.size(); ++lane) first[lane * stride] = derivatives.at(at, lane);
+      for (std::size_t lane = 0; lane < count; ++lane) first[lane * stride] = derivatives.at(at, lane);
     });
   }
+}
+
+template <int D>
+void PointEvaluator<D>::find_values_in_table(std::size_t count, double* out) {
+  BernsteinValues basis;
+  for (int d = 0; d < D; ++d) {
+    basis.counts[d] = space_.degree[axes<D>[d]] + 1;
+    basis.values[d] = points_.basis(axes<D>[d]).data;
+  }
+  std::array<const double*, lanes> rows;
+  for (std::size_t lane = 0; lane < count; ++lane) rows[lane] = table_[points_.element(lane)].data();
+  polynomial_values(basis, {rows.data(), count}, coefficients_.width(), out);
+}
+
+template <int D>
+void PointEvaluator<D>::evaluate(std::span<const PointIn<D>> points, double* values) {
+  points_.load(points);
+  const std::size_t components = coefficients_.width();
+  const std::size_t stride = derivatives_up_to<D>(order_) * components;
+  if (rational_) homogeneous_.resize(lanes * stride);
+  double* const out = rational_ ? homogeneous_.data() : values;
+  order_ == 0 && table_.width() > 0 ? find_values_in_table(points.size(), out) : find_derivatives(points.size(), out);
   if (!rational_) return;
   for (std::size_t lane = 0; lane < points.size(); ++lane) {
     divide(out + lane * stride, values + lane * derivatives_up_to<D>(order_) * (components - 1));

@@ -106,6 +106,8 @@ class PointEvaluator {
  private:
   void load_polynomial(std::size_t component);
   const Packs& contract_all();
+  void find_derivatives(std::size_t count, double* out);
+  void find_values_in_table(std::size_t count, double* out);
   void divide(const double* homogeneous, double* values) const;
 
   const SpaceData<D>& space_;

@@ -113,6 +113,42 @@ void bernstein_basis(int degree, int order, const double* t, const double* scale
   }
 }
 
+/// `Fixed` is the count on x and y, or 0 for any.
+template <std::size_t Fixed>
+void values_of(const BernsteinValues& basis, std::span<const double* const> coefficients, std::size_t components,
+               double* out) {
+  constexpr hn::CappedTag<double, 1> one;
+  const std::size_t columns = Fixed > 0 ? Fixed : basis.counts[0];
+  const std::size_t rows = Fixed > 0 ? Fixed : basis.counts[1];
+  for (std::size_t lane = 0; lane < coefficients.size(); ++lane) {
+    const double* coefficient = coefficients[lane];
+    for (std::size_t component = 0; component < components; ++component) {
+      auto total = hn::Zero(one);
+      for (std::size_t k = 0; k < basis.counts[2]; ++k) {
+        auto plane = hn::Zero(one);
+        WEFT_UNROLL(4)
+        for (std::size_t j = 0; j < rows; ++j) {
+          auto line = hn::Zero(one);
+          WEFT_UNROLL(4)
+          for (std::size_t i = 0; i < columns; ++i)
+            line = hn::MulAdd(hn::Set(one, *coefficient++), hn::Set(one, basis.values[0][i * lanes + lane]), line);
+          plane = hn::MulAdd(line, hn::Set(one, basis.values[1][j * lanes + lane]), plane);
+        }
+        total = basis.values[2] == nullptr ? plane
+                                           : hn::MulAdd(plane, hn::Set(one, basis.values[2][k * lanes + lane]), total);
+      }
+      *out++ = hn::GetLane(total);
+    }
+  }
+}
+
+void polynomial_values(BernsteinValues basis, std::span<const double* const> coefficients, std::size_t components,
+                       double* out) {
+  constexpr std::array compiled{values_of<0>, values_of<0>, values_of<2>, values_of<3>, values_of<4>};
+  const std::size_t count = basis.counts[0];
+  compiled[count == basis.counts[1] && count < compiled.size() ? count : 0](basis, coefficients, components, out);
+}
+
 template <std::size_t Fixed>
 void apply_terms(const double* table, std::size_t rows, std::size_t any_terms, const double* in, std::size_t columns,
                  double* out) {
@@ -457,6 +493,7 @@ namespace weft::detail {
 
 HWY_EXPORT(bernstein_pieces);
 HWY_EXPORT(bernstein_basis);
+HWY_EXPORT(polynomial_values);
 HWY_EXPORT(apply_table);
 HWY_EXPORT(apply_between);
 HWY_EXPORT(contract);
@@ -497,6 +534,11 @@ void scale_columns(const double* a, std::size_t rows, const double* b, std::size
 
 void dot_rows(const double* a, const double* b, std::size_t rows, std::size_t terms, double* out) {
   HWY_DYNAMIC_DISPATCH(dot_rows)(a, b, rows, terms, out);
+}
+
+void polynomial_values(const BernsteinValues& basis, std::span<const double* const> coefficients,
+                       std::size_t components, double* out) {
+  HWY_DYNAMIC_DISPATCH(polynomial_values)(basis, coefficients, components, out);
 }
 
 void add_product(const std::array<const double*, 4>& factors, std::size_t packs, bool adds, double* out) {

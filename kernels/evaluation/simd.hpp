@@ -8,6 +8,7 @@
 
 #include <array>
 #include <cstddef>
+#include <span>
 #include <vector>
 
 #include <weft/types.hpp>
@@ -81,6 +82,13 @@ struct GeneralWeights {
   std::array<std::array<const double*, 3>, most> factors{};
 };
 
+/// The Bernstein polynomials of each axis at one point in each lane. A surface has one on its third axis, which is
+/// null.
+struct BernsteinValues {
+  std::array<std::size_t, 3> counts{1, 1, 1};
+  std::array<const double*, 3> values{};
+};
+
 /// knots[function][degree + 2] -> pieces[function][degree + 1]: the Bernstein coefficients of each B-spline on the
 /// interval ends[0], ends[1], which lies within one of its knot spans, times scales[function] if that is not null.
 void bernstein_pieces(int degree, std::size_t functions, const double* knots, const double* ends, const double* scales,
@@ -89,6 +97,11 @@ void bernstein_pieces(int degree, std::size_t functions, const double* knots, co
 /// basis[derivative][degree + 1]: the Bernstein polynomials at `t`, and their derivatives up to `order` <= degree,
 /// on an interval of length 1 / scale.
 void bernstein_basis(int degree, int order, const double* t, const double* scale, double* basis);
+
+/// out[lane][component], from each lane's own plain array of coefficients, [component][z][y][x]. It has the bits that
+/// contract() would give, without turning the arrays into packs.
+void polynomial_values(const BernsteinValues& basis, std::span<const double* const> coefficients,
+                       std::size_t components, double* out);
 
 /// out[r][c] = sum over k of table[r][k] * in[c][k], where the table holds plain doubles.
 void apply_table(const double* table, std::size_t rows, std::size_t terms, const double* in, std::size_t columns,
