@@ -115,9 +115,9 @@ struct Access {
   /// `coefficients` is null for a bare space.
   template <int D>
   static void replace(BasicRefinable<D> target, std::shared_ptr<SpaceData<D>> data,
-                      std::shared_ptr<Column> coefficients) noexcept {
+                      const std::shared_ptr<Column>& coefficients) noexcept {
     target.space_->data_ = std::move(data);
-    if (target.spline_ != nullptr) target.spline_->coefficients_ = std::move(coefficients);
+    if (target.spline_ != nullptr) target.spline_->coefficients_ = coefficients;
   }
 
   // These stop sharing with any copy first.

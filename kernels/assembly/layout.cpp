@@ -170,7 +170,7 @@ std::vector<std::vector<Hold<D>>> holds_of(const std::vector<forms::Fixed>& cond
 }
 
 template <int D>
-Topology<D> cut_at(Topology<D> topology, std::span<const PatchSide> named, std::size_t patches) {
+Topology<D> cut_along(Topology<D> topology, std::span<const PatchSide> named, std::size_t patches) {
   for (const PatchSide side : named) require_side<D>(side, patches);
   const std::set<PatchSide> all(named.begin(), named.end());
   std::erase_if(topology.joints, [&](const Joint<D>& joint) {
@@ -187,6 +187,6 @@ Topology<D> cut_at(Topology<D> topology, std::span<const PatchSide> named, std::
 template class Layout<2>;
 template class Layout<3>;
 WEFT_IN_BOTH_DIMENSIONS(holds_of);
-WEFT_IN_BOTH_DIMENSIONS(cut_at);
+WEFT_IN_BOTH_DIMENSIONS(cut_along);
 
 }  // namespace weft::detail

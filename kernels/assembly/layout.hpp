@@ -54,7 +54,7 @@ std::vector<std::vector<Hold<D>>> holds_of(const std::vector<forms::Fixed>& cond
 
 /// Without the joints that have a named side. Throws InputError if a named side does not exist, or is collapsed.
 template <int D>
-Topology<D> cut_at(Topology<D> topology, std::span<const PatchSide> named, std::size_t patches);
+Topology<D> cut_along(Topology<D> topology, std::span<const PatchSide> named, std::size_t patches);
 
 /// Of one patch after another. `room` holds them unless there is only one.
 template <int D>

@@ -136,7 +136,7 @@ Unknowns<D>::Unknowns(const Domain<D>& domain, const Spaces<D>& spaces, const st
   require_on(data.mappings, spaces);
   std::vector<PatchSide> named;
   for (const Fixed& condition : fixed) named.insert(named.end(), condition.sides.begin(), condition.sides.end());
-  layout_ = std::make_shared<const Layout<D>>(spaces, data.mappings, cut_at(data.topology, named, spaces.size()),
+  layout_ = std::make_shared<const Layout<D>>(spaces, data.mappings, cut_along(data.topology, named, spaces.size()),
                                               holds_of(fixed, data.mappings, components));
 }
 

@@ -18,7 +18,7 @@ void require_in_plane(const multipatch::Field& z, std::string_view name) {
 template <int D>
 void Posed<D>::place_on(const DomainData<D>* domain, const std::vector<PatchSide>& named) {
   mappings = domain != nullptr ? domain->mappings : Mappings<D>(1);
-  topology = cut_at(domain != nullptr ? domain->topology : Topology<D>(), named, size());
+  topology = cut_along(domain != nullptr ? domain->topology : Topology<D>(), named, size());
   robin.resize(size());
 }
 

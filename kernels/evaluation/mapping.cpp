@@ -27,7 +27,7 @@ bool check_components(const BasicSpline<D>& geometry, Embedding embedding) {
   const auto varies = [&](std::size_t c) {
     return ranges[c].length() > 1e-9 * (ranges[0].length() + ranges[1].length());
   };
-  for (std::size_t c = embedding == Embedding::flat ? D : 3; c < ranges.size(); ++c) {
+  for (std::size_t c = D == 2 && embedding == Embedding::flat ? 2 : 3; c < ranges.size(); ++c) {
     if (!varies(c)) continue;
     fail<InputError>("the geometry is not ", c == 2 ? "planar" : "in three dimensions", ": its component ", c + 1,
                      " varies over ", ranges[c], " (if the last component is a NURBS weight, read the file as rational",

@@ -39,13 +39,13 @@ class GradedEdit {
     return marked_tiles(start_.hierarchy, things, own);
   }
 
-  void commit(std::shared_ptr<Column> coefficients) {
+  void commit(const std::shared_ptr<Column>& coefficients) {
     auto data = std::make_shared<SpaceData<D>>(carrier_.hierarchy());
     data->is_parametric = space_.is_parametric;
     data->next_expansion = space_.next_expansion;
     const bool has_base = space_.hierarchy() != nullptr && space_.graded;
     data->graded = has_base ? space_.graded : std::make_shared<GradedBase<D>>(base_of(start_.hierarchy));
-    Access::replace(target_, std::move(data), std::move(coefficients));
+    Access::replace(target_, std::move(data), coefficients);
   }
 
  private:
@@ -105,14 +105,16 @@ bool coarsen_graded(BasicRefinable<D> target, std::span<const Id> functions, int
   Carrier<D>& carrier = edit.carrier();
   const CellLists<D> needed = needed_cuts(carrier.hierarchy(), edit.marks(Things::functions, functions));
   int done = 0;
-  for (CellLists<D> cuts; done < sweeps && !is_empty(cuts = removable_cuts(carrier.hierarchy(), needed)); ++done) {
+  for (; done < sweeps; ++done) {
+    CellLists<D> cuts = removable_cuts(carrier.hierarchy(), needed);
+    if (is_empty(cuts)) break;
     carrier.make_whole(std::move(cuts));
     drop_idle_cuts(carrier);
   }
   if (done == 0) return false;
-  std::shared_ptr<Column> coefficients = carrier.coefficients();
+  const std::shared_ptr<Column> coefficients = carrier.coefficients();
   if (Access::is_rational(target)) require_positive_weights(*coefficients);
-  edit.commit(std::move(coefficients));
+  edit.commit(coefficients);
   return true;
 }
 

@@ -23,6 +23,8 @@ void check_claim(const Folder& folder, const std::string& line, double tolerance
   CHECK(ratio <= loosest);
 }
 
+std::string held_at(const std::string& solution) { return " --displacement " + solution + " --exact " + solution; }
+
 const std::string steel = "elasticity --young 200 --poisson-ratio 0.25 ";
 
 double energy_of(const Folder& folder, const std::string& line) {
@@ -67,8 +69,7 @@ TEST_CASE("elasticity meets its tolerance") {
     // A gradient of a harmonic function needs no force. This one has a pole just outside.
     const std::string pole = "(x+0.1)/((x+0.1)^2+(y+0.1)^2);(y+0.1)/((x+0.1)^2+(y+0.1)^2)";
     check_claim(folder,
-                "elasticity --young 1 --poisson-ratio 0.3 --plane-strain --geometry @two.g2 --displacement " + pole +
-                    " --exact " + pole + options,
+                "elasticity --young 1 --poisson-ratio 0.3 --plane-strain --geometry @two.g2" + held_at(pole) + options,
                 1e-2 * reach);
   }
   // A cantilever, 100 times as long as it is thick, under an end load, and so on stretched elements at first.
@@ -109,7 +110,7 @@ TEST_CASE("elasticity refuses what has no answer") {
            {"elasticity --young x-0.5 --poisson-ratio 0 --displacement 0;0", "Young's modulus must be positive"},
            {"elasticity --young 1 --poisson-ratio 0.5 --plane-strain --displacement 0;0", "below 0.5, but is 0.5"}}) {
     const Run result = run(folder, line);
-    INFO(line, ": ", result.outcome.message);
+    INFO(result.outcome.message);
     CHECK(has(result.outcome.message, words));
   }
   CHECK(has(notes_of(json_of(folder, steel + "--displacement left:0;0 --traction left:1;0")),

@@ -141,8 +141,8 @@ class Eval : public Command {
     }
     const Mappings<D> mappings = mappings_of(patches);
     require_on(mappings, splines);
-    is_spatial(mappings) ? in_space<3>(splines, mappings, common, notes)
-                         : in_space<D>(splines, mappings, common, notes);
+    if (is_spatial(mappings)) return in_space<3>(splines, mappings, common, notes);
+    in_space<D>(splines, mappings, common, notes);
   }
 
   template <int D>

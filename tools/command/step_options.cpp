@@ -91,9 +91,12 @@ std::vector<detail::RegionMarker<D>> StepOptions::markers(const detail::Mappings
   std::vector<detail::RegionMarker<D>> all;
   if (physical.empty() && !by_error_ && !marks_.empty()) return {detail::parametric_marker(regions<D>(), touch_)};
   for (const Mark& mark : marks_) {
-    all.push_back(physical.empty()               ? detail::parametric_marker<D>({mark.region<D>()}, touch_)
-                  : detail::is_spatial(physical) ? detail::physical_marker(physical, mark.region<3>())
-                                                 : detail::physical_marker(physical, mark.region<D>()));
+    if (detail::is_spatial(physical)) {
+      all.push_back(detail::physical_marker(physical, mark.region<3>()));
+    } else {
+      all.push_back(physical.empty() ? detail::parametric_marker<D>({mark.region<D>()}, touch_)
+                                     : detail::physical_marker(physical, mark.region<D>()));
+    }
   }
   return all;
 }
