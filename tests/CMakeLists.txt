@@ -20,7 +20,12 @@ if(TARGET weft_command)
   add_test(NAME process COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/tools/process-test $<TARGET_FILE:weft_command>)
 endif()
 if(TARGET weft_petsc_command)
-  add_test(NAME petsc COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/tools/petsc-test $<TARGET_FILE:weft_command> ${MPIEXEC_EXECUTABLE})
+  add_executable(petsc_forms tools/petsc_forms.cpp)
+  weft_configure(petsc_forms)
+  target_compile_options(petsc_forms PRIVATE -O0)
+  target_link_libraries(petsc_forms PRIVATE weft::petsc)
+  add_test(NAME petsc COMMAND bash ${CMAKE_CURRENT_SOURCE_DIR}/tools/petsc-test $<TARGET_FILE:weft_command> ${MPIEXEC_EXECUTABLE}
+                              $<TARGET_FILE:petsc_forms>)
 endif()
 
 set(released ${CMAKE_CURRENT_SOURCE_DIR}/released)

@@ -11,7 +11,12 @@ namespace {
 
 /// With a positive diffusion and the boundary in order, only these are left.
 template <int D>
-[[noreturn]] void explain_indefinite(const Discretisation<D>& discrete, const Posed<D>& problem, const Error& error) {
+[[noreturn]] void explain_indefinite(const Discretisation<D>& discrete, const Posed<D>& problem, int quadrature,
+                                     const Error& error) {
+  for (std::size_t i = 0; i < problem.size() && quadrature > 0; ++i) {
+    if (quadrature <= largest_of(discrete.layout().spaces()[i].degree))
+      fail<SolverError>(error.what(), ": the quadrature has too few points; take more than the degree");
+  }
   if (problem.advection)
     fail<SolverError>(error.what(),
                       ": with advection, give u where the flow enters; else the reaction may meet an eigenvalue");
@@ -34,7 +39,11 @@ double detail::condition_of(const multipatch::Spaces<D>& spaces, const Posed<D>&
     throw SolverError("the matrix of a pure Neumann problem is singular, and has no condition number");
   if (problem.advection)
     throw InputError("the condition number is estimated for symmetric matrices only, so not with advection");
-  return estimate_condition(discrete.assemble().matrix.view(), elimination_order(discrete.layout()));
+  try {
+    return estimate_condition(discrete.assemble().matrix.view(), elimination_order(discrete.layout()));
+  } catch (const IndefiniteError& error) {
+    fail<SolverError>(error.what(), ", so its condition number cannot be estimated");
+  }
 }
 
 template <int D>
@@ -61,7 +70,7 @@ Solved<D> detail::solve_posed(const multipatch::Spaces<D>& spaces, const Posed<D
     result.add_notes(solution.notes);
     return {std::move(solution), result.iterated.remainder, result.rounding.energy};
   } catch (const IndefiniteError& error) {
-    explain_indefinite(discrete, problem, error);
+    explain_indefinite(discrete, problem, options.quadrature, error);
   }
 }
 

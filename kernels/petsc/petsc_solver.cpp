@@ -148,6 +148,7 @@ class KrylovMethod : public IterativeSolver {
  public:
   KrylovMethod(SparseRows rows, Nature nature, int block_size, int max_iterations)
       : partition_(rows.rows()), nature_(nature) {
+    const Turn turn;
     fill_matrix(std::move(rows), partition_.starts.back(), nature, block_size, &matrix_.handle);
     check(KSPCreate(PETSC_COMM_WORLD, &method_.handle));
     check(KSPSetOperators(method_.handle, matrix_.handle, matrix_.handle));
@@ -157,6 +158,7 @@ class KrylovMethod : public IterativeSolver {
   }
 
   void multiply(std::span<const double> x, std::span<double> product) override {
+    const Turn turn;
     check(MatMult(matrix_.handle, Share(partition_, x).handle, Share(partition_, product).handle));
     partition_.complete(product);
   }
@@ -169,21 +171,20 @@ class KrylovMethod : public IterativeSolver {
       std::fill(x.begin(), x.end(), 0);
       return 0;
     }
+    const Turn turn;
     check(KSPSetTolerances(method_.handle, tolerance, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
     const Share own_load(partition_, load);
     const Share solution(partition_, x);
-    check(KSPSolve(method_.handle, own_load.handle, solution.handle));
-    KSPConvergedReason reason{};
-    PetscInt iterations = 0;
-    check(KSPGetConvergedReason(method_.handle, &reason));
-    check(KSPGetIterationNumber(method_.handle, &iterations));
+    KSPConvergedReason reason = iterate(own_load.handle, solution.handle);
     if (nature_ == Nature::symmetric &&
         (reason == KSP_DIVERGED_INDEFINITE_MAT || reason == KSP_DIVERGED_INDEFINITE_PC)) {
       nature_ = Nature::general;
       use_gmres(method_.handle);
       check(VecZeroEntries(solution.handle));
-      return solve(Buffer<double>(load), x, tolerance);
+      reason = iterate(own_load.handle, solution.handle);
     }
+    PetscInt iterations = 0;
+    check(KSPGetIterationNumber(method_.handle, &iterations));
     if (reason == KSP_DIVERGED_INDEFINITE_MAT) throw IndefiniteError();
     if (reason < 0)
       fail<SolverError>("PETSc did not converge: ", KSPConvergedReasons[reason], " after ", iterations, " iterations");
@@ -201,8 +202,19 @@ class KrylovMethod : public IterativeSolver {
   }
 
  private:
-  QuietErrors quiet_;
-  BlasThreads one_each_{1};
+  /// For one call only: a user may keep a solver while others work.
+  struct Turn {
+    QuietErrors quiet;
+    BlasThreads one_each{1};
+  };
+
+  KSPConvergedReason iterate(Vec load, Vec solution) {
+    KSPConvergedReason reason{};
+    check(KSPSolve(method_.handle, load, solution));
+    check(KSPGetConvergedReason(method_.handle, &reason));
+    return reason;
+  }
+
   Partition partition_;
   Nature nature_;
   Owned<Mat, MatDestroy> matrix_;

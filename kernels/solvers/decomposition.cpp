@@ -103,7 +103,8 @@ void Decomposition::factorize() {
   const double entries = copies * cholesky_->fill();
   cholesky_.reset();
   require_memory(entries * sizeof(double) + 16.0 * matrix_.offsets[matrix_.rows],
-                 join("the LU factors, of ", Rounded{entries}, " entries,"), "the iterative solvers need far less");
+                 join("the LU factorisation, of ", Rounded{entries}, " entries,"),
+                 "the iterative solvers need far less");
   // UMFPACK wants increasing columns, which coarse matrices lack.
   const SparseRows transposed = transpose(matrix_, matrix_.rows);
   lu_ = std::make_unique<Lu>(transpose(transposed.view(), matrix_.rows).view());

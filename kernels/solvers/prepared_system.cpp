@@ -136,6 +136,8 @@ PreparedSystem::Result PreparedSystem::solve(std::span<const double> load, std::
     const auto invert = [&factor = *direct_](std::span<double> vector) { factor.solve(vector); };
     invert(result.unknowns = Buffer<double>(load));
     result.rounding = rounding_effect(diagonal_, load, result.unknowns, goal, invert);
+    if (!direct_->is_definite() && result.rounding.share > 1)
+      throw IndefiniteError("the matrix is singular to rounding");
   } else {
     result = iterate_from(load, guess, goal);
   }

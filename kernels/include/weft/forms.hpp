@@ -87,7 +87,7 @@ template <int D>
 Solution<D> solve(const Unknowns<D>& unknowns, const Form& form, const SolveOptions& options = {});
 
 /// A factor or a preconditioner, for any number of loads. It keeps what it needs of the matrix, and serves one thread
-/// at a time.
+/// at a time. One for PETSc must not outlive the PetscSession.
 ///
 /// Solver::cholmod turns to UMFPACK unless the matrix is symmetric and positive definite, and the iterative solvers
 /// then turn from conjugate gradients to BiCGStab or GMRES. Multigrid is for equations of second order. A singular
