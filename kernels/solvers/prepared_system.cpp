@@ -136,11 +136,12 @@ PreparedSystem::Result PreparedSystem::solve(std::span<const double> load, std::
     const auto invert = [&factor = *direct_](std::span<double> vector) { factor.solve(vector); };
     invert(result.unknowns = Buffer<double>(load));
     result.rounding = rounding_effect(diagonal_, load, result.unknowns, goal, invert);
-    if (!direct_->is_definite() && result.rounding.share > 1)
-      throw IndefiniteError("the matrix is singular to rounding");
   } else {
     result = iterate_from(load, guess, goal);
   }
+  // Rounding decides whether a singular matrix passes for a definite one.
+  if (nature_ != Nature::definite && result.rounding.share > 1)
+    throw IndefiniteError("the matrix is singular to rounding");
   seconds_.solve = watch_.lap();
   return result;
 }
@@ -149,8 +150,9 @@ void PreparedSystem::Result::add_notes(std::vector<std::string>& notes) const {
   constexpr double notable_loss = 1e-6;
   if (!(rounding.share > notable_loss)) return;
   notes.push_back(join("the solve has lost most of its digits: rounding may have changed the solution by ",
-                       Rounded{100 * rounding.share, 2},
-                       " % of its size; the coefficients or the elements' shapes differ too much"));
+                       rounding.share < 1 ? join(Rounded{100 * rounding.share, 2}, " % of") : "more than",
+                       " its size; the coefficients or the elements' shapes differ too much, or the problem is "
+                       "close to a singular one"));
 }
 
 template PreparedSystem::PreparedSystem(const Layout<2>&, Assembly, const SolveOptions&);

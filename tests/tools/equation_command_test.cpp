@@ -151,8 +151,10 @@ TEST_CASE("dominant advection is stabilised, and keeps the order") {
   CHECK(std::log2(last(smooth + "8", "error_l2") / last(smooth + "16", "error_l2")) > 2.8);
   CHECK(!has(notes_of(json_of(folder, "poisson --advection 1;0 --source 1")), "stabilised"));
   CHECK(has(run(folder, "poisson --advection 1;0 --neumann 0").outcome.message, "singular"));
-  CHECK(has(run(folder, "poisson --reaction -2*pi^2 --source 1 --degree 5 --cells 32").outcome.message,
-            "meets an eigenvalue"));
-  CHECK(has(run(folder, "poisson --source 1 --quadrature 1").outcome.message, "too few points"));
+  const std::string resonant = "poisson --reaction -2*pi^2 --source 1 --degree 5 --cells 32 --solver ";
+  for (const char* solver : {"cholmod", "multigrid"})
+    CHECK(has(run(folder, resonant + solver).outcome.message, "meets an eigenvalue"));
+  CHECK(has(run(folder, "poisson --source 1 --diffusion 1+x --degree 4 --quadrature 1").outcome.message,
+            "too few points"));
   CHECK(has(run(folder, "poisson --robin left:1 --dirichlet left:0").outcome.message, "both a Dirichlet and a Robin"));
 }

@@ -78,7 +78,7 @@ struct SolveOptions {
   Solver solver = Solver::cholmod;
   /// Gauss points per direction on each element. 0 takes degree + 1, one more with a geometry or a variable
   /// coefficient, and more on large elements, so that the data are sampled 384 times across 4 or more cells (96 times
-  /// in a volume).
+  /// in a volume). Without a geometry, a matrix of constant diffusion and reaction is always integrated exactly.
   int quadrature = 0;
   /// Iterative solvers stop at this residual, or else throw SolverError. It is relative to the right-hand side, less
   /// the part that a constant solution would give.
