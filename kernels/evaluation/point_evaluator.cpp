@@ -53,21 +53,18 @@ void PointBatch<D>::load(std::span<const PointIn<D>> points) {
   Id last = size_ > 0 ? elements_[size_ - 1] : 0;
   size_ = points.size();
   input_.resize(std::size_t{2} * D);
-  std::array<PointIn<D>, lanes> inside;
   for (std::size_t lane = 0; lane < lanes; ++lane)
-    inside[lane] = clamp_to_domain(points[std::min(lane, size_ - 1)], space_.domain);
+    inside_[lane] = clamp_to_domain(points[std::min(lane, size_ - 1)], space_.domain);
   // Points on grids, and sorted ones, mostly stay in the element. For others all guesses are fetched at once.
   const bool guesses = guesses_ != nullptr && std::exchange(misses_, 0) > lanes / 2;
-  std::array<BoxIn<D>, lanes> boxes;
   const BoxIn<D> domain = space_.domain;
-  for (std::size_t lane = 0; lane < lanes && guesses; ++lane)
-    elements_[lane] = guesses_->at(inside[lane]).load(std::memory_order_relaxed);
-  for (std::size_t lane = 0; lane < lanes && guesses; ++lane) boxes[lane] = space_.element(elements_[lane]);
+  for (std::size_t lane = 0; lane < lanes && guesses; ++lane) elements_[lane] = guesses_->at(inside_[lane]);
+  for (std::size_t lane = 0; lane < lanes && guesses; ++lane) boxes_[lane] = space_.element(elements_[lane]);
   for (std::size_t lane = 0; lane < lanes; ++lane) {
-    if (!guesses) boxes[lane] = space_.element(elements_[lane] = last);
-    if (!holds(boxes[lane], inside[lane], domain)) {
-      boxes[lane] = space_.element(elements_[lane] = locate(space_, inside[lane], cursor_));
-      if (guesses) guesses_->at(inside[lane]).store(elements_[lane], std::memory_order_relaxed);
+    if (!guesses) boxes_[lane] = space_.element(elements_[lane] = last);
+    if (!holds(boxes_[lane], inside_[lane], domain)) {
+      boxes_[lane] = space_.element(elements_[lane] = locate(space_, inside_[lane], cursor_));
+      if (guesses) guesses_->remember(inside_[lane], elements_[lane], boxes_[lane]);
     }
     misses_ += static_cast<std::size_t>(std::exchange(last, elements_[lane]) != elements_[lane]);
   }
@@ -75,9 +72,9 @@ void PointBatch<D>::load(std::span<const PointIn<D>> points) {
     const auto k = static_cast<std::size_t>(axis);
     double* __restrict const places = input_.pack(k);
     for (std::size_t lane = 0; lane < lanes; ++lane)
-      places[lane] = (inside[lane][axis] - boxes[lane][axis].lo) / boxes[lane][axis].length();
+      places[lane] = (inside_[lane][axis] - boxes_[lane][axis].lo) / boxes_[lane][axis].length();
     for (std::size_t lane = 0; lane < lanes && order_ > 0; ++lane)
-      input_.at(D + k, lane) = 1 / boxes[lane][axis].length();
+      input_.at(D + k, lane) = 1 / boxes_[lane][axis].length();
     const int degree = space_.degree[axis];
     bernstein_basis(degree, std::min(order_, degree), input_.pack(k), input_.pack(D + k),
                     basis_[axis].resize(orders(axis) * (degree + 1)));

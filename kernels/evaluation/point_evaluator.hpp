@@ -22,14 +22,21 @@ class ElementGuesses {
     guesses_ = filled<Id>(std::size_t{1} << side_bits_ * D, 0);
   }
 
-  std::atomic_ref<Id> at(PointIn<D> point) {
+  Id at(PointIn<D> point) { return slot(point).load(std::memory_order_relaxed); }
+  /// Not if the element is so small that it would seldom be right: each store takes a cache line from other threads.
+  void remember(PointIn<D> point, Id element, const BoxIn<D>& box) {
+    if (product_over<D>([&](Axis axis) { return box[axis].length() * scale_[axis]; }) > 0.3)
+      slot(point).store(element, std::memory_order_relaxed);
+  }
+
+ private:
+  std::atomic_ref<Id> slot(PointIn<D> point) {
     return std::atomic_ref(guesses_[sum_over<D>([&](Axis axis) {
       return static_cast<std::int64_t>((point[axis] - domain_[axis].lo) * scale_[axis])
              << side_bits_ * static_cast<int>(axis);
     })]);
   }
 
- private:
   BoxIn<D> domain_;
   int side_bits_;
   PointIn<D> scale_;
@@ -63,6 +70,8 @@ class PointBatch {
   std::size_t size_ = 0;
   std::size_t misses_ = 0;  // how often the element changed in the last batch
   std::array<Id, lanes> elements_{};
+  std::array<PointIn<D>, lanes> inside_;
+  std::array<BoxIn<D>, lanes> boxes_;
   Packs input_;
   PerAxis<Packs, D> basis_;
 };

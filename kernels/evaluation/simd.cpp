@@ -31,8 +31,9 @@ constexpr Tag tag;
 template <std::size_t Count>
 using Vectors = Vector[Count];  // NOLINT(modernize-avoid-c-arrays)
 
-HWY_INLINE Vector load(const double* data, std::size_t pack) { return hn::Load(tag, data + pack * lanes); }
-HWY_INLINE void store(Vector value, double* data, std::size_t pack) { hn::Store(value, tag, data + pack * lanes); }
+// Callers may pass plain arrays, and on aligned data these are no slower.
+HWY_INLINE Vector load(const double* data, std::size_t pack) { return hn::LoadU(tag, data + pack * lanes); }
+HWY_INLINE void store(Vector value, double* data, std::size_t pack) { hn::StoreU(value, tag, data + pack * lanes); }
 
 /// The recurrence of Cox and de Boor on polynomials. Coefficients carry their binomials until the end, which makes
 /// a product with a linear function two multiplications. `Fixed` is the degree, or 0 for any.
@@ -116,27 +117,30 @@ void bernstein_basis(int degree, int order, const double* t, const double* scale
 /// `Fixed` is the count on x and y, or 0 for any.
 template <std::size_t Fixed>
 void values_of(const BernsteinValues& basis, std::span<const double* const> coefficients, std::size_t components,
-               double* out) {
+               double* __restrict out) {
   constexpr hn::CappedTag<double, 1> one;
   const std::size_t columns = Fixed > 0 ? Fixed : basis.counts[0];
   const std::size_t rows = Fixed > 0 ? Fixed : basis.counts[1];
   for (std::size_t lane = 0; lane < coefficients.size(); ++lane) {
     const double* coefficient = coefficients[lane];
-    for (std::size_t component = 0; component < components; ++component) {
-      auto total = hn::Zero(one);
-      for (std::size_t k = 0; k < basis.counts[2]; ++k) {
-        auto plane = hn::Zero(one);
+    const auto next_plane = [&]() HWY_ATTR {
+      auto plane = hn::Zero(one);
+      WEFT_UNROLL(4)
+      for (std::size_t j = 0; j < rows; ++j) {
+        auto line = hn::Zero(one);
         WEFT_UNROLL(4)
-        for (std::size_t j = 0; j < rows; ++j) {
-          auto line = hn::Zero(one);
-          WEFT_UNROLL(4)
-          for (std::size_t i = 0; i < columns; ++i)
-            line = hn::MulAdd(hn::Set(one, *coefficient++), hn::Set(one, basis.values[0][i * lanes + lane]), line);
-          plane = hn::MulAdd(line, hn::Set(one, basis.values[1][j * lanes + lane]), plane);
-        }
-        total = basis.values[2] == nullptr ? plane
-                                           : hn::MulAdd(plane, hn::Set(one, basis.values[2][k * lanes + lane]), total);
+        for (std::size_t i = 0; i < columns; ++i)
+          line = hn::MulAdd(hn::Set(one, *coefficient++), hn::Set(one, basis.values[0][i * lanes + lane]), line);
+        plane = hn::MulAdd(line, hn::Set(one, basis.values[1][j * lanes + lane]), plane);
       }
+      return hn::GetLane(plane);
+    };
+    for (std::size_t component = 0; component < components && basis.values[2] == nullptr; ++component)
+      *out++ = next_plane();
+    for (std::size_t component = 0; component < components && basis.values[2] != nullptr; ++component) {
+      auto total = hn::Zero(one);
+      for (std::size_t k = 0; k < basis.counts[2]; ++k)
+        total = hn::MulAdd(hn::Set(one, next_plane()), hn::Set(one, basis.values[2][k * lanes + lane]), total);
       *out++ = hn::GetLane(total);
     }
   }
