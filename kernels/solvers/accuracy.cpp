@@ -59,12 +59,19 @@ Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std:
     parallel_each(size, light_grain, [&](std::size_t i) { x[i] += correction[i]; });
     return std::sqrt(std::abs(dot(correction, residual)));
   };
-  if (has_high_contrast(diagonal)) correct(tolerance);
-  constexpr int most_corrections = 4;  // by then only rounding is left
-  for (int round = 0; goal && round < most_corrections && (round == 0 || result.remainder > *goal); ++round) {
-    // A residual shows little of a smooth error, and a loose tolerance leaves such errors.
-    result.remainder = correct(tolerance > 1e-8 ? 1e-4 : 1e-2);
+  const bool has_contrast = has_high_contrast(diagonal);
+  if (has_contrast) correct(tolerance);
+  // A residual shows little of a smooth error, and a loose tolerance leaves such errors.
+  const bool is_loose = tolerance > 1e-8;
+  const double reduction = is_loose ? 1e-4 : 1e-2;
+  if (goal) {
+    // On a benign system the solve's own last iterations serve as the correction, if they were far below the goal.
+    const std::optional<double> change = has_contrast || is_loose ? std::nullopt : solver.last_change(reduction);
+    result.remainder = change && *change <= *goal / 10 ? *change : correct(reduction);
   }
+  constexpr int most_corrections = 4;  // by then only rounding is left
+  for (int round = 1; goal && round < most_corrections && result.remainder > *goal; ++round)
+    result.remainder = correct(reduction);
   add_to_all(x, offset);
   return result;
 }

@@ -16,6 +16,8 @@ class IterativeSolver {
   virtual void multiply(std::span<const double> x, std::span<double> product) = 0;
   /// From the given `x`, to a residual of `tolerance` times the load. Returns the iterations, or throws SolverError.
   virtual int solve(Buffer<double> load, std::span<double> x, double tolerance) = 0;
+  /// The size of the change that the last solve made while its residual last fell by that factor, if it fell fast.
+  virtual std::optional<double> last_change(double /*reduction*/) const { return {}; }
 };
 
 struct Iterated {

@@ -15,11 +15,21 @@ class ConjugateGradients : public IterativeSolver {
     detail::multiply(matrix_, x, product);
   }
   int solve(Buffer<double> residual, std::span<double> x, double tolerance) override;
+  std::optional<double> last_change(double reduction) const override;
 
  protected:
   MatrixView matrix_;
   Multigrid& preconditioner_;
   int max_iterations_;
+
+ private:
+  struct Iteration {
+    double residual;  // before it, over the load
+    double energy;    // of its step
+  };
+
+  std::vector<Iteration> history_;
+  double last_residual_ = 0;
 };
 
 }  // namespace weft::detail
