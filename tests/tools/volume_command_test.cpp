@@ -61,3 +61,14 @@ TEST_CASE("the command names what does not suit the dimension") {
     CHECK(has(result.outcome.message, each.second));
   }
 }
+
+TEST_CASE("a picture that cannot be drawn costs no other file") {
+  const Folder folder;
+  const Run outside = run(folder, "poisson --cells 2,2,2 --source 1 --slice z:5 -o @u.svg -o @u.lr");
+  CHECK(outside.outcome.status == 2);
+  CHECK(json_of(folder, "check @u.lr")["patches"][0]["functions"] == 64);
+  const Json result = json_of(folder, "poisson --cells 2,2,2 --source 1 --highlight nested -o @highlighted.svg");
+  CHECK(has(notes_of(result), "--highlight"));
+  json_of(folder, "poisson --cells 2,2,2 --source 1 -o @plain.svg");
+  CHECK(folder.read("highlighted.svg") == folder.read("plain.svg"));
+}

@@ -1,6 +1,7 @@
 #include "tools/command/outputs.hpp"
 
 #include <algorithm>
+#include <exception>
 
 #include <weft/files.hpp>
 
@@ -50,7 +51,7 @@ void Outputs::note_unused(const Common& common, Notes& notes) {
 
 template <int D>
 BasicView<D> Outputs::view_of(const BasicSpline<D>& spline, bool in_3d, Notes& notes) const {
-  const bool shows_colours = in_3d || svg_.highlight == Highlight::none;
+  const bool shows_colours = in_3d || D == 3 || svg_.highlight == Highlight::none;
   if (!parametric_) note_if_parametric(spline, "the file", "the picture shows the parameter domain", notes);
   if (spline.dimension() == 1) return {spline.space(), shows_colours ? std::optional(spline) : std::nullopt};
   if (spline.dimension() < D) return {spline.space(), spline};
@@ -105,13 +106,23 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
     }
     return made;
   };
+  const SvgOptions svg{svg_.title, D == 2 ? svg_.highlight : Highlight::none, !no_mesh_};
+  // The results may have taken hours, so a file that fails must not cost the others.
+  std::exception_ptr first_failure;
   for (const std::string& path : common.outputs) {
-    const std::string extension = extension_of(path);
-    if (holds_splines(path)) write_splines(path, products.splines());
-    if (extension == ".svg") write_svg(path, flat(views(false), notes), {svg_.title, svg_.highlight, !no_mesh_});
-    if (extension == ".vtu") products.write_vtu ? products.write_vtu(path, views(true)) : write_vtu(path, views(true));
-    if (extension == ".csv") products.write_csv(path);
+    try {
+      const std::string extension = extension_of(path);
+      if (holds_splines(path)) write_splines(path, products.splines());
+      if (extension == ".svg") write_svg(path, flat(views(false), notes), svg);
+      if (extension == ".vtu")
+        products.write_vtu ? products.write_vtu(path, views(true)) : write_vtu(path, views(true));
+      if (extension == ".csv") products.write_csv(path);
+    } catch (const std::exception& error) {
+      if (first_failure) notes.add(join(path, " was not written either: ", error.what()));
+      if (!first_failure) first_failure = std::current_exception();
+    }
   }
+  if (first_failure) std::rethrow_exception(first_failure);
 }
 
 std::vector<View> Outputs::flat(std::vector<View> views, Notes& notes) const {
@@ -120,8 +131,7 @@ std::vector<View> Outputs::flat(std::vector<View> views, Notes& notes) const {
 }
 
 std::vector<View> Outputs::flat(const std::vector<volume::View>& views, Notes& notes) const {
-  if (svg_.highlight != Highlight::none)
-    throw InputError("--highlight is for surfaces; check counts a volume's overloaded elements");
+  notes.unused_if(true, {"--highlight"}, "in a volume; check counts its overloaded elements");
   const auto [axis, at] = slice_.value_or(std::pair(Axis::z, views[0].space.domain().z.middle()));
   if (!slice_ || views[0].geometry || views.size() > 1)
     notes.add(join("SVG shows the parameter plane ", axis, " = ", at, views.size() > 1 ? " of patch 0" : "",

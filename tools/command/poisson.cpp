@@ -92,15 +92,14 @@ class Poisson : public Command {
     if (!common.speaks) return;
     EquationOptions::add_domain_facts(setting, report);
     add_solution_facts(last, posed, flux_sides, report);
+    const BasicSpace<D> space = last.splines[0].space();
+    shared_.study().write(common, std::move(last.splines), method, report);
     const auto map = geometry ? std::optional(geometry->patches()[0]) : std::nullopt;
     if (stiffness_path_) {
       const BasicField<D> diffusion = diffusion_ ? diffusion_->field<D>() : 1.0;
-      write_matrix_market(*stiffness_path_,
-                          stiffness_matrix(last.splines[0].space(), diffusion, map, shared_.solving().quadrature));
+      write_matrix_market(*stiffness_path_, stiffness_matrix(space, diffusion, map, shared_.solving().quadrature));
     }
-    if (mass_path_)
-      write_matrix_market(*mass_path_, mass_matrix(last.splines[0].space(), 1.0, map, shared_.solving().quadrature));
-    shared_.study().write(common, std::move(last.splines), method, report);
+    if (mass_path_) write_matrix_market(*mass_path_, mass_matrix(space, 1.0, map, shared_.solving().quadrature));
     report.print();
   }
 
