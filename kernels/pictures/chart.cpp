@@ -1,5 +1,6 @@
 #include "kernels/pictures/chart.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <numbers>
 
@@ -56,6 +57,12 @@ void draw_grid(Svg& svg, const Canvas& canvas) {
   }
 }
 
+std::size_t legend_columns(const Chart& chart) {
+  constexpr std::size_t letters_in_half_the_width = 22;
+  const auto is_long = [](const Series& series) { return series.name.size() > letters_in_half_the_width; };
+  return std::ranges::any_of(chart.series, is_long) ? 1 : 2;
+}
+
 }  // namespace
 
 void write_chart(const std::filesystem::path& path, const Chart& chart) {
@@ -74,7 +81,8 @@ void write_chart(const std::filesystem::path& path, const Chart& chart) {
                                             : Interval{0, 1};
   }
   const Canvas canvas{world, {{88, 648}, {50, 450}}};
-  const double legend_rows = std::ceil(static_cast<double>(lines.size()) / 2);
+  const std::size_t columns = legend_columns(chart);
+  const double legend_rows = std::ceil(static_cast<double>(lines.size()) / static_cast<double>(columns));
   Svg svg(680, 522 + 24 * legend_rows);
   svg.label({canvas.page.x.middle(), 30}, chart.title, "middle", R"(font-size="19")");
   svg.label({canvas.page.x.middle(), canvas.page.y.hi + 52}, chart.labels.x);
@@ -83,7 +91,8 @@ void write_chart(const std::filesystem::path& path, const Chart& chart) {
   for (std::size_t i = 0; i < lines.size(); ++i) {
     for (Point& point : lines[i]) point = canvas(point);
     draw_series(svg, i, lines[i], lines[i]);
-    const Point key{i % 2 == 0 ? 116.0 : 400.0, 528 + 24 * std::floor(static_cast<double>(i) / 2)};
+    const std::size_t row = i / columns;
+    const Point key{i % columns == 0 ? 116.0 : 400.0, 528 + 24 * static_cast<double>(row)};
     draw_series(svg, i, std::array{Point{key.x - 26, key.y}, Point{key.x + 26, key.y}}, {&key, 1});
     svg.label({key.x + 34, key.y + 5}, chart.series[i].name, "start");
   }

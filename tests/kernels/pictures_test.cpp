@@ -9,6 +9,7 @@
 #include <weft/independence.hpp>
 #include <weft/pictures.hpp>
 
+#include "kernels/pictures/chart.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/spaces.hpp"
 
@@ -111,4 +112,21 @@ TEST_CASE("the noise on a plateau does not show, and labels are round and inside
   CHECK(picture.select_node("//text[.='6500000.2']").node().attribute("x").as_double() > 9 * 10);
   write_svg(folder.path("b.svg"), {{diagonal(2, 4, Strategy::structured)}}, {.highlight = Highlight::nested});
   CHECK(xml_of(folder.path("b.svg")).select_node("//text[.='supports of nested functions']"));
+}
+
+TEST_CASE("a long name in a chart's legend has its row to itself") {
+  const Folder folder;
+  const auto shares_row = [&](const std::string& name) {
+    detail::Chart chart{"time", {"size", "seconds"}, {}};
+    chart.series.push_back({name, {{1, 1}}});
+    chart.series.push_back({"next", {{2, 2}}});
+    write_chart(folder.path("a.svg"), chart);
+    const pugi::xml_document picture = xml_of(folder.path("a.svg"));
+    const auto row_of = [&](const std::string& text) {
+      return picture.select_node(("//text[.='" + text + "']").c_str()).node().attribute("y").as_double();
+    };
+    return row_of(name) == row_of("next");
+  };
+  CHECK(shares_row("graded"));
+  CHECK_FALSE(shares_row("volume_refine_structured_sphere"));
 }
