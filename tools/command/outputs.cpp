@@ -51,7 +51,7 @@ void Outputs::note_unused(const Common& common, Notes& notes) {
 
 template <int D>
 BasicView<D> Outputs::view_of(const BasicSpline<D>& spline, bool in_3d, Notes& notes) const {
-  const bool shows_colours = in_3d || D == 3 || svg_.highlight == Highlight::none;
+  const bool shows_colours = highlight<D>(in_3d) == Highlight::none;
   if (!parametric_) note_if_parametric(spline, "the file", "the picture shows the parameter domain", notes);
   if (spline.dimension() == 1) return {spline.space(), shows_colours ? std::optional(spline) : std::nullopt};
   if (spline.dimension() < D) return {spline.space(), spline};
@@ -106,7 +106,7 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
     }
     return made;
   };
-  const SvgOptions svg{svg_.title, D == 2 ? svg_.highlight : Highlight::none, !no_mesh_};
+  const SvgOptions svg{svg_.title, highlight<D>(false), !no_mesh_};
   // The results may have taken hours, so a file that fails must not cost the others.
   std::exception_ptr first_failure;
   for (const std::string& path : common.outputs) {
@@ -118,8 +118,11 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
         products.write_vtu ? products.write_vtu(path, views(true)) : write_vtu(path, views(true));
       if (extension == ".csv") products.write_csv(path);
     } catch (const std::exception& error) {
-      if (first_failure) notes.add(join(path, " was not written either: ", error.what()));
-      if (!first_failure) first_failure = std::current_exception();
+      if (first_failure) {
+        notes.add(join(path, " was not written either: ", error.what()));
+      } else {
+        first_failure = std::current_exception();
+      }
     }
   }
   if (first_failure) std::rethrow_exception(first_failure);

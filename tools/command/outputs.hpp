@@ -40,6 +40,12 @@ class Outputs {
   template <int D>
   void write(const Common& common, const Products<D>& products, Notes& notes) const;
 
+  /// What takes the place of the field's colours. Only the SVG of a surface shows a highlight.
+  template <int D>
+  Highlight highlight(bool in_3d) const {
+    return D == 2 && !in_3d ? svg_.highlight : Highlight::none;
+  }
+
   /// A stored spline as a field if it has one component, and else as a geometry.
   template <int D>
   BasicView<D> view_of(const BasicSpline<D>& spline, bool in_3d, Notes& notes) const;

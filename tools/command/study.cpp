@@ -175,7 +175,7 @@ template <int D>
 void Study::write(const Common& common, multipatch::Splines<D> result, const Method<D>& method,
                   StepReport& report) const {
   const auto views = [&](bool in_3d) {
-    const bool shows_colours = in_3d || D == 3 || !report.notes.was_given("--highlight");
+    const bool shows_colours = outputs_.highlight<D>(in_3d) == Highlight::none;
     const multipatch::Splines<D> shown =
         shows_colours && !in_3d && method.svg_field ? method.svg_field(result) : result;
     std::vector<BasicView<D>> all;
