@@ -85,21 +85,25 @@ class Poisson : public Command {
     const Posed<D> posed(problem, setting.domain());
     const Method<D> method = make_method(posed, setting, report.notes);
     note_unused(problem, posed, setting, report.notes);
-    if ((stiffness_path_ || mass_path_) && (posed.size() > 1 || (D == 2 && has_z_)))
+    const bool wants_matrix = stiffness_path_ || mass_path_;
+    if (wants_matrix && (posed.size() > 1 || (D == 2 && has_z_)))
       throw InputError("--stiffness and --mass are for one planar patch or volume; choose it with --patch");
 
     multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
     if (!common.speaks) return;
     EquationOptions::add_domain_facts(setting, report);
     add_solution_facts(last, posed, flux_sides, report);
-    const BasicSpace<D> space = last.splines[0].space();
+    // A space that is shared is copied when the stored solution is marked as parametric.
+    const auto space = wants_matrix ? std::optional(last.splines[0].space()) : std::nullopt;
     shared_.study().write(common, std::move(last.splines), method, report);
     const auto map = geometry ? std::optional(geometry->patches()[0]) : std::nullopt;
     if (stiffness_path_) {
       const BasicField<D> diffusion = diffusion_ ? diffusion_->field<D>() : 1.0;
-      write_matrix_market(*stiffness_path_, stiffness_matrix(space, diffusion, map, shared_.solving().quadrature));
+      write_matrix_market(*stiffness_path_,
+                          stiffness_matrix(space.value(), diffusion, map, shared_.solving().quadrature));
     }
-    if (mass_path_) write_matrix_market(*mass_path_, mass_matrix(space, 1.0, map, shared_.solving().quadrature));
+    if (mass_path_)
+      write_matrix_market(*mass_path_, mass_matrix(space.value(), 1.0, map, shared_.solving().quadrature));
     report.print();
   }
 
