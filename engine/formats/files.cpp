@@ -57,7 +57,9 @@ AnySplines detail::read_any_splines(const TextFile& file, const SplineReadOption
 
 PointFile read_points(const std::filesystem::path& path, const PointReadOptions& options) {
   const TextFile file(path);
-  return extension_of(path) == ".g2" ? read_g2_points(file, options) : read_point_table(file, options);
+  PointFile points = extension_of(path) == ".g2" ? read_g2_points(file, options) : read_point_table(file, options);
+  file.note_open_end(points.notes);
+  return points;
 }
 
 SplineFile read_splines(const std::filesystem::path& path, const SplineReadOptions& options) {

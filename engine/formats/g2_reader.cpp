@@ -215,6 +215,7 @@ AnySplines read_g2(const TextFile& file) {
     if (found == tensor_volume_class) import_tensor(file, read_tensor<3>(in), result);
     if (found == lr_volume_class) import_lr(file, LrReader<3>(in).read(), result);
   } while (!in.at_end());
+  file.note_open_end(result.notes);
   return result;
 }
 

@@ -1,4 +1,6 @@
 // GeoPDEs' geometry files, versions 0.6 to 2.1.
+#include <sstream>
+
 #include <weft/limits.hpp>
 
 #include "engine/formats/formats.hpp"
@@ -17,11 +19,19 @@ std::vector<double> read_record(Scanner& in, std::size_t count, std::string_view
   return values;
 }
 
+bool is_all_numbers(std::string_view line) {
+  std::istringstream words{std::string(line.substr(0, line.find('#')))};
+  for (std::string word; words >> word;) {
+    if (!parse_number(word)) return false;
+  }
+  return true;
+}
+
 template <int D>
 TensorPatch<D> read_patch(Scanner& in, std::size_t dimension) {
   TensorPatch<D> patch;
   patch.place = in.place();
-  if (!in.at_end() && (*patch.place < '0' || *patch.place > '9') && *patch.place != '+') in.line();  // its name
+  if (!in.at_end() && !is_all_numbers(Scanner(in).line())) in.line();  // its name
   for (const Axis axis : axes<D>) patch.degree[axis] = static_cast<int>(in.integer("the degree", 1, limits::degree));
   const PerAxis<std::size_t, D> counts = per_axis<D>([&](Axis) { return in.count("the number of control points"); });
   for (const Axis axis : axes<D>) patch.knots[axis] = read_record(in, counts[axis] + patch.degree[axis] + 1, "a knot");
@@ -40,10 +50,12 @@ TensorPatch<D> read_patch(Scanner& in, std::size_t dimension) {
 }
 
 /// Each record is its name, a line for each side with a patch and a side from 1, and a line with the orientation, which
-/// the geometry tells as well. A faulty list must not keep the patches from being read.
-void read_interfaces(Scanner& in, std::size_t parameters, AnySplines& result) try {
+/// the geometry tells as well. Names are free, so only a header without a `count` leaves them to be told by the usual
+/// one. A faulty list must not keep the patches from being read.
+void read_interfaces(Scanner& in, std::size_t parameters, std::optional<std::size_t> count, AnySplines& result) try {
   std::vector<std::array<std::pair<std::size_t, Side>, 2>> listed;
-  while (!in.at_end() && lower_case(in.rest().substr(0, 9)) == "interface") {
+  while (count ? listed.size() < *count : !in.at_end() && lower_case(in.rest().substr(0, 9)) == "interface") {
+    if (in.at_end()) in.unexpected(join("the header's ", count.value_or(0), " interfaces"));
     in.line();
     for (auto& [patch, side] : listed.emplace_back()) {
       patch = in.integer("the patch of an interface", 1, result.size()) - 1;
@@ -51,6 +63,9 @@ void read_interfaces(Scanner& in, std::size_t parameters, AnySplines& result) tr
     }
     if (!in.at_end()) in.line();
   }
+  if (count && !in.at_end() && lower_case(in.rest().substr(0, 9)) == "interface")
+    result.notes.push_back(
+        join(in.file().where(in.place()), ": not used: the interfaces beyond the header's ", *count));
   // Most files of one patch say nothing of its seams.
   if (!listed.empty() || (result.size() > 1 && !in.at_end())) result.interfaces = listed;
 } catch (const InputError& error) {
@@ -75,6 +90,8 @@ AnySplines read_geopdes(const TextFile& file) {
   } else if (!header.at_end()) {
     patches = header.count("the number of patches", 0);
   }
+  std::optional<std::size_t> interfaces;
+  if (!header.at_end()) interfaces = header.count("the number of interfaces", 0);
   if (dimension < parameters || dimension > 3 || patches == 0)
     file.refuse(place, "the header must give ", parameters == 2 ? "2 or 3" : "3",
                 " coordinates and at least one patch");
@@ -83,9 +100,10 @@ AnySplines read_geopdes(const TextFile& file) {
     if (parameters == 2) import_tensor(file, read_patch<2>(in, dimension), result);
     if (parameters == 3) import_tensor(file, read_patch<3>(in, dimension), result);
   }
-  if (!in.at_end() && lower_case(in.rest().substr(0, 5)) == "patch")
+  if (interfaces.value_or(0) == 0 && !in.at_end() && lower_case(in.rest().substr(0, 5)) == "patch")
     in.unexpected(join("no more than the header's ", patches, " patches"));
-  read_interfaces(in, parameters, result);
+  if (in.at_end()) file.note_open_end(result.notes);
+  read_interfaces(in, parameters, interfaces, result);
   // A single patch with nothing but its subdomain loses nothing.
   if (!in.at_end() && (patches > 1 || lower_case(in.rest()).find("boundary") != std::string::npos)) {
     result.notes.push_back(join(file.name(), ": not used: the subdomains and boundaries after the last patch"));

@@ -76,7 +76,11 @@ class GeometryReader {
     const std::vector<double> named = numbers(child(node, "patches"));
     const bool is_range = attribute(node.child("patches"), "type") == "id_range" && named.size() == 2;
     const double count = is_range ? named[1] - named[0] + 1 : static_cast<double>(named.size());
-    const std::vector<double> records = numbers(node.child("interfaces"));
+    std::vector<double> records;
+    for (const pugi::xml_node list : node.children("interfaces")) {
+      const std::vector<double> own = numbers(list);
+      records.insert(records.end(), own.begin(), own.end());
+    }
     if (count != static_cast<double>(ids.size()) || (records.empty() && !node.child("boundary"))) return false;
     const std::size_t parameters = result.has_volumes() ? 3 : 2;
     const std::size_t width = 4 + 2 * parameters;

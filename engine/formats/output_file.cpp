@@ -1,12 +1,14 @@
 #include "engine/formats/output_file.hpp"
 
 #include <fcntl.h>
+#include <linux/limits.h>
 #include <linux/magic.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
+#include <cstring>
 
 #include <weft/error.hpp>
 
@@ -25,11 +27,22 @@ bool is_open_on(int descriptor, const struct stat& file) {
   return fstat(descriptor, &open_file) == 0 && open_file.st_dev == file.st_dev && open_file.st_ino == file.st_ino;
 }
 
-/// Gives a new file the owner and the rights of the one that it is to replace. False if it cannot take its place.
+bool copy_attributes(const char* path, int descriptor) {
+  std::string names(XATTR_LIST_MAX, '\0');
+  std::string value(XATTR_SIZE_MAX, '\0');
+  const ssize_t end = listxattr(path, names.data(), names.size());
+  for (const char* name = names.data(); name < names.data() + end; name += std::strlen(name) + 1) {
+    const ssize_t size = getxattr(path, name, value.data(), value.size());
+    if (size < 0 || fsetxattr(descriptor, name, value.data(), size, 0) != 0) return false;
+  }
+  return true;
+}
+
+/// Gives a new file the owner, the rights and the attributes of the one that it is to replace. False if it cannot take
+/// its place.
 bool can_stand_in(int descriptor, const char* path, const struct stat& old) {
-  const bool has_access_list = getxattr(path, "system.posix_acl_access", nullptr, 0) > 0;
-  return old.st_nlink == 1 && !has_access_list && fchown(descriptor, old.st_uid, old.st_gid) == 0 &&
-         fchmod(descriptor, old.st_mode & ALLPERMS) == 0;
+  return old.st_nlink == 1 && fchown(descriptor, old.st_uid, old.st_gid) == 0 &&
+         fchmod(descriptor, old.st_mode & ALLPERMS) == 0 && copy_attributes(path, descriptor);
 }
 
 }  // namespace
@@ -49,8 +62,12 @@ OutputFile::OutputFile(const std::filesystem::path& path) : shown_(path), target
     if (descriptor_ < 0) refuse();
     return;
   }
+  const bool is_folder_closed = exists && access(target_.parent_path().c_str(), W_OK) != 0;
+  std::error_code unknown;
+  draft_folder_ = is_folder_closed ? std::filesystem::temp_directory_path(unknown) : target_.parent_path();
   open_draft();
-  ending_ = !exists || can_stand_in(descriptor_, target_.c_str(), existing) ? Ending::rename : Ending::copy;
+  const bool can_rename = !exists || (!is_folder_closed && can_stand_in(descriptor_, target_.c_str(), existing));
+  ending_ = can_rename ? Ending::rename : Ending::copy;
 }
 
 bool OutputFile::follow_links() {
@@ -77,7 +94,7 @@ bool OutputFile::follow_links() {
 
 void OutputFile::open_draft() {
   if (access("/proc/self/fd", X_OK) == 0) {
-    descriptor_ = open(target_.parent_path().c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, default_mode);
+    descriptor_ = open(draft_folder_.c_str(), O_TMPFILE | O_RDWR | O_CLOEXEC, default_mode);
   }
   if (descriptor_ >= 0) return;
   name_temporary(
@@ -95,7 +112,7 @@ void OutputFile::refuse() const {
 
 void OutputFile::name_temporary(FunctionRef<int(const char*)> create) {
   for (int attempt = 0;; ++attempt) {
-    std::filesystem::path name = target_.parent_path() / join(".weft-", getpid(), '-', attempt);
+    std::filesystem::path name = draft_folder_ / join(".weft-", getpid(), '-', attempt);
     if (create(name.c_str()) >= 0) {
       temporary_ = std::move(name);
       return;
@@ -151,8 +168,20 @@ void OutputFile::commit() {
     name_temporary(
         [&](const char* name) { return linkat(AT_FDCWD, open_file.c_str(), AT_FDCWD, name, AT_SYMLINK_FOLLOW); });
   }
-  if (close(std::exchange(descriptor_, -1)) != 0 || rename(temporary_.c_str(), target_.c_str()) != 0) refuse();
-  temporary_.clear();
+  if (rename(temporary_.c_str(), target_.c_str()) == 0) return temporary_.clear();
+  // A file that is mounted by itself, as into a container, cannot be replaced.
+  if (errno != EBUSY) refuse();
+  copy_over_target();
+}
+
+void OutputFile::require_writable(const std::filesystem::path& path) {
+  // Opening a pipe would wait for its reader, and closing it would send that reader away.
+  struct stat existing {};
+  if (stat(path.c_str(), &existing) == 0 && !S_ISREG(existing.st_mode) && !S_ISDIR(existing.st_mode)) return;
+  OutputFile trial(path);
+  if (trial.ending_ == Ending::stream) return;
+  if (stat(path.c_str(), &existing) != 0 && errno != ENOENT) trial.refuse();
+  trial.write("\n");  // a full disk
 }
 
 }  // namespace weft::detail

@@ -114,6 +114,14 @@ std::string TextFile::where(const char* place) const {
   return join(name_, ':', std::count(text_.data(), place, '\n') + 1);
 }
 
+void TextFile::note_open_end(std::vector<std::string>& notes) const {
+  const std::string_view last_line = text().substr(text().rfind('\n') + 1);
+  if (last_line.find('#') != std::string_view::npos ||
+      std::string_view("0123456789.").find(text_.back()) == std::string_view::npos)
+    return;
+  notes.push_back(join(where(&text_.back()), ": the last line has no line end, so its last number may be cut off"));
+}
+
 std::string lower_case(std::string_view text) {
   std::string lower(text);
   for (char& c : lower) c = c >= 'A' && c <= 'Z' ? static_cast<char>(c - 'A' + 'a') : c;

@@ -3,6 +3,7 @@
 #include <filesystem>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include <weft/error.hpp>
 
@@ -22,6 +23,8 @@ class TextFile {
 
   /// "name:line" for a place in text().
   std::string where(const char* place) const;
+  /// A file that is cut off inside its last number still parses. The missing line end is the only sign.
+  void note_open_end(std::vector<std::string>& notes) const;
 
   template <class... Parts>
   [[noreturn]] void refuse(const char* place, const Parts&... cause) const {

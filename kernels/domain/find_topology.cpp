@@ -3,6 +3,8 @@
 // Two sides match if some orientation takes the samples of one to those of the other, and points on all their knot
 // spans too. Of the sides that are left, none may lie along another: that would be a wall which the user cannot see.
 
+#include <set>
+
 #include "kernels/domain/domain.hpp"
 #include "kernels/domain/side_samples.hpp"
 
@@ -33,8 +35,11 @@ class TopologyFinder {
 
   void find(const ListedInterfaces& listed) {
     for (std::size_t i = 0; i < sides_.size(); ++i) find_collapse(i);
-    for (const auto& [first, second] : listed.value_or(std::vector<multipatch::Interface>()))
-      join_listed(number_of(first), number_of(second));
+    std::set<std::pair<std::size_t, std::size_t>> seen;
+    for (const auto& [first, second] : listed.value_or(std::vector<multipatch::Interface>())) {
+      if (seen.insert(std::minmax({number_of(first), number_of(second)})).second)
+        join_listed(number_of(first), number_of(second));
+    }
     std::size_t left_apart = 0;
     for_each_near_pair([&](std::size_t i, std::size_t j) {
       const std::optional<Joint<D>> joint = listed && (is_taken_[i] || is_taken_[j]) ? std::nullopt : match(i, j);

@@ -5,6 +5,7 @@
 
 #include "engine/base/memory.hpp"
 #include "engine/base/message.hpp"
+#include "engine/base/vectors.hpp"
 #include "engine/queries.hpp"
 #include "kernels/pictures/canvas.hpp"
 #include "kernels/pictures/vtk_array.hpp"
@@ -25,6 +26,7 @@ class CellGrid {
     require_memory((D == 2 ? 400.0 : 1000.0) * space.element_count() * (view.field ? view.field->dimension() : 1),
                    "the VTU grid");
     const std::size_t first = positions_.size();
+    const std::size_t first_corner = corners_.size();
     const Adjacency table = element_table(space);
     std::vector<PointIn<D>> inside;
     std::vector<PointIn<D>> inner;
@@ -51,6 +53,7 @@ class CellGrid {
       const std::vector<double> mapped = evaluate(*view.geometry, inside);
       for (std::size_t i = 0; i < inside.size(); ++i)
         std::copy_n(&mapped[i * dimension], std::min<std::size_t>(dimension, 3), &positions_[first + 3 * i]);
+      turn_right_handed(std::span(corners_).subspan(first_corner));
     }
     fill(patch, inside, inner);
   }
@@ -93,6 +96,23 @@ class CellGrid {
 
   static PerAxis<int, D> point_counts(PerAxis<int, D> parts) {
     return per_axis<D>([&](Axis axis) { return parts[axis] + 1; });
+  }
+
+  /// VTK takes a cell of a left-handed map to be inside out, with a negative volume, and a flat one to face down.
+  void turn_right_handed(std::span<std::int64_t> corners) const {
+    double signed_size = 0;
+    for (std::size_t cell = 0; cell < corners.size(); cell += corner_count) {
+      const auto edge = [&](Axis axis) {
+        const std::size_t neighbour = std::array<std::size_t, 3>{1, 3, 4}[static_cast<std::size_t>(axis)];
+        return per_axis<D>([&](Axis along) {
+          const auto at = [&](std::size_t k) { return positions_[3 * corners[cell + k] + static_cast<int>(along)]; };
+          return at(neighbour) - at(0);
+        });
+      };
+      signed_size += determinant_of(per_axis<D>(edge));
+    }
+    for (std::size_t face = 0; face < corners.size() && signed_size < 0; face += 4)
+      std::swap(corners[face + 1], corners[face + 3]);
   }
 
   /// Between the points that come next: round the bottom, and then round the top.
