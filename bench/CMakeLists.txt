@@ -1,4 +1,8 @@
-find_package(benchmark REQUIRED)
+find_package(benchmark QUIET)
+if(NOT benchmark_FOUND)
+  message(STATUS "weft: leaving the benchmarks out, since Google Benchmark was not found")
+  return()
+endif()
 
 file(GLOB workload_sources CONFIGURE_DEPENDS *workloads.cpp)
 add_library(weft_workloads STATIC ${workload_sources})

@@ -1,4 +1,8 @@
-find_package(doctest REQUIRED)
+find_package(doctest QUIET)
+if(NOT doctest_FOUND)
+  message(STATUS "weft: leaving the tests out, since doctest was not found")
+  return()
+endif()
 set(WEFT_TEST_DATA "${PROJECT_SOURCE_DIR}/../shared/files" CACHE PATH "Optional folder of public spline files and point clouds")
 
 file(GLOB test_sources CONFIGURE_DEPENDS main.cpp support/*.cpp engine/*.cpp kernels/*.cpp)

@@ -8,6 +8,7 @@
 
 #include <weft/error.hpp>
 
+#include "engine/base/cores.hpp"
 #include "engine/base/memory_limits.hpp"
 #include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
@@ -22,7 +23,7 @@ constexpr double small_request = 32e6;
 
 double available_memory() {
   // Some is kept back for the small requests that are not looked into.
-  const double bytes = std::min(free_real_memory(), free_address_space());
+  const double bytes = std::min(free_real_memory() / ranks_on_machine(), free_address_space());
   return bytes - std::min(4 * small_request, bytes / 8);
 }
 

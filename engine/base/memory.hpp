@@ -8,7 +8,8 @@ namespace weft::detail {
 
 inline constexpr std::size_t huge_page = std::size_t{2} << 20U;
 
-/// What this process can still get, given the machine, its control groups and its resource limits.
+/// What this process can still get, given the machine, its control groups, its resource limits and the other ranks
+/// there.
 double available_memory();
 
 /// Throws LimitError if `bytes` more cannot be had. Under overcommit an allocation would succeed, and the process

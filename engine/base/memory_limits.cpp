@@ -68,7 +68,8 @@ double left_in_group(const Path& folder, const GroupVersion& version) {
 }
 
 /// Slurm and systemd set their limits on a group somewhere between the mounted one and the process's own.
-double left_in_groups(const Path& root, const GroupVersion& version) {
+double least_in_groups(const Path& root, const GroupVersion& version,
+                       double (*limit_of)(const Path&, const GroupVersion&)) {
   const std::optional<Path> own = own_group(root, version);
   double left = unlimited;
   std::ifstream mounts(root / "proc/self/mountinfo");
@@ -83,10 +84,10 @@ double left_in_groups(const Path& root, const GroupVersion& version) {
     if (file_system != version.file_system) continue;
     if (!version.controller.empty() && !is_listed(version.controller, options)) continue;
     Path folder = root / Path(mount_point).relative_path();
-    left = std::min(left, left_in_group(folder, version));
+    left = std::min(left, limit_of(folder, version));
     for (const Path& part : own->lexically_relative(mounted_group)) {
       if (part == "." || part == "..") break;
-      left = std::min(left, left_in_group(folder /= part, version));
+      left = std::min(left, limit_of(folder /= part, version));
     }
   }
   return left;
@@ -96,8 +97,22 @@ double left_in_groups(const Path& root, const GroupVersion& version) {
 
 double free_real_memory(const Path& root) {
   double bytes = read_number(root / "proc/meminfo", "MemAvailable:").value_or(unlimited) * kibibyte;
-  for (const GroupVersion& version : group_versions) bytes = std::min(bytes, left_in_groups(root, version));
+  for (const GroupVersion& version : group_versions)
+    bytes = std::min(bytes, least_in_groups(root, version, left_in_group));
   return std::max(bytes, 0.0);
+}
+
+double core_quota(const Path& root) {
+  const auto quota_of = [](const Path& folder, const GroupVersion& version) {
+    double quota = 0;
+    double period = 0;
+    if (version.controller.empty()) std::ifstream(folder / "cpu.max") >> quota >> period;
+    quota = read_number(folder / "cpu.cfs_quota_us").value_or(quota);
+    period = read_number(folder / "cpu.cfs_period_us").value_or(period);
+    return quota > 0 && period > 0 ? quota / period : unlimited;
+  };
+  return std::min(least_in_groups(root, {"cgroup2", "", {}, {}}, quota_of),
+                  least_in_groups(root, {"cgroup", "cpu", {}, {}}, quota_of));
 }
 
 double free_address_space() {

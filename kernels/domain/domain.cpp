@@ -58,6 +58,7 @@ Domain<D>::Domain(std::vector<BasicSpline<D>> patches, const std::optional<std::
   data->mappings = mappings_of(patches);
   data->patches = std::move(patches);
   find_topology(*data, listed);
+  require_no_overlap(*data);
   find_breaks(*data);
   data_ = std::move(data);
 }

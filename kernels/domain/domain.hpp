@@ -61,6 +61,10 @@ using ListedInterfaces = std::optional<std::vector<multipatch::Interface>>;
 template <int D>
 void find_topology(DomainData<D>& domain, const ListedInterfaces& listed);
 
+/// Throws InputError, with the patches and the place. It needs the boundary.
+template <int D>
+void require_no_overlap(const DomainData<D>& domain);
+
 /// Finds the breaks, gives them to the joints, and adds the inner joints.
 template <int D>
 void find_breaks(DomainData<D>& domain);

@@ -190,7 +190,7 @@ Solution<D> solve(const Unknowns<D>& unknowns, const Form& form, const SolveOpti
       layout, [&](std::size_t first, std::size_t last) { return placed.assemble(first, last); }, options);
   const PreparedSystem::Result result = system.solve(system.load(), guess);
   Solution<D> solution{layout.splines(result.unknowns), result.iterated.iterations, false, system.seconds()};
-  result.add_notes(solution.notes);
+  system.add_notes(result, solution.notes);
   return solution;
 } catch (const IndefiniteError& error) {
   explain_singular(error);
@@ -217,7 +217,7 @@ Eigen::VectorXd LinearSolver::solve(const Eigen::VectorXd& load, const Eigen::Ve
       system_->solve(checked(load, size, "the load"), checked(guess, guess.size() == 0 ? 0 : size, "the guess"));
   iterations_ = result.iterated.iterations;
   notes_.clear();
-  result.add_notes(notes_);
+  system_->add_notes(result, notes_);
   Eigen::VectorXd values = to_eigen(result.unknowns);
   if (!values.allFinite()) throw SolverError("the solution overflows: scale the problem's data");
   return values;

@@ -67,7 +67,7 @@ Solved<D> detail::solve_posed(const multipatch::Spaces<D>& spaces, const Posed<D
     multipatch::Solution<D> solution{discrete.to_splines(result.unknowns), result.iterated.iterations,
                                      discrete.is_pure_neumann(), system.seconds(), discrete.notes()};
     solution.seconds.assemble += preparation;
-    result.add_notes(solution.notes);
+    system.add_notes(result, solution.notes);
     return {std::move(solution), result.iterated.remainder, result.rounding.energy};
   } catch (const IndefiniteError& error) {
     explain_indefinite(discrete, problem, options.quadrature, error);

@@ -10,8 +10,17 @@
 namespace weft::detail {
 namespace {
 
-/// Of the domain's size. Points on a curved boundary are often given to six digits.
+/// Of the domain's size: what any point may be outside by, and what one that is typed with few digits may.
 constexpr double outside_allowance = 1e-6;
+constexpr double typed_allowance = 1e-3;
+
+/// Half a unit of the last digit that a coordinate needs, where the point's largest has four digits at least.
+double typing_error(double coordinate, double largest) {
+  const std::string text = join(Rounded{coordinate, 14, std::chars_format::scientific});
+  const std::size_t exponent = text.find('e');
+  const auto decimals = static_cast<int>(text.find_last_not_of('0', exponent - 1) - text.find('.'));
+  return std::min(0.5001 * std::pow(10.0, std::stoi(text.substr(exponent + 1)) - decimals), 5e-4 * largest);
+}
 
 template <int D>
 struct MapTile {
@@ -61,7 +70,7 @@ class InverseMap {
         width_(mappings[0]->extent.width / mappings[0]->share),
         is_planar_(D == 2 && !is_spatial(mappings)) {
     tiles_ = parallel_collect<MapTile<D>>(mappings.size(), 1, [&](std::size_t patch, std::size_t, auto& out) {
-      add_tiles(*mappings[patch], patch, outside_allowance * width_, out);
+      add_tiles(*mappings[patch], patch, typed_allowance * width_, out);
     });
     for (const MapTile<D>& tile : tiles_) bounds_ = hull(bounds_, tile.image);
     counts_ = on_each_axis<3>(1 + static_cast<std::size_t>(std::pow(tiles_.size(), 1.0 / (is_planar_ ? 2 : 3))));
@@ -85,12 +94,11 @@ class InverseMap {
   /// On any patch, or on the given one.
   std::optional<Located<D>> find(volume::Point point, Search& search, std::optional<std::size_t> patch = {}) const {
     if (is_planar_) point.z = mappings_[0]->extent.bounds.z.middle();
-    if (!covers(bounds_, box_at<3>(point))) return {};
+
     const double rounding = 1e-15 * (width_ + sum_over<3>([&](Axis axis) { return std::abs(point[axis]); }));
     std::optional<Located<D>> best;
-    double least = outside_allowance * width_;
-    for (const Id t :
-         cells_[sum_over<3>([&](Axis axis) { return place(axis, point[axis]) * strides_of(counts_)[axis]; })]) {
+    double least = typed_allowance * width_;
+    for (const Id t : tiles_near(point)) {
       const MapTile<D>& tile = tiles_[t];
       if ((best && least <= rounding) || !covers(tile.image, box_at<3>(point)) ||
           tile.patch != patch.value_or(tile.patch))
@@ -102,7 +110,19 @@ class InverseMap {
       least = found.distance;
       best = {tile.patch, found.parameter};
     }
-    return best;
+    return !best || least <= outside_allowance * width_ || may_be_typed_for(point, *best) ? best : std::nullopt;
+  }
+
+  /// Calls visit(place) on each tile that holds the point.
+  template <class Visit>
+  void for_each_preimage(volume::Point point, const Visit& visit) const {
+    if (is_planar_) point.z = mappings_[0]->extent.bounds.z.middle();
+    for (const Id t : tiles_near(point)) {
+      const MapTile<D>& tile = tiles_[t];
+      if (!covers(tile.image, box_at<3>(point))) continue;
+      const Nearest<D> found = NearestSearch<D>(*mappings_[tile.patch])(point, tile.parameters, 1e-12 * width_);
+      if (found.distance <= outside_allowance * width_) visit(Located<D>{tile.patch, found.parameter});
+    }
   }
 
   [[noreturn]] void refuse(const volume::Point& point) const {
@@ -111,6 +131,20 @@ class InverseMap {
   }
 
  private:
+  std::span<const Id> tiles_near(const volume::Point& point) const {
+    if (!covers(bounds_, box_at<3>(point))) return {};
+    return cells_[sum_over<3>([&](Axis axis) { return place(axis, point[axis]) * strides_of(counts_)[axis]; })];
+  }
+
+  /// Whether rounding a point of the boundary near `place` can have given this one.
+  bool may_be_typed_for(const volume::Point& point, const Located<D>& place) const {
+    const volume::Point nearest = jets_at(mappings_[place.patch].get(), {place.parameter}, 0)[0].position;
+    const double largest = largest_of(per_axis<3>([&](Axis axis) { return std::abs(point[axis]); }));
+    const double reach = sum_over<3>(
+        [&](Axis axis) { return std::abs(point[axis] - nearest[axis]) * typing_error(point[axis], largest); });
+    return std::pow(distance(point, nearest), 2) <= reach;
+  }
+
   std::size_t place(Axis axis, double at) const {
     const double share = (at - bounds_[axis].lo) / bounds_[axis].length();
     return std::min(counts_[axis] - 1, static_cast<std::size_t>(share * static_cast<double>(counts_[axis])));
@@ -199,6 +233,18 @@ std::vector<Located<D>> all_places_of(const Mappings<D>& mappings, const volume:
   return places;
 }
 
+template <int D>
+std::vector<std::vector<Located<D>>> preimages_of(const Mappings<D>& mappings,
+                                                  const std::vector<volume::Point>& points) {
+  const InverseMap<D> inverse(mappings);
+  std::vector<std::vector<Located<D>>> all(points.size());
+  parallel_each(points.size(), 16, [&](std::size_t i) {
+    inverse.for_each_preimage(points[i], [&](const Located<D>& place) { all[i].push_back(place); });
+  });
+  return all;
+}
+
+WEFT_IN_BOTH_DIMENSIONS(preimages_of);
 template class NearestSearch<2>;
 template class NearestSearch<3>;
 WEFT_IN_BOTH_DIMENSIONS(places_of);

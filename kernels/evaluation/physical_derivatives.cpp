@@ -50,12 +50,9 @@ Eigen::MatrixXd power_products(const Table& series, const std::vector<PerAxis<in
 }
 
 template <int D>
-void require_regular(const Mapping<D>& mapping, const Jet<D>& jet) {
+bool is_singular(const Mapping<D>& mapping, const Jet<D>& jet) {
   const double stretch = std::abs(determinant_of(completed(jet.tangents)));
-  if (stretch * area(mapping.spline.space().domain()) >= 1e-7 * product_of(mapping.extent.mean)) return;
-  fail<InputError>("the map is singular at ",
-                   D == 3 || mapping.is_spatial ? join(jet.position) : join(Point{jet.position.x, jet.position.y}),
-                   ", so there are no physical derivatives");
+  return stretch * area(mapping.spline.space().domain()) < 1e-7 * product_of(mapping.extent.mean);
 }
 
 /// Values, and with order 1 the gradient along a surface, by x, y and z.
@@ -69,8 +66,8 @@ std::vector<double> evaluate_in_space(const BasicSpline<D>& spline, const Mappin
   const std::size_t width = spline.dimension();
   std::vector<double> values(4 * width * jets.size());
   parallel_each(jets.size(), light_grain / 4, [&](std::size_t i) {
-    require_regular(mapping, jets[i]);
     const Tangents<3> tangents = completed(jets[i].tangents);
+    const double determinant = is_singular(mapping, jets[i]) ? std::nan("") : determinant_of(tangents);
     for (std::size_t c = 0; c < width; ++c) {
       const double* const from = &own[i * (D + 1) * width + c];
       values[4 * width * i + c] = from[0];
@@ -79,7 +76,7 @@ std::vector<double> evaluate_in_space(const BasicSpline<D>& spline, const Mappin
             sum_over<D>([&](Axis axis) {
               return from[(1 + static_cast<std::size_t>(axis)) * width] * normal_of(tangents, axis)[axes<3>[k]];
             }) /
-            determinant_of(tangents);
+            determinant;
       }
     }
   });
@@ -101,8 +98,12 @@ std::vector<double> evaluate_physical(const BasicSpline<D>& spline, const Mappin
 
   parallel_each(parameters.size(), heavy_grain, [&](std::size_t i) {
     const Eigen::Map<const Table> of_map(&map[i * size * mapping.spline.dimension()], size, mapping.spline.dimension());
-    require_regular(mapping, jet_from<D>(of_map.data(), of_map.cols()));
+
     Eigen::Map<Table> own(&values[i * size * spline.dimension()], size, spline.dimension());
+    if (is_singular(mapping, jet_from<D>(of_map.data(), of_map.cols()))) {
+      own.bottomRows(size - 1).setConstant(std::nan(""));
+      return;
+    }
     const auto divided = factorials.cwiseInverse().asDiagonal();
     const Eigen::PartialPivLU<Eigen::MatrixXd> factor(power_products(divided * of_map, terms));
     for (Eigen::Index c = 0; c < own.cols(); ++c) {

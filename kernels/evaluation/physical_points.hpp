@@ -36,8 +36,8 @@ struct Located {
   PointIn<D> parameter;
 };
 
-// In both, z is not looked at on a planar domain, and a point that is outside by more than a millionth of the domain's
-// size throws InputError.
+// In these, z is not looked at on a planar domain. In the first two, a point that is outside throws InputError, unless
+// it is so by a millionth of the domain's size, or by what rounding it to four digits or more explains.
 
 template <int D>
 std::vector<Located<D>> places_of(const Mappings<D>& mappings, const std::vector<volume::Point>& points);
@@ -45,8 +45,13 @@ std::vector<Located<D>> places_of(const Mappings<D>& mappings, const std::vector
 template <int D>
 std::vector<Located<D>> all_places_of(const Mappings<D>& mappings, const volume::Point& point);
 
-/// As evaluate(), but the derivatives are with respect to E physical coordinates. They are refused where the map is
-/// singular, and above order 8, or above 1 if E is not D.
+/// For each point, every place that maps to it, some more than once.
+template <int D>
+std::vector<std::vector<Located<D>>> preimages_of(const Mappings<D>& mappings,
+                                                  const std::vector<volume::Point>& points);
+
+/// As evaluate(), but the derivatives are with respect to E physical coordinates. They are NaN where the map is
+/// singular, and are refused above order 8, or above 1 if E is not D.
 template <int E, int D>
 std::vector<double> evaluate_located(const std::vector<BasicSpline<D>>& splines, const Mappings<D>& mappings,
                                      const std::vector<Located<D>>& places, int order);

@@ -3,10 +3,13 @@
 #include <petscksp.h>
 
 #include <numeric>
+#include <optional>
 #include <type_traits>
 
 #include <weft/error.hpp>
+#include <weft/threads.hpp>
 
+#include "engine/base/cores.hpp"
 #include "engine/base/message.hpp"
 #include "kernels/solvers/blas_threads.hpp"
 #include "kernels/solvers/cholesky.hpp"
@@ -82,6 +85,15 @@ void fill_matrix(SparseRows rows, PetscInt size, Nature nature, int block_size, 
   if (nature == Nature::symmetric) check(MatSetOption(*matrix, MAT_SYMMETRIC, PETSC_TRUE));
 }
 
+void add_rigid_motions(const std::vector<double>& positions, int directions, Mat matrix) {
+  Owned<Vec, VecDestroy> coordinates;
+  check(VecCreateMPIWithArray(PETSC_COMM_WORLD, directions, static_cast<PetscInt>(positions.size()), PETSC_DECIDE,
+                              positions.data(), &coordinates.handle));
+  Owned<MatNullSpace, MatNullSpaceDestroy> motions;
+  check(MatNullSpaceCreateRigidBody(coordinates.handle, &motions.handle));
+  check(MatSetNearNullSpace(matrix, motions.handle));
+}
+
 /// With the preconditioner on the right, so that it sees the true residual.
 void use_gmres(KSP method) {
   constexpr int restart = 100;
@@ -146,10 +158,11 @@ struct Share : Owned<Vec, VecDestroy> {
 
 class KrylovMethod : public IterativeSolver {
  public:
-  KrylovMethod(SparseRows rows, Nature nature, int block_size, int max_iterations)
+  KrylovMethod(SparseRows rows, Nature nature, const Blocks& blocks, int max_iterations)
       : partition_(rows.rows()), nature_(nature) {
     const Turn turn;
-    fill_matrix(std::move(rows), partition_.starts.back(), nature, block_size, &matrix_.handle);
+    fill_matrix(std::move(rows), partition_.starts.back(), nature, blocks.size, &matrix_.handle);
+    if (blocks.positions) add_rigid_motions(*blocks.positions, blocks.size, matrix_.handle);
     check(KSPCreate(PETSC_COMM_WORLD, &method_.handle));
     check(KSPSetOperators(method_.handle, matrix_.handle, matrix_.handle));
     choose_method(method_.handle, nature, max_iterations);
@@ -245,6 +258,14 @@ class PetscSession::Backend : public DistributedSolver {
                       : PetscOptionsInsert(nullptr, &count, &arguments, nullptr));
     MPI_Comm_rank(PETSC_COMM_WORLD, &rank_);
     MPI_Comm_size(PETSC_COMM_WORLD, &rank_count_);
+    MPI_Comm machine = MPI_COMM_NULL;
+    int neighbours = 1;
+    MPI_Comm_split_type(PETSC_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
+    MPI_Comm_size(machine, &neighbours);
+    MPI_Comm_free(&machine);
+    if (neighbours == 1) return;
+    set_ranks_on_machine(neighbours);
+    threads_.emplace(available_cores().count);
   }
   Backend(const Backend&) = delete;
   Backend& operator=(const Backend&) = delete;
@@ -283,9 +304,9 @@ class PetscSession::Backend : public DistributedSolver {
     return whole;
   }
 
-  std::unique_ptr<IterativeSolver> prepare(SparseRows rows, Nature nature, int block_size,
+  std::unique_ptr<IterativeSolver> prepare(SparseRows rows, Nature nature, const Blocks& blocks,
                                            int max_iterations) const override {
-    return std::make_unique<KrylovMethod>(std::move(rows), nature, block_size, max_iterations);
+    return std::make_unique<KrylovMethod>(std::move(rows), nature, blocks, max_iterations);
   }
 
  private:
@@ -305,6 +326,7 @@ class PetscSession::Backend : public DistributedSolver {
 
   std::vector<std::string> words_;  // PETSc keeps pointers to them
   std::vector<char*> arguments_;
+  std::optional<ThreadLimit> threads_;
   bool owns_petsc_ = false;
   int rank_ = 0;
   int rank_count_ = 1;

@@ -28,18 +28,23 @@ int BiCgStab::solve(Buffer<double> load, std::span<double> x, double tolerance) 
   const auto size = static_cast<Eigen::Index>(x.size());
   const Eigen::Map<const RowMatrix> matrix(size, size, matrix_.offsets[size], matrix_.offsets, matrix_.columns,
                                            matrix_.values);
-  const Eigen::Map<const Eigen::VectorXd> right(load.data(), size);
+  Eigen::Map<Eigen::VectorXd> right(load.data(), size);
   Eigen::Map<Eigen::VectorXd> solution(x.data(), size);
-  if (right.norm() == 0) {
+  const double scale = right.stableNorm();
+  if (scale == 0) {
     solution.setZero();
     return 0;
   }
+  // Eigen 3 stops on the relative residual and Eigen 5 on the absolute one, which for a unit load are the same.
+  right /= scale;
+  solution /= scale;
   Eigen::BiCGSTAB<RowMatrix, Cycle> method;
   method.preconditioner().multigrid = &preconditioner_;
   method.setTolerance(tolerance).setMaxIterations(max_iterations_).compute(matrix);
   solution = Eigen::VectorXd(method.solveWithGuess(right, solution));
   // Its own residual comes from a recurrence, which drifts.
-  const double relative = (right - matrix * solution).norm() / right.norm();
+  const double relative = (right - matrix * solution).norm();
+  solution *= scale;
   if (method.info() != Eigen::Success || !(relative <= std::max(100 * tolerance, 1e-8))) {
     fail<SolverError>("multigrid did not converge: the relative residual is ", Rounded{relative}, " after ",
                       method.iterations(), " iterations; the direct solver suits any unsymmetric or indefinite system");

@@ -22,6 +22,7 @@ class Setting {
       : get_(reinterpret_cast<int (*)()>(dlsym(RTLD_DEFAULT, getter))),
         set_(reinterpret_cast<void (*)(int)>(dlsym(RTLD_DEFAULT, setter))) {}
 
+  bool exists() const { return get_ != nullptr; }
   int get() const { return get_ == nullptr ? 0 : get_(); }
   void set(int value) const {
     if (set_ != nullptr && value != get()) set_(value);
@@ -47,10 +48,12 @@ const Setting& blas_threads() {
   return setting;
 }
 
-bool blas_uses_openmp() {
-  static const Setting build("openblas_get_parallel", "");
-  return build.get() == 2;
+const Setting& blas_build() {
+  static const Setting setting("openblas_get_parallel", "");
+  return setting;
 }
+
+bool blas_uses_openmp() { return blas_build().get() == 2; }
 
 /// Address space, of which little is ever touched.
 constexpr double blas_buffer_bytes = 140e6;
@@ -63,6 +66,15 @@ bool has_blas_buffer = false;
 
 }  // namespace
 
+std::string_view why_blas_is_serial(int threads) {
+  if (threads == 1) return {};
+  // A wrapper such as FlexiBLAS may hide an OpenMP build, which waits for ever for threads that it was not given.
+  if (!blas_build().exists()) return "the threads of this BLAS cannot be steered safely";
+  if (blas_build().get() == 0) return "this build of OpenBLAS has no threads";
+  // Its threads cannot be had without CHOLMOD's.
+  return blas_uses_openmp() && threads < cholmod_threads ? "the OpenMP build of OpenBLAS needs four cores" : "";
+}
+
 BlasThreads::BlasThreads(int threads)
     : turn_(turns),
       active_levels_(active_levels().get()),
@@ -70,8 +82,7 @@ BlasThreads::BlasThreads(int threads)
       blas_threads_(blas_threads().get()) {
   threads = std::min(threads, std::max(blas_threads_, allowed_threads));
   if (threads > 1 && free_address_space() < 2 * threads * blas_buffer_bytes) threads = 1;
-  // With the OpenMP build of OpenBLAS, its threads cannot be had without CHOLMOD's.
-  if (blas_uses_openmp() && threads < cholmod_threads) threads = 1;
+  if (!why_blas_is_serial(threads).empty()) threads = 1;
   if (!blas_uses_openmp() || threads == 1) active_levels().set(0);
   blas_threads().set(threads);
   if (blas_uses_openmp()) openmp_threads().set(threads);

@@ -4,6 +4,7 @@
 #pragma once
 
 #include <mutex>
+#include <string_view>
 
 namespace weft::detail {
 
@@ -22,6 +23,9 @@ class BlasThreads {
   int openmp_threads_;
   int blas_threads_;
 };
+
+/// Empty unless the BLAS that is loaded cannot have that many threads.
+std::string_view why_blas_is_serial(int threads);
 
 /// Throws LimitError if OpenBLAS has yet to map its work buffer and cannot: it would try for ever. Call it within a
 /// BlasThreads, just before the BLAS.

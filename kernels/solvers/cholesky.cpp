@@ -170,6 +170,13 @@ Cholesky::~Cholesky() = default;
 
 double Cholesky::fill() const { return state_->common.lnz; }
 
+std::string Cholesky::thread_note() const {
+  const std::string_view cause = why_blas_is_serial(state_->common.fl > flops_for_threads ? thread_count() : 1);
+  return cause.empty()
+             ? ""
+             : join("the factorisation ran on one thread, since ", cause, "; the pthread build of OpenBLAS uses all");
+}
+
 void Cholesky::factorize() {
   State& state = *state_;
   if (state.factor == nullptr) return;

@@ -31,6 +31,8 @@ class Cholesky {
 
   /// The non-zeros of the factor.
   double fill() const;
+  /// Empty unless the factorisation is large, and has to do with one thread.
+  std::string thread_note() const;
   /// Throws LimitError before it starts if memory would not do, and SolverError unless the matrix is positive definite.
   void factorize();
   /// In place.

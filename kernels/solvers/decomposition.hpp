@@ -26,6 +26,7 @@ class Decomposition {
   /// Throws IndefiniteError if the matrix is singular, or was to be definite and is not.
   void factorize();
   bool is_definite() const { return cholesky_.has_value(); }
+  std::string thread_note() const { return cholesky_ ? cholesky_->thread_note() : ""; }
   /// In place.
   void solve(std::span<double> vector);
 

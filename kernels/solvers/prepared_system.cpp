@@ -1,10 +1,37 @@
 #include "kernels/solvers/prepared_system.hpp"
 
+#include <cmath>
+
+#include <weft/threads.hpp>
+
 #include "kernels/solvers/bicgstab.hpp"
 #include "kernels/solvers/dissection.hpp"
 #include "kernels/solvers/distributed.hpp"
 
 namespace weft::detail {
+
+namespace {
+
+/// Of the images of the Greville points, for the indices from `first` to before `last`.
+template <int D>
+std::vector<double> positions_of(const Layout<D>& layout, std::size_t first, std::size_t last) {
+  const PatchSpaces<D>& spaces = layout.spaces();
+  std::vector<double> positions;
+  for (std::size_t index = first; index < last;) {
+    const std::size_t patch = spaces.patch_of(layout.numbering().functions[index]);
+    std::vector<PointIn<D>> points;
+    for (; index < last && spaces.patch_of(layout.numbering().functions[index]) == patch; ++index)
+      points.push_back(
+          spaces.space(patch).greville(layout.numbering().functions[index] - spaces.first_function(patch)));
+    for (const Jet<D>& jet : jets_at(layout.mappings()[patch].get(), points, 0)) {
+      const Extent<D> extent = extent_of(layout.mappings()[0].get(), spaces[0].domain);
+      for (const Axis axis : axes<D>) positions.push_back((jet.position[axis] - extent.bounds[axis].lo) / extent.width);
+    }
+  }
+  return positions;
+}
+
+}  // namespace
 
 template <int D>
 Buffer<double> guess_of(const SolveOptions& options, const Layout<D>& layout) {
@@ -41,7 +68,7 @@ PreparedSystem::PreparedSystem(const Layout<D>& layout, Assembly assembly, const
   if (options.max_iterations < 0) throw InputError("the solver's iteration limit is negative");
   if (options.solver == Solver::cholmod) prepare_direct(layout, assembly);
   if (options.solver == Solver::multigrid) prepare_multigrid(layout, assembly);
-  if (options.solver == Solver::petsc) prepare_ranks(layout.numbering(), assembly);
+  if (options.solver == Solver::petsc) prepare_ranks(layout, assembly);
   seconds_.factorize = watch_.lap();
 }
 
@@ -86,7 +113,9 @@ void PreparedSystem::prepare_multigrid(const Layout<D>& layout, Assembly assembl
                    : std::make_unique<ConjugateGradients>(matrix_.view(), cycle, max_iterations_);
 }
 
-void PreparedSystem::prepare_ranks(const Numbering& numbering, Assembly assembly) {
+template <int D>
+void PreparedSystem::prepare_ranks(const Layout<D>& layout, Assembly assembly) {
+  const Numbering& numbering = layout.numbering();
   if (distributed_solver() == nullptr)
     throw InputError("the petsc solver needs the optional PETSc component: link weft::petsc and create a PetscSession");
   const DistributedSolver& ranks = *distributed_solver();
@@ -102,10 +131,11 @@ void PreparedSystem::prepare_ranks(const Numbering& numbering, Assembly assembly
   nature_ = static_cast<Nature>(*std::max_element(natures.begin(), natures.end()));
   diagonal_ = ranks.gather(diagonal_of(matrix_.view(), numbering.first_unknown(first)));
   load_ = ranks.gather(load_);
-  const bool has_whole_blocks = load_.size() == numbering.functions.size() * numbering.components;
-  if (!load_.empty())
-    iterative_ =
-        ranks.prepare(std::move(matrix_), nature_, has_whole_blocks ? numbering.components : 1, max_iterations_);
+  if (load_.empty()) return;
+  Blocks blocks{numbering.components};
+  if (numbering.components == D) blocks.positions = positions_of(layout, first, last);
+  iterative_ = prepare_in_whole_blocks(ranks, numbering, {first, last}, std::move(matrix_), diagonal_, nature_, blocks,
+                                       max_iterations_);
 }
 
 PreparedSystem::Result PreparedSystem::iterate_from(std::span<const double> load, std::span<const double> guess,
@@ -146,13 +176,21 @@ PreparedSystem::Result PreparedSystem::solve(std::span<const double> load, std::
   return result;
 }
 
-void PreparedSystem::Result::add_notes(std::vector<std::string>& notes) const {
-  constexpr double notable_loss = 1e-6;
-  if (!(rounding.share > notable_loss)) return;
-  notes.push_back(join("the solve has lost most of its digits: rounding may have changed the solution by ",
-                       rounding.share < 1 ? join(Rounded{100 * rounding.share, 2}, " % of") : "more than",
-                       " its size; the coefficients or the elements' shapes differ too much, or the problem is "
-                       "close to a singular one"));
+void PreparedSystem::add_notes(const Result& result, std::vector<std::string>& notes) const {
+  // Smaller systems gain little from more threads.
+  constexpr std::size_t many_unknowns = 10'000;
+  if (result.unknowns.size() >= many_unknowns && thread_count() == 1) {
+    if (std::string note = available_cores().note; !note.empty()) notes.push_back(std::move(note));
+  }
+  if (direct_ && !direct_->thread_note().empty()) notes.push_back(direct_->thread_note());
+  const double share = result.rounding.share;
+  if (!(share > 1e-6)) return;
+  notes.push_back(join(
+      "the solve has ",
+      share > 1e-3 ? "lost most of its digits" : join("kept only about ", std::floor(-std::log10(share)), " digits"),
+      ": rounding may have changed the solution by ", share < 1 ? join(Rounded{100 * share, 2}, " % of") : "more than",
+      " its size; the coefficients or the elements' shapes differ too much, or the problem is "
+      "close to a singular one"));
 }
 
 template PreparedSystem::PreparedSystem(const Layout<2>&, Assembly, const SolveOptions&);

@@ -22,9 +22,6 @@ class PreparedSystem {
     Buffer<double> unknowns;
     Iterated iterated = {};
     Rounding rounding = {};
-
-    /// Adds a note if the solve has lost most of its digits.
-    void add_notes(std::vector<std::string>& notes) const;
   };
 
   /// Checks the options, assembles and sets up.
@@ -39,13 +36,17 @@ class PreparedSystem {
   /// The guess may be empty. With a goal, an iterative solver goes on until its remainder is about that small.
   Result solve(std::span<const double> load, std::span<const double> guess, std::optional<double> goal = {});
 
+  /// If the solve has lost many digits, or has left cores idle.
+  void add_notes(const Result& result, std::vector<std::string>& notes) const;
+
  private:
   void take(AssembledRows rows);
   template <int D>
   void prepare_direct(const Layout<D>& layout, Assembly assembly);
   template <int D>
   void prepare_multigrid(const Layout<D>& layout, Assembly assembly);
-  void prepare_ranks(const Numbering& numbering, Assembly assembly);
+  template <int D>
+  void prepare_ranks(const Layout<D>& layout, Assembly assembly);
   Result iterate_from(std::span<const double> load, std::span<const double> guess, std::optional<double> goal);
 
   double tolerance_;

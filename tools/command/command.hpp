@@ -18,6 +18,8 @@ struct Common {
   bool speaks = true;
   /// The names of the options that were given.
   std::set<std::string> given;
+  /// Why the run has fewer cores than it might.
+  std::string host_note;
 };
 
 class Command {

@@ -2,6 +2,7 @@
 #include <iostream>
 
 #include <weft/error.hpp>
+#include <weft/limits.hpp>
 #include <weft/threads.hpp>
 
 #include "engine/base/message.hpp"
@@ -95,8 +96,9 @@ int parse_and_run(const std::vector<std::string>& words, bool speaks) {
     refuse_unknown_names(app, words);
     throw;
   }
-  std::optional<ThreadLimit> limit;
-  if (common.threads) limit.emplace(*common.threads);
+  const Cores cores = available_cores();
+  const ThreadLimit limit(common.threads.value_or(cores.count));
+  if (common.threads.value_or(limits::threads) > cores.count) common.host_note = cores.note;
   for (const auto& command : commands) {
     if (!app.got_subcommand(command->help().name)) continue;
     for (const CLI::Option* option : app.get_subcommand(command->help().name)->parse_order())

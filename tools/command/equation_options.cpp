@@ -10,8 +10,9 @@ template <int D>
 std::vector<PatchSide> Setting<D>::sides(const Sides& given, Notes& notes) const {
   std::vector<std::string> doubts;
   std::vector<PatchSide> found = given.on(domain(), spaces[0].domain(), doubts);
+  if (found.empty())
+    fail<InputError>("no side of the boundary is ", given.text(), doubts.empty() ? "" : ": " + doubts[0]);
   notes.add_all(doubts);
-  if (found.empty() && doubts.empty()) fail<InputError>("no side of the boundary is ", given.text());
   return found;
 }
 
@@ -91,6 +92,8 @@ void EquationOptions::add_domain_facts(const Setting<D>& setting, StepReport& re
 }
 
 VectorExpression::VectorExpression(const std::string& text) {
+  if (text.find(';') == std::string::npos && find_outside(text, ",") != std::string::npos)
+    throw InputError("components are separated by ';' and not by commas, in quotes: 'A;B'");
   for (std::size_t first = 0, length = 0; first <= text.size(); first += length + 1) {
     length = std::min(text.find(';', first), text.size()) - first;
     const std::string part(trimmed(std::string_view(text).substr(first, length)));

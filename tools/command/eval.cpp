@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 #include <iostream>
 #include <nlohmann/json.hpp>
@@ -60,8 +61,10 @@ struct Values {
   }
 
   void append_json(std::size_t i, std::size_t derivative, std::string& text) const {
-    for (std::size_t c = 0; c < dimension; ++c)
-      append_all(text, c == 0 ? '[' : ',', numbers[i * stride() + derivative * dimension + c]);
+    for (std::size_t c = 0; c < dimension; ++c) {
+      const double number = numbers[i * stride() + derivative * dimension + c];
+      append_all(text, c == 0 ? '[' : ',', std::isnan(number) ? "null" : join(number));
+    }
     text += ']';
   }
 };
@@ -180,16 +183,26 @@ class Eval : public Command {
         values.points.push_back(per_axis<E>([&](Axis axis) { return jet.position[axis]; }));
     }
     values.numbers = evaluate_located<E>(splines, mappings, places, order_);
-    report(values, watch.lap(), common, notes);
+    report(values, watch.lap(), common, notes, true);
   }
 
   template <int D>
-  static void report(const Values<D>& values, double seconds, const Common& common, Notes& notes) {
-    for (std::size_t k = 0; k < values.numbers.size(); ++k) {
-      if (!std::isfinite(values.numbers[k]))
-        fail<LimitError>("a value at ", values.points[k / values.stride()], " is too large for a double");
+  static void report(const Values<D>& values, double seconds, const Common& common, Notes& notes,
+                     bool is_mapped = false) {
+    std::vector<PointIn<D>> singular;
+    for (std::size_t i = 0; i < values.points.size(); ++i) {
+      const auto own = std::span(values.numbers).subspan(i * values.stride(), values.stride());
+      const auto derivatives = own.subspan(values.dimension);
+      if (is_mapped && values.order > 0 && std::ranges::all_of(derivatives, [](double x) { return std::isnan(x); })) {
+        singular.push_back(values.points[i]);
+      } else if (!std::ranges::all_of(own, [](double x) { return std::isfinite(x); })) {
+        fail<LimitError>("a value at ", values.points[i], " is too large for a double");
+      }
     }
-
+    if (!singular.empty())
+      notes.add(join("the map is singular at ", singular[0],
+                     singular.size() > 1 ? join(" and ", singular.size() - 1, " more of the points") : "",
+                     ", so there are no physical derivatives; they are given as nan, or in JSON as null"));
     for (const std::string& path : common.outputs) {
       OutputFile csv(path);
       csv.write(values.header(0));

@@ -7,7 +7,9 @@ namespace weft::cli {
 /// What the user should know beside the result. Each goes to standard error at once.
 class Notes {
  public:
-  explicit Notes(const Common& common) : common_(common) {}
+  explicit Notes(const Common& common) : common_(common) {
+    if (!common.host_note.empty()) add(common.host_note);
+  }
 
   void add(const std::string& note);
   void add_all(const std::vector<std::string>& notes);

@@ -80,16 +80,17 @@ void Outputs::check(const Common& common, std::string_view allowed) {
     if (extension.empty() || join(allowed, ' ').find(extension + ' ') == std::string::npos) {
       fail<InputError>("cannot write ", path, ": the extension must be one of ", allowed);
     }
-    if (common.speaks) check_folder(path);
+    if (common.speaks) check_writable(path);
   }
 }
 
-void Outputs::check_folder(const std::string& path) {
+void Outputs::check_writable(const std::string& path) {
   const std::filesystem::path folder = std::filesystem::path(path).parent_path();
   std::error_code unknown;
   if (!folder.empty() && !std::filesystem::is_directory(folder, unknown)) {
     fail<InputError>("cannot write ", path, ": there is no folder ", folder.string());
   }
+  OutputFile::require_writable(path);
 }
 
 bool Outputs::wants_splines(const Common& common) {

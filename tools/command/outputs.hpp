@@ -32,9 +32,9 @@ class Outputs {
  public:
   void declare(Options& options);
 
-  /// Refuses, before any work, an extension that is not in `allowed` or a folder that is missing.
+  /// Refuses, before any work, an extension that is not in `allowed` or a file that cannot be written.
   static void check(const Common& common, std::string_view allowed = ".lr .g2 .svg .vtu .csv");
-  static void check_folder(const std::string& path);
+  static void check_writable(const std::string& path);
   static bool wants_splines(const Common& common);
   static void note_unused(const Common& common, Notes& notes);
   template <int D>

@@ -63,7 +63,7 @@ class Poisson : public Command {
   int run(const Common& common) override {
     Outputs::check(common);
     for (const auto& path : {stiffness_path_, mass_path_}) {
-      if (path && common.speaks) Outputs::check_folder(*path);
+      if (path && common.speaks) Outputs::check_writable(*path);
     }
     StepReport report(common);
     shared_.load(report.notes) ? solve_in<3>(common, report) : solve_in<2>(common, report);

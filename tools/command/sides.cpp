@@ -12,16 +12,6 @@ using namespace detail;
 
 namespace {
 
-/// The first of those characters that is outside all parentheses.
-std::size_t find_outside(std::string_view text, std::string_view characters) {
-  int depth = 0;
-  for (std::size_t at = 0; at < text.size(); ++at) {
-    depth += text[at] == '(' ? 1 : text[at] == ')' ? -1 : 0;
-    if (depth <= 0 && characters.find(text[at]) != std::string_view::npos) return at;
-  }
-  return std::string_view::npos;
-}
-
 /// Of points inside the side, since a condition such as x > 0 may fail at its very end.
 template <int D>
 double share_where(const Expression& condition, const DomainData<D>* domain, const BoxIn<D>& box, PatchSide side) {
@@ -43,6 +33,15 @@ std::string counted(std::size_t count, const char* thing, const char* plural = "
 }
 
 }  // namespace
+
+std::size_t find_outside(std::string_view text, std::string_view characters) {
+  int depth = 0;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    depth += text[at] == '(' ? 1 : text[at] == ')' ? -1 : 0;
+    if (depth <= 0 && characters.find(text[at]) != std::string_view::npos) return at;
+  }
+  return std::string_view::npos;
+}
 
 Sides::Sides(const std::string& text) : text_(text) {
   for (std::size_t first = 0, length = 0; first <= text.size(); first += length + 1) {

@@ -6,6 +6,9 @@
 
 namespace weft::cli {
 
+/// The first of those characters that is outside all parentheses.
+std::size_t find_outside(std::string_view text, std::string_view characters);
+
 class Sides {
  public:
   /// A list of `left`, `K.left` and `where(CONDITION)`. Throws InputError.

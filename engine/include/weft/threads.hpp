@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <string>
 
 namespace weft {
 
@@ -16,5 +17,14 @@ class ThreadLimit {
 
 /// The number of threads that a kernel called now would use.
 int thread_count();
+
+struct Cores {
+  /// This process's share: of its affinity mask and its container's quota, among the MPI ranks on its machine.
+  int count = 1;
+  /// Why cores are left idle, if a launcher or OpenMP has bound the process to fewer than its share.
+  std::string note = {};
+};
+/// The command and a PetscSession make that count their ThreadLimit.
+Cores available_cores();
 
 }  // namespace weft

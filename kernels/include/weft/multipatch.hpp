@@ -35,7 +35,8 @@ template <int D>
 class Domain {
  public:
   /// Joins the sides that are `listed`, or without a list all that have the same points in the same parametrisation.
-  /// Throws InputError, with the patches and the place, if a map folds or if sides touch without matching.
+  /// Throws InputError, with the patches and the place, if a map folds, if patches overlap, or if sides touch without
+  /// matching.
   explicit Domain(std::vector<BasicSpline<D>> patches, const std::optional<std::vector<Interface>>& listed = {});
   /// One patch, whose parameters are its physical points.
   static Domain box(const BoxIn<D>& box);
@@ -82,7 +83,8 @@ template <int D, class Patch>
 bool coarsen(const Domain<D>& domain, std::vector<Patch>& patches, const Marks& marks, int sweeps = 1);
 
 /// For each point, the components of the splines. With `gradient`, those are followed by their derivatives by x, y and
-/// z, which on a surface are along it. On a planar domain z is not looked at. A point outside throws InputError.
+/// z, which on a surface are along it. On a planar domain z is not looked at. A point outside throws InputError, unless
+/// it is on the boundary to four digits. Where the map is singular the derivatives are NaN.
 template <int D>
 std::vector<double> evaluate(const Domain<D>& domain, const Splines<D>& splines,
                              const std::vector<volume::Point>& points, bool gradient = false);
