@@ -30,7 +30,7 @@ endif()
 # Everything here is private, so that no flag reaches a project that uses weft.
 function(weft_configure target)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR})
-  set_target_properties(${target} PROPERTIES UNITY_BUILD_BATCH_SIZE 32)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD_BATCH_SIZE 24)
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${WEFT_WARNINGS_AS_ERRORS}>:-Werror>)
   # In a unity build GCC takes each source for a header, and warns about its unnamed namespace.
   target_compile_options(${target} PRIVATE $<$<AND:$<BOOL:${CMAKE_UNITY_BUILD}>,$<CXX_COMPILER_ID:GNU>>:-Wno-subobject-linkage>)
@@ -58,7 +58,7 @@ target_include_directories(weft PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/kernels/include>
   $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(weft
-  PUBLIC Eigen3::Eigen
+  PUBLIC Eigen3::Eigen weft::spectra
   PRIVATE TBB::tbb hwy::hwy pugixml::pugixml ZLIB::ZLIB weft::umfpack weft::cholmod Threads::Threads ${CMAKE_DL_LIBS})
 
 if(TARGET weft::petsc_libraries)

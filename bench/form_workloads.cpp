@@ -4,7 +4,8 @@
 #include <weft/elasticity.hpp>
 
 #include "bench/workloads.hpp"
-#include "kernels/equations/discretisation.hpp"
+
+#include "bench/systems.hpp"
 #include "tools/paper/problems.hpp"
 
 namespace weft::bench {
@@ -49,11 +50,9 @@ Workload laplacian(bool is_built_in) {
                 for (const int i : {0, 1}) at.left(u.d(i) * v.d(i));
                 at.right(source(at.x(), at.y()) * v);
               }};
-              const auto entries = is_built_in
-                                       ? detail::Discretisation<2>(spaces, {problem, &detail::data_of(domain)}, 0)
-                                             .assemble()
-                                             .matrix.values.size()
-                                       : assemble(forms::Unknowns(domain, spaces, walls), form).matrix.nonZeros();
+              const auto entries =
+                  is_built_in ? Discrete<2>(equations::poisson(domain, problem), domain, spaces).matrix().values.size()
+                              : assemble(forms::Unknowns(domain, spaces, walls), form).matrix.nonZeros();
               return Work{static_cast<double>(spaces[0].element_count()), {{"entries", static_cast<double>(entries)}}};
             };
           }};
@@ -71,9 +70,9 @@ template <int D>
 Workload elastic_assembly(const char* name, int degree) {
   return {name, "elements", [=](std::size_t size) {
             return [domain = ring<D>(), spaces = tensor_spaces(ring<D>(), size / (D == 2 ? 1 : 8 * degree), degree)] {
-              const detail::Discretisation<D> discrete(spaces, {hanging_solid(), &detail::data_of(domain)}, 0);
+              const Discrete<D> discrete(equations::elasticity(domain, hanging_solid()), domain, spaces);
               return Work{static_cast<double>(spaces[0].element_count()),
-                          {{"entries", static_cast<double>(discrete.assemble().matrix.values.size())}}};
+                          {{"entries", static_cast<double>(discrete.matrix().values.size())}}};
             };
           }};
 }

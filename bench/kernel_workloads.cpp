@@ -6,8 +6,8 @@
 
 #include <weft/weft.hpp>
 
+#include "bench/systems.hpp"
 #include "bench/workloads.hpp"
-#include "kernels/equations/discretisation.hpp"
 #include "tools/paper/problems.hpp"
 
 namespace weft::bench {
@@ -61,8 +61,8 @@ Work assembly(const Space& space, bool is_mapped, const Field& diffusion = 1.0) 
   const double w = std::sqrt(0.5);
   const std::vector<double> ring{1, 0, 1, 2, 0, 1, w, w, w, 2 * w, 2 * w, w, 0, 1, 1, 0, 2, 1};
   if (is_mapped) problem.geometry = Spline::rational(Space::uniform({1, 2}, {1, 1}), ring, 2);
-  const detail::Discretisation discrete(space, problem, 0);
-  const auto entries = static_cast<double>(discrete.assemble().matrix.values.size());
+  const Discrete discrete(space, problem);
+  const auto entries = static_cast<double>(discrete.matrix().values.size());
   return {elements_of(space).items, {{"entries", entries}}};
 }
 

@@ -7,12 +7,13 @@
 
 #include <weft/adaptivity.hpp>
 #include <weft/approximation.hpp>
+#include <weft/detail/message.hpp>
+#include <weft/files.hpp>
+#include <weft/pictures.hpp>
 
 #include "bench/arguments.hpp"
 #include "bench/workloads.hpp"
-#include "engine/base/message.hpp"
 #include "engine/formats/output_file.hpp"
-#include "kernels/pictures/chart.hpp"
 #include "tools/paper/problems.hpp"
 
 using namespace weft;
@@ -111,7 +112,7 @@ void compare_strategies(const Study& study, const std::string& name, const Poiss
     adapt_poisson(problem.geometry ? solution_space(*problem.geometry, {2, 2}, {4, 4}) : Space::uniform({2, 2}, {4, 4}),
                   problem, options);
   }
-  write_file(study.folder / ("strategies_" + name + ".csv"), csv);
+  write_text(study.folder / ("strategies_" + name + ".csv"), csv);
   write_chart(study.folder / ("strategies_" + name + "_size.svg"), by_size);
   write_chart(study.folder / ("strategies_" + name + "_time.svg"), by_time);
 }
@@ -138,7 +139,7 @@ int main(int argc, char** argv) try {
   study.compare("domains", std::regex("domain.*"));
   study.compare("forms", std::regex("form_.*"));
   study.compare("elasticity", std::regex("elasticity_.*"));
-  write_file(study.folder / "scaling.csv", study.csv);
+  write_text(study.folder / "scaling.csv", study.csv);
   if (std::regex_search("strategies", study.filter)) {
     compare_strategies(study, "layer", paper::layer_problem(), paper::layer_solution());
     compare_strategies(study, "corner", corner_problem().first, corner_problem().second);

@@ -5,11 +5,11 @@
 #include <weft/petsc.hpp>
 #endif
 
+#include "bench/systems.hpp"
 #include "bench/workloads.hpp"
 #include "engine/space_data.hpp"
-#include "kernels/equations/discretisation.hpp"
-#include "kernels/solvers/cholesky.hpp"
-#include "kernels/solvers/dissection.hpp"
+#include "kernels/algebra/cholesky.hpp"
+#include "kernels/multilevel/dissection.hpp"
 #include "tools/paper/problems.hpp"
 
 namespace weft::bench {
@@ -36,8 +36,8 @@ Workload analysis(const std::string& mesh, MakeSpace make, bool by_geometry) {
   return {"analyze_" + mesh + (by_geometry ? "_geometric" : "_default"), "unknowns", [=](std::size_t size) {
             const Space space = make(size);
             const PoissonProblem problem;
-            const detail::Discretisation discrete(space, problem, 0);
-            return [=, functions = discrete.layout().numbering().functions, matrix = discrete.assemble().matrix] {
+            const Discrete discrete(space, problem);
+            return [=, functions = discrete.layout.numbering().functions, matrix = discrete.matrix()] {
               const detail::Cholesky factor(matrix.view(), by_geometry
                                                                ? nested_dissection(detail::data_of(space), functions)
                                                                : detail::Buffer<Id>());

@@ -3,8 +3,8 @@
 
 #include <weft/weft.hpp>
 
+#include "bench/systems.hpp"
 #include "bench/workloads.hpp"
-#include "kernels/equations/discretisation.hpp"
 #include "tools/paper/problems.hpp"
 
 namespace weft::bench {
@@ -30,14 +30,14 @@ Workload volume_assembly(const char* name, int degree) {
   struct Prepared {
     volume::Space space;
     volume::PoissonProblem problem = detail::paper::layer_problem<3>();
-    detail::Discretisation<3> discrete{space, problem, 0};
+    Discrete<3> discrete{space, problem};
 
     explicit Prepared(volume::Space given) : space(std::move(given)) {}
   };
   return {name, "elements", [=](std::size_t size) {
             return [prepared = std::make_shared<Prepared>(tensor_volume(degree, size))] {
               const auto& [space, problem, discrete] = *prepared;
-              const auto entries = static_cast<double>(discrete.assemble().matrix.values.size());
+              const auto entries = static_cast<double>(discrete.matrix().values.size());
               return Work{static_cast<double>(space.element_count()), {{"entries", entries}}};
             };
           }};

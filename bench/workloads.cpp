@@ -4,8 +4,9 @@
 
 #include <fstream>
 
+#include <weft/detail/stopwatch.hpp>
+
 #include "engine/base/parallel.hpp"
-#include "engine/base/stopwatch.hpp"
 
 namespace weft::bench {
 namespace {

@@ -1,6 +1,7 @@
 #include "engine/space_data.hpp"
 
-#include "engine/base/message.hpp"
+#include <weft/detail/message.hpp>
+
 #include "engine/graded/tile_knots.hpp"
 #include "engine/mesh/tensor.hpp"
 #include "engine/writing_out.hpp"

@@ -1,9 +1,9 @@
 #include <weft/spline.hpp>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/mesh/edit.hpp"
 #include "engine/mesh/snapping.hpp"
 #include "engine/queries.hpp"

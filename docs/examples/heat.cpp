@@ -1,10 +1,10 @@
 // The heat equation du/dt - lap u = f, with a source that makes u a bump which goes round a circle. Each time step is
-// the backward difference (3 u - 4 old + older) / (2 dt) - lap u = f, solved adaptively by the squared residual of each
-// element times (h / p)^2. The mesh is refined ahead of the bump and coarsened behind it, so its size stays bounded.
-// Earlier solutions are read on their own meshes.
+// the backward difference (3 u - 4 old + older) / (2 dt) - lap u = f, solved to a tolerance. The mesh is refined ahead
+// of the bump and coarsened behind it, so its size stays bounded. Earlier solutions are read on their own meshes.
 #include <cmath>
 #include <cstdio>
 #include <numbers>
+#include <string>
 #include <weft/weft.hpp>
 
 using namespace weft::forms;
@@ -28,9 +28,11 @@ Field bump(double t, bool is_source) {
 
 }  // namespace
 
-int main() {
+/// Takes the degree as its argument.
+int main(int count, char** arguments) {
+  const int degree = count > 1 ? std::stoi(arguments[1]) : 2;
   const auto domain = Domain<2>::box({{0, 1}, {0, 1}});
-  Spaces<2> mesh = solution_spaces(domain, {2, 2}, {16, 16});
+  Spaces<2> mesh = solution_spaces(domain, {degree, degree}, {16, 16});
   Given older(bump(-dt, false));
   Given old(bump(0, false));
   double largest_error = 0;
@@ -38,24 +40,17 @@ int main() {
   std::size_t largest_size = 0;
   for (int step = 1; step <= steps; ++step) {
     const Given f(bump(step * dt, true));
-    const auto load = [&](At at) { return at(f) + (4 * at(old) - at(older)) / (2 * dt); };
-    const Form form{[&](At at, Trial u, Test v) {
+    const Integrand left = [](At at, Trial u, Test v) {
       at.left(1.5 / dt * u * v);
       for (const int i : {0, 1}) at.left(u.d(i) * v.d(i));
-      at.right(load(at) * v);
-    }};
-    const auto compute = [&](const Spaces<2>& spaces, const Splines<2>& /*guess*/) {
-      const Solution<2> solution = solve(Unknowns(domain, spaces, {{domain.boundary()}}), form);
-      const Given u(solution.splines);
-      const auto squared_residual = [&](At at) {
-        return std::pow(at.size() / 2 * (load(at) - 1.5 / dt * at(u) + at(u.d(0).d(0)) + at(u.d(1).d(1))), 2);
-      };
-      return Estimated<2>{solution, integrate_elements(domain, spaces, squared_residual)};
     };
-    const Splines<2> now = adapt(domain, mesh, compute, {.tolerance = 0.1, .coarsening = 0.01}).last.solution.splines;
+    const Integrand right = [&](At at, Test v) { at.right((at(f) + (4 * at(old) - at(older)) / (2 * dt)) * v); };
+    const Equation equation{{left + right}, {{domain.boundary()}}};
+    const weft::AdaptOptions options{.tolerance = degree == 1 ? 0.4 : 0.1, .resolution = 384, .coarsening = 0.01};
+    const Splines<2> now = adapt(equation, domain, mesh, options).last.solution.splines;
     mesh = {now[0].space()};
     older = std::exchange(old, Given(now));
-    largest_error = std::max(largest_error, error_norms(domain, now, {bump(step * dt, false)}).l2);
+    largest_error = std::max(largest_error, errors_of({}, domain, now, {{bump(step * dt, false)}}).l2);
     largest_size = std::max(largest_size, mesh[0].function_count());
     if (step == 1) first_size = largest_size;
   }

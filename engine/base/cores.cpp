@@ -12,11 +12,11 @@
 #include <cstring>
 #include <thread>
 
+#include <weft/detail/message.hpp>
 #include <weft/limits.hpp>
 #include <weft/threads.hpp>
 
 #include "engine/base/memory_limits.hpp"
-#include "engine/base/message.hpp"
 
 namespace weft {
 namespace detail {

@@ -5,7 +5,7 @@
 #include <span>
 #include <vector>
 
-#include "engine/base/boxes.hpp"
+#include <weft/detail/boxes.hpp>
 
 namespace weft::detail {
 

@@ -4,9 +4,8 @@
 #include <array>
 #include <span>
 
+#include <weft/detail/boxes.hpp>
 #include <weft/limits.hpp>
-
-#include "engine/base/boxes.hpp"
 
 namespace weft::detail {
 

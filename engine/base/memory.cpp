@@ -6,11 +6,11 @@
 #include <algorithm>
 #include <cstdint>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
 #include "engine/base/cores.hpp"
 #include "engine/base/memory_limits.hpp"
-#include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 
 namespace weft::detail {

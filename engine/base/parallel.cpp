@@ -8,12 +8,12 @@
 
 #include <atomic>
 #include <chrono>
+#include <future>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
 #include <weft/threads.hpp>
-
-#include "engine/base/message.hpp"
 
 namespace weft {
 
@@ -38,6 +38,19 @@ thread_local int open_regions = 0;
 thread_local Clock::time_point region_start;
 thread_local Clock::duration region_total{};
 
+#ifdef WEFT_CHECK_RACES
+constexpr bool is_checking_races = true;
+#else
+constexpr bool is_checking_races = false;
+#endif
+
+/// ThreadSanitizer cannot see how a system's oneTBB hands its tasks over, so for it each loop is cut in two.
+void on_plain_threads(std::size_t count, FunctionRef<void(std::size_t, std::size_t)> body) {
+  std::future<void> second = std::async(std::launch::async, [&] { body(count / 2, count); });
+  body(0, count / 2);
+  second.get();
+}
+
 /// Counts its lifetime towards parallel_seconds().
 struct ParallelRegion {
   ParallelRegion() {
@@ -60,6 +73,7 @@ void parallel_runs(std::size_t count, FunctionRef<void(std::size_t, std::size_t)
     return;
   }
   const ParallelRegion region;
+  if (is_checking_races) return on_plain_threads(count, body);
   // The context keeps a cancellation in the caller's own task group from skipping chunks silently. The isolation keeps
   // this thread from taking up another of the caller's tasks while it waits.
   tbb::task_group_context context(tbb::task_group_context::isolated);
@@ -71,6 +85,8 @@ void parallel_runs(std::size_t count, FunctionRef<void(std::size_t, std::size_t)
 }
 
 void run_beside(FunctionRef<void()> here, FunctionRef<void()> elsewhere) {
+  if (is_checking_races)
+    return on_plain_threads(2, [&](std::size_t first, std::size_t) { first == 0 ? here() : elsewhere(); });
   tbb::this_task_arena::isolate([&] {
     tbb::task_group_context context(tbb::task_group_context::isolated);
     tbb::task_group group(context);

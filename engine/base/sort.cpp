@@ -3,7 +3,8 @@
 #include <array>
 #include <bit>
 
-#include "engine/base/boxes.hpp"
+#include <weft/detail/boxes.hpp>
+
 #include "engine/base/parallel.hpp"
 
 namespace weft::detail {

@@ -3,9 +3,9 @@
 #include <cstdint>
 #include <span>
 
+#include <weft/detail/boxes.hpp>
 #include <weft/types.hpp>
 
-#include "engine/base/boxes.hpp"
 #include "engine/base/buffer.hpp"
 #include "engine/base/function_ref.hpp"
 

@@ -1,6 +1,7 @@
 #include <weft/files.hpp>
 
 #include "engine/formats/formats.hpp"
+#include "engine/space_data.hpp"
 
 namespace weft {
 
@@ -54,6 +55,33 @@ AnySplines detail::read_any_splines(const TextFile& file, const SplineReadOption
     fail<InputError>(file.name(), ": the file holds both surfaces and volumes; keep them in separate files");
   return all;
 }
+
+AnySplines AnySplines::read(const std::filesystem::path& path, const SplineReadOptions& options) {
+  return read_any_splines(TextFile(path), options);
+}
+
+template <int D>
+bool is_parametric(const BasicSpline<D>& spline) {
+  return data_of(spline.space()).is_parametric;
+}
+
+template <int D>
+void mark_parametric(BasicSpline<D>& spline, bool is_marked) {
+  if (is_marked != is_parametric(spline)) Access::writable_data<D>(spline).is_parametric = is_marked;
+}
+
+WEFT_IN_BOTH_DIMENSIONS(is_parametric);
+WEFT_IN_BOTH_DIMENSIONS(mark_parametric);
+
+void write_text(const std::filesystem::path& path, std::string_view head, std::size_t rows,
+                const std::function<void(std::size_t, std::string&)>& row) {
+  OutputFile file(path);
+  file.write(head);
+  file.write_each(rows, row);
+  file.commit();
+}
+
+void require_writable(const std::filesystem::path& path) { OutputFile::require_writable(path); }
 
 PointFile read_points(const std::filesystem::path& path, const PointReadOptions& options) {
   const TextFile file(path);

@@ -9,25 +9,6 @@
 
 namespace weft::detail {
 
-/// A file holds surfaces or volumes, and not both.
-struct AnySplines {
-  std::tuple<std::vector<Spline>, std::vector<volume::Spline>> lists;
-  std::vector<std::string> notes;
-  /// Pairs of a patch and its side, if the file says which meet.
-  std::optional<std::vector<std::array<std::pair<std::size_t, Side>, 2>>> interfaces = {};
-
-  template <int D>
-  std::vector<BasicSpline<D>>& patches() {
-    return std::get<D - 2>(lists);
-  }
-  template <int D>
-  const std::vector<BasicSpline<D>>& patches() const {
-    return std::get<D - 2>(lists);
-  }
-  bool has_volumes() const { return !patches<3>().empty(); }
-  std::size_t size() const { return patches<2>().size() + patches<3>().size(); }
-};
-
 AnySplines read_lr(const TextFile& file, const SplineReadOptions& options);
 AnySplines read_g2(const TextFile& file);
 AnySplines read_gismo(const TextFile& file);

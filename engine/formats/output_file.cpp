@@ -10,9 +10,9 @@
 #include <unistd.h>
 #include <cstring>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 
 namespace weft::detail {

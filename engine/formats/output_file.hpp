@@ -48,10 +48,4 @@ class OutputFile {
   Ending ending_ = Ending::stream;
 };
 
-inline void write_file(const std::filesystem::path& path, std::string_view text) {
-  OutputFile file(path);
-  file.write(text);
-  file.commit();
-}
-
 }  // namespace weft::detail

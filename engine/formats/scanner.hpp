@@ -7,18 +7,6 @@
 
 namespace weft::detail {
 
-/// A whole word as a number, in any locale: also with '+', and with Fortran's D or a bare signed exponent. It may be
-/// NaN or infinite.
-std::optional<double> parse_number(std::string_view word);
-
-constexpr bool is_blank(char c) { return c == ' ' || (c >= '\t' && c <= '\r'); }
-
-constexpr std::string_view trimmed(std::string_view text) {
-  while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
-  while (!text.empty() && is_blank(text.back())) text.remove_suffix(1);
-  return text;
-}
-
 /// Reads numbers and punctuation from a part of a file. Blanks, line ends and comments from '#' on are skipped.
 /// `what` names the expected item in a refusal.
 class Scanner {

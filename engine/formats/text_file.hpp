@@ -5,9 +5,9 @@
 #include <string_view>
 #include <vector>
 
+#include <weft/detail/message.hpp>
+#include <weft/detail/text.hpp>
 #include <weft/error.hpp>
-
-#include "engine/base/message.hpp"
 
 namespace weft::detail {
 
@@ -48,12 +48,5 @@ class TextFile {
   std::string name_;
   std::string text_;
 };
-
-/// With its dot, in lower case.
-std::string extension_of(const std::filesystem::path& path);
-std::string lower_case(std::string_view text);
-
-/// A piece of a file for a message: in quotes, short, and printable.
-std::string in_quotes(std::string_view text);
 
 }  // namespace weft::detail

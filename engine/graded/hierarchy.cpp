@@ -1,8 +1,8 @@
 #include "engine/graded/hierarchy.hpp"
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/graded/function_tile.hpp"
 
 namespace weft::detail {

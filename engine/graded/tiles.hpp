@@ -8,9 +8,8 @@
 #include <bit>
 #include <cstdint>
 
+#include <weft/detail/boxes.hpp>
 #include <weft/limits.hpp>
-
-#include "engine/base/boxes.hpp"
 
 namespace weft::detail {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <cstdint>
 
-#include "engine/base/boxes.hpp"
+#include <weft/detail/boxes.hpp>
 
 namespace weft::detail {
 

@@ -2,11 +2,10 @@
 
 #include <cmath>
 
+#include <weft/detail/boxes.hpp>
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
-
-#include "engine/base/boxes.hpp"
-#include "engine/base/message.hpp"
 
 namespace weft::detail {
 namespace {

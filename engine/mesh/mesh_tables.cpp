@@ -1,9 +1,8 @@
 #include "engine/mesh/mesh_tables.hpp"
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
-
-#include "engine/base/message.hpp"
 
 namespace weft::detail {
 namespace {

@@ -1,8 +1,8 @@
 #include "engine/mesh/snapping.hpp"
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/base/sort.hpp"
 #include "engine/mesh/queries.hpp"
 

@@ -1,8 +1,8 @@
 #include "engine/mesh/table_edit.hpp"
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 #include "engine/base/sort.hpp"
 

@@ -1,10 +1,10 @@
 #include "engine/mesh/tensor.hpp"
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
 
 #include "engine/base/memory.hpp"
-#include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 #include "engine/mesh/edit.hpp"
 

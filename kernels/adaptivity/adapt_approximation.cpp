@@ -1,10 +1,10 @@
 #include <weft/approximation.hpp>
+#include <weft/detail/stopwatch.hpp>
 
-#include "engine/base/stopwatch.hpp"
 #include "engine/queries.hpp"
 #include "kernels/adaptivity/loop.hpp"
-#include "kernels/adaptivity/sharing.hpp"
 #include "kernels/approximation/peak_search.hpp"
+#include "kernels/estimation/sharing.hpp"
 #include "kernels/evaluation/frame.hpp"
 
 namespace weft {
@@ -84,8 +84,8 @@ class SampleKernel {
 
 /// With a resolution, it searches for the peaks of the error.
 template <int D>
-void estimate_turn(Turn<D>& turn, const BasicField<D>& function, std::optional<std::size_t> resolution) {
-  const BasicSpline<D>& spline = turn.step.solution.splines[0];
+void estimate_step(LoopStep<D>& current, const BasicField<D>& function, std::optional<std::size_t> resolution) {
+  const BasicSpline<D>& spline = current.step.solution.splines[0];
   const SpaceData<D>& space = data_of(spline.space());
   const Adjacency table = element_table(space, Order::any);
   SampledErrors errors{Buffer<double>(space.element_count()), Buffer<bool>(space.element_count())};
@@ -96,20 +96,20 @@ void estimate_turn(Turn<D>& turn, const BasicField<D>& function, std::optional<s
       errors.squared[i] = std::max(errors.squared[i], std::pow(peak_safety * std::max(-ranges[i].lo, ranges[i].hi), 2));
     });
   }
-  turn.step.estimate = std::sqrt(*std::max_element(errors.squared.begin(), errors.squared.end()));
-  turn.indicators[0] = share_among_functions(space, table, errors.squared);
-  turn.length_errors.assign(1, {});
+  current.step.estimate = std::sqrt(*std::max_element(errors.squared.begin(), errors.squared.end()));
+  current.indicators[0] = share_among_functions(space, table, errors.squared);
+  current.length_errors.assign(1, {});
   for (const Id id :
        parallel_select<Id>(errors.squared.size(), light_grain, [&](Id i) { return errors.is_too_long[i]; }))
-    turn.length_errors[0].push_back({id, largest_axis(lengths_of(space.element(id))), errors.squared[id]});
+    current.length_errors[0].push_back({id, largest_axis(lengths_of(space.element(id))), errors.squared[id]});
 }
 
 template <int D>
 Estimate sampled_estimate(const BasicSpline<D>& spline, const BasicField<D>& function) {
   require_scalar(spline);
-  auto turn = Turn<D>::of({{spline}, {}});
-  estimate_turn(turn, function, std::nullopt);
-  return {turn.step.estimate, std::move(turn.indicators[0])};
+  auto current = LoopStep<D>::of({{spline}, {}});
+  estimate_step(current, function, std::nullopt);
+  return {current.step.estimate, std::move(current.indicators[0])};
 }
 
 template <int D>
@@ -117,14 +117,14 @@ BasicAdapted<D> approximation_loop(const BasicSpace<D>& start, const BasicField<
                                    const BasicAdaptOptions<D>& options) {
   const auto compute = [&](const multipatch::Splines<D>& previous) {
     Stopwatch watch;
-    auto turn = Turn<D>::of({{quasi_interpolate(previous[0].space(), function)}, {}});
-    turn.step.solution.seconds.approximate = watch.lap();
-    estimate_turn(turn, function, std::nullopt);
-    turn.step.solution.seconds.estimate = watch.lap();
-    return turn;
+    auto current = LoopStep<D>::of({{quasi_interpolate(previous[0].space(), function)}, {}});
+    current.step.solution.seconds.approximate = watch.lap();
+    estimate_step(current, function, std::nullopt);
+    current.step.solution.seconds.estimate = watch.lap();
+    return current;
   };
-  return run_loop_on(start, {compute, [&](Turn<D>& turn) { estimate_turn(turn, function, options.resolution); }},
-                     options);
+  return run_loop_on(
+      start, {compute, [&](LoopStep<D>& current) { estimate_step(current, function, options.resolution); }}, options);
 }
 
 }  // namespace

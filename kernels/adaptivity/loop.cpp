@@ -1,14 +1,14 @@
 #include "kernels/adaptivity/loop.hpp"
 
+#include <weft/detail/boxes.hpp>
+#include <weft/detail/message.hpp>
+#include <weft/detail/stopwatch.hpp>
 #include <weft/error.hpp>
 #include <weft/marking.hpp>
 
 #include <numeric>
 
-#include "engine/base/boxes.hpp"
-#include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
-#include "engine/base/stopwatch.hpp"
 #include "engine/mesh/knot_set.hpp"
 #include "kernels/domain/glue.hpp"
 
@@ -31,13 +31,14 @@ void require_valid(const BasicAdaptOptions<D>& options) {
 }
 
 template <int D>
-void require_valid(const Turn<D>& turn) {
-  for (std::size_t i = 0; i < turn.indicators.size(); ++i) {
-    const std::size_t count = turn.step.solution.splines[i].space().function_count();
-    if (turn.indicators[i].size() != count)
-      fail<InputError>("the estimate has ", turn.indicators[i].size(), " indicators for ", count, " functions");
+void require_valid(const LoopStep<D>& current) {
+  for (std::size_t i = 0; i < current.indicators.size(); ++i) {
+    const std::size_t count = current.step.solution.splines[i].space().function_count();
+    if (current.indicators[i].size() != count)
+      fail<InputError>("the estimate has ", current.indicators[i].size(), " indicators for ", count, " functions");
   }
-  if (!std::isfinite(turn.step.estimate)) fail<InputError>("the error estimate is not finite: ", turn.step.estimate);
+  if (!std::isfinite(current.step.estimate))
+    fail<InputError>("the error estimate is not finite: ", current.step.estimate);
 }
 
 std::size_t count_of(const multipatch::Marks& marks) {
@@ -82,94 +83,101 @@ multipatch::Marks mark_by(const std::vector<std::vector<double>>& indicators, Ma
 template <int D>
 class Loop {
  public:
-  Loop(const Topology<D>& topology, const LoopMethod<D>& method, const Steering<D>& steering)
-      : topology_(topology), method_(method), steering_(steering), options_(steering.options) {}
+  Loop(const Topology<D>& topology, const LoopMethod<D>& method, const LoopControl<D>& control)
+      : topology_(topology), method_(method), control_(control), options_(control.options) {}
 
   Looped<D> run(const multipatch::Spaces<D>& start) {
     multipatch::Splines<D> zeros;
     for (const BasicSpace<D>& space : start) zeros.emplace_back(space, filled(space.function_count(), 0.0));
-    Turn<D> turn = method_.compute(std::exchange(zeros, {}));
-    if (options_.coarsening > 0 && coarsen_by(turn)) turn = method_.compute(turn.step.solution.splines);
+    LoopStep<D> current = method_.compute(std::exchange(zeros, {}));
+    if (options_.coarsening > 0 && coarsen_by(current)) current = method_.compute(current.step.solution.splines);
     for (;; ++refinements_) {
-      require_valid(turn);
-      std::optional<Stop> stop = judge(turn);
-      if (!report(turn) && !stop) stop = Stop::cancelled;
+      require_valid(current);
+      std::optional<Stop> stop = judge(current);
+      if (!report(current) && !stop) stop = Stop::cancelled;
+      if (method_.release) method_.release();
       Stopwatch watch;
-      if (!stop) stop = refine_by(turn);
-      if (stop) return {std::move(turn), *stop};
+      if (!stop) stop = refine_by(current);
+      if (stop) return {std::move(current), *stop};
       const double seconds = watch.lap();
-      turn.indicators.clear();
-      turn = method_.compute(turn.step.solution.splines);
-      turn.step.solution.seconds.refine = seconds;
+      current.indicators.clear();
+      current = method_.compute(current.step.solution.splines);
+      current.step.solution.seconds.refine = seconds;
     }
   }
 
  private:
   /// Returns whether the user wants to go on.
-  bool report(Turn<D>& turn) const {
-    if (!options_.progress) return !steering_.progress || steering_.progress(turn.step);
-    BasicStep<D> single{on_one_patch(turn.step.solution), {turn.step.estimate, std::move(turn.indicators[0])}};
-    const bool goes_on = options_.progress(single);
-    turn.indicators[0] = std::move(single.estimate.indicators);
+  bool report(LoopStep<D>& current) const {
+    bool goes_on = !control_.progress || control_.progress(current.step);
+    for (std::size_t i = 0; i < current.indicators.size() && options_.progress; ++i) {
+      BasicStep<D> single{on_one_patch(current.step.solution),
+                          {current.step.estimate, std::move(current.indicators[i])}};
+      single.solution.spline = current.step.solution.splines[i];
+      goes_on = options_.progress(single) && goes_on;
+      current.indicators[i] = std::move(single.estimate.indicators);
+    }
     return goes_on;
   }
 
-  static double squared_total(const Turn<D>& turn) {
-    return parallel_sum<double>(turn.indicators.size(), 1, [&](std::size_t i) { return total_of(turn.indicators[i]); });
+  static double squared_total(const LoopStep<D>& current) {
+    return parallel_sum<double>(current.indicators.size(), 1,
+                                [&](std::size_t i) { return total_of(current.indicators[i]); });
   }
 
-  std::optional<Stop> reason_to_stop(const Turn<D>& turn) const {
-    const multipatch::Spaces<D> spaces = spaces_of(turn.step.solution.splines);
-    const double estimate = turn.step.estimate;
+  std::optional<Stop> reason_to_stop(const LoopStep<D>& current) const {
+    const multipatch::Spaces<D> spaces = spaces_of(current.step.solution.splines);
+    const double estimate = current.step.estimate;
     const bool is_full = PatchSpaces<D>(spaces).function_count() >= options_.max_functions;
     const bool is_last = is_full || refinements_ >= options_.max_steps;
     const auto acted = [&](const RegionMarker<D>& marker) { return has_acted(marker, spaces, regions_were_refined_); };
-    if (estimate <= options_.tolerance && !turn.is_unsettled &&
-        (is_last || std::all_of(steering_.markers.begin(), steering_.markers.end(), acted)))
+    if (estimate <= options_.tolerance && !current.is_unsettled &&
+        (is_last || std::all_of(control_.markers.begin(), control_.markers.end(), acted)))
       return Stop::tolerance;
-    if (turn.is_hopeless) return Stop::data;
+    if (current.is_hopeless) return Stop::data;
     if (is_last) return is_full ? Stop::size : Stop::steps;
-    if (options_.tolerance > 0 && turn.rounding > options_.tolerance && estimate < 2 * turn.rounding)
+    if (options_.tolerance > 0 && current.rounding > options_.tolerance && estimate < 2 * current.rounding)
       return Stop::precision;
     return std::nullopt;
   }
 
-  std::optional<Stop> judge(Turn<D>& turn) {
-    const std::optional<Stop> stop = reason_to_stop(turn);
+  std::optional<Stop> judge(LoopStep<D>& current) {
+    const std::optional<Stop> stop = reason_to_stop(current);
     if (!method_.look_closer || (!stop && !is_suspicious_)) return stop;
-    const double plain = turn.step.estimate;
+    const double plain = current.step.estimate;
     Stopwatch watch;
-    method_.look_closer(turn);
-    turn.step.solution.seconds.estimate += watch.lap();
-    require_valid(turn);
-    is_suspicious_ = turn.step.estimate > 1.5 * plain;
-    return reason_to_stop(turn);
+    method_.look_closer(current);
+    current.step.solution.seconds.estimate += watch.lap();
+    require_valid(current);
+    is_suspicious_ = current.step.estimate > 1.5 * plain;
+    return reason_to_stop(current);
   }
 
-  bool coarsen_by(Turn<D>& turn) const {
-    require_valid(turn);
-    multipatch::Splines<D>& splines = turn.step.solution.splines;
+  bool coarsen_by(LoopStep<D>& current) const {
+    require_valid(current);
+    multipatch::Splines<D>& splines = current.step.solution.splines;
     const double threshold =
-        options_.coarsening * squared_total(turn) / PatchSpaces<D>(spaces_of(splines)).function_count();
-    const multipatch::Marks held = marked_by(steering_.markers, spaces_of(splines), Things::functions);
+        options_.coarsening * squared_total(current) / PatchSpaces<D>(spaces_of(splines)).function_count();
+    const multipatch::Marks held = marked_by(control_.markers, spaces_of(splines), Things::functions);
     multipatch::Marks marks;
     for (std::size_t i = 0; i < splines.size(); ++i) {
       marks.push_back(mark_functions_if(splines[i].space(), [&](Id id) {
-        return turn.indicators[i][id] <= threshold && !std::binary_search(held[i].begin(), held[i].end(), id);
+        return current.indicators[i][id] <= threshold && !std::binary_search(held[i].begin(), held[i].end(), id);
       }));
     }
     return coarsen_together(topology_, splines, std::move(marks), D);
   }
 
-  std::optional<Stop> refine_by(Turn<D>& turn) try {
-    multipatch::Splines<D>& splines = turn.step.solution.splines;
+  std::optional<Stop> refine_by(LoopStep<D>& current) try {
+    multipatch::Splines<D>& splines = current.step.solution.splines;
     multipatch::Marks marks(splines.size());
-    if (turn.step.estimate > options_.tolerance || turn.is_unsettled) {
-      if (shorten_columns(topology_, splines, turn.length_errors, squared_total(turn), options_.refinement.strategy))
+    if (current.step.estimate > options_.tolerance || current.is_unsettled) {
+      if (shorten_columns(topology_, splines, current.length_errors, squared_total(current),
+                          options_.refinement.strategy))
         return std::nullopt;
-      marks = mark_by(turn.indicators, options_.marking, options_.fraction);
+      marks = mark_by(current.indicators, options_.marking, options_.fraction);
     }
-    const multipatch::Marks given = marked_by(steering_.markers, spaces_of(splines), Things::functions);
+    const multipatch::Marks given = marked_by(control_.markers, spaces_of(splines), Things::functions);
     for (std::size_t i = 0; i < marks.size(); ++i) marks[i].insert(marks[i].end(), given[i].begin(), given[i].end());
     if (count_of(marks) == 0) return Stop::data;
     refine_together(topology_, splines, marks, options_.refinement);
@@ -181,7 +189,7 @@ class Loop {
 
   const Topology<D>& topology_;
   const LoopMethod<D>& method_;
-  const Steering<D>& steering_;
+  const LoopControl<D>& control_;
   const BasicAdaptOptions<D>& options_;
   int refinements_ = 0;
   bool regions_were_refined_ = false;
@@ -191,17 +199,17 @@ class Loop {
 template <int D>
 BasicAdapted<D> user_loop(const BasicSpace<D>& start, const std::function<BasicStep<D>(const BasicSpline<D>&)>& compute,
                           const BasicAdaptOptions<D>& options) {
-  return run_loop_on(start, {[&](const multipatch::Splines<D>& previous) { return Turn<D>::of(compute(previous[0])); }},
-                     options);
+  return run_loop_on(
+      start, {[&](const multipatch::Splines<D>& previous) { return LoopStep<D>::of(compute(previous[0])); }}, options);
 }
 
 }  // namespace
 
 template <int D>
 Looped<D> run_loop(const Topology<D>& topology, const multipatch::Spaces<D>& start, const LoopMethod<D>& method,
-                   const Steering<D>& steering) {
-  require_valid(steering.options);
-  return Loop<D>(topology, method, steering).run(start);
+                   const LoopControl<D>& control) {
+  require_valid(control.options);
+  return Loop<D>(topology, method, control).run(start);
 }
 
 WEFT_IN_BOTH_DIMENSIONS(run_loop);

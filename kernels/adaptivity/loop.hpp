@@ -8,7 +8,7 @@ namespace weft::detail {
 
 /// A step on all patches, with what the loop may know beyond the public one.
 template <int D>
-struct Turn {
+struct LoopStep {
   multipatch::Step<D> step;
   // For each patch.
   std::vector<std::vector<double>> indicators = {};
@@ -22,11 +22,12 @@ struct Turn {
   bool is_unsettled = false;
 
   /// On one patch.
-  static Turn of(BasicStep<D> single) {
+  static LoopStep of(BasicStep<D> single) {
     auto& [spline, iterations, up_to_constant, seconds, notes] = single.solution;
-    Turn turn{{{{std::move(spline)}, iterations, up_to_constant, seconds, std::move(notes)}, single.estimate.total}};
-    turn.indicators.push_back(std::move(single.estimate.indicators));
-    return turn;
+    LoopStep current{
+        {{{std::move(spline)}, iterations, up_to_constant, seconds, std::move(notes)}, single.estimate.total}};
+    current.indicators.push_back(std::move(single.estimate.indicators));
+    return current;
   }
 };
 
@@ -38,40 +39,40 @@ BasicSolution<D> on_one_patch(multipatch::Solution<D> solution) {
 
 template <int D>
 struct LoopMethod {
-  std::function<Turn<D>(const multipatch::Splines<D>& previous)> compute;
-  /// Estimates the last turn again, at AdaptOptions::resolution. May be empty.
-  std::function<void(Turn<D>&)> look_closer = {};
+  std::function<LoopStep<D>(const multipatch::Splines<D>& previous)> compute;
+  /// Estimates the last step again, at AdaptOptions::resolution. May be empty.
+  std::function<void(LoopStep<D>&)> look_closer = {};
+  /// Lets go of what shares the spaces, before they are refined. May be empty.
+  std::function<void()> release = {};
 };
 
 /// The user's options, with their regions and their progress in a form that suits any number of patches.
 template <int D>
-struct Steering {
+struct LoopControl {
   const BasicAdaptOptions<D>& options;
   std::vector<RegionMarker<D>> markers;
-  /// The options' own is called too, and is for one patch only.
+  /// The options' own is called too.
   std::function<bool(const multipatch::Step<D>&)> progress = {};
 
-  /// For one patch, with the regions in its parameters.
-  static Steering of(const BasicAdaptOptions<D>& options) {
-    Steering steering{options, {}};
+  /// `usual` is for options that do not say where their regions are. Without a domain those are the parameters.
+  static LoopControl of(const BasicAdaptOptions<D>& options, const DomainData<D>* domain = nullptr,
+                        RegionsIn usual = RegionsIn::physical,
+                        std::function<bool(const multipatch::Step<D>&)> progress = {}) {
+    LoopControl control{options, {}, std::move(progress)};
+    const bool is_physical = domain != nullptr && options.regions_in.value_or(usual) == RegionsIn::physical;
     for (const BasicRegion<D>& region : options.regions)
-      steering.markers.push_back(parametric_marker<D>({region}, options.touch));
-    return steering;
-  }
-  /// With physical regions.
-  static Steering on(const DomainData<D>& domain, const BasicAdaptOptions<D>& options,
-                     std::function<bool(const multipatch::Step<D>&)> progress) {
-    if (options.progress) throw InputError("on a domain, give progress as the last argument and not among the options");
-    Steering steering{options, {}, std::move(progress)};
-    for (const BasicRegion<D>& region : options.regions)
-      steering.markers.push_back(physical_marker(domain.mappings, region));
-    return steering;
+      control.markers.push_back(is_physical ? physical_marker(domain->mappings, region)
+                                            : parametric_marker<D>({region}, options.touch));
+    if (domain == nullptr && !options.regions_in_space.empty()) throw InputError("regions in space need a domain");
+    for (const volume::Region& region : options.regions_in_space)
+      control.markers.push_back(physical_marker(domain->mappings, region));
+    return control;
   }
 };
 
 template <int D>
 struct Looped {
-  Turn<D> last;
+  LoopStep<D> last;
   Stop stop;
   std::vector<std::string> notes = {};
 
@@ -86,12 +87,12 @@ struct Looped {
 /// Looks closer before it ends, and from then on for as long as that finds more than the plain estimate.
 template <int D>
 Looped<D> run_loop(const Topology<D>& topology, const multipatch::Spaces<D>& start, const LoopMethod<D>& method,
-                   const Steering<D>& steering);
+                   const LoopControl<D>& control);
 
 template <int D>
 BasicAdapted<D> run_loop_on(const BasicSpace<D>& start, const LoopMethod<D>& method,
                             const BasicAdaptOptions<D>& options) {
-  return run_loop<D>({}, {start}, method, Steering<D>::of(options)).on_one_patch();
+  return run_loop<D>({}, {start}, method, LoopControl<D>::of(options)).on_one_patch();
 }
 
 }  // namespace weft::detail

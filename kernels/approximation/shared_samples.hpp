@@ -4,7 +4,8 @@
 
 #include <bit>
 
-#include "engine/base/boxes.hpp"
+#include <weft/detail/boxes.hpp>
+
 #include "engine/base/buffer.hpp"
 #include "kernels/evaluation/sampling.hpp"
 

@@ -107,16 +107,17 @@ void make_continuous(const Topology<D>& topology, std::vector<BasicSpline<D>>& s
   std::vector<Column*> columns;
   for (BasicSpline<D>& spline : splines) {
     columns.push_back(Access::writable_coefficients<D>(spline));
-    if (columns.back()->width() != columns[0]->width()) throw InputError("the splines differ in their components");
+    if (spline.dimension() != splines[0].dimension()) throw InputError("the splines differ in their components");
   }
   for (const std::vector<Id>& set : glue(spaces, topology)) {
     const auto row = [&](Id id) {
       return (*columns[spaces.patch_of(id)])[id - spaces.first_function(spaces.patch_of(id))];
     };
-    for (std::size_t c = 0; c < columns[0]->width(); ++c) {
+    const auto weight = [&](Id id) { return splines[spaces.patch_of(id)].is_rational() ? row(id).back() : 1; };
+    for (int c = 0; c < splines[0].dimension(); ++c) {
       double mean = 0;
-      for (const Id id : set) mean += row(id)[c] / static_cast<double>(set.size());
-      for (const Id id : set) row(id)[c] = mean;
+      for (const Id id : set) mean += row(id)[c] / weight(id) / static_cast<double>(set.size());
+      for (const Id id : set) row(id)[c] = mean * weight(id);
     }
   }
 }
@@ -214,6 +215,21 @@ void multipatch::refine(const Domain<D>& domain, std::vector<Patch>& patches, co
 }
 
 template <int D, class Patch>
+void multipatch::refine_elements(const Domain<D>& domain, std::vector<Patch>& patches, const Marks& marks,
+                                 const RefineOptions& options) {
+  detail::require_on(detail::data_of(domain).mappings, patches);
+  detail::refine_together(detail::data_of(domain).topology, patches, marks, options, detail::Things::elements);
+}
+
+template <int D, class Patch>
+void multipatch::conform(const Domain<D>& domain, std::vector<Patch>& patches, const RefineOptions& options) {
+  detail::require_on(detail::data_of(domain).mappings, patches);
+  std::vector<Patch> matching = patches;
+  detail::conform(detail::data_of(domain).topology, matching, options);
+  patches = std::move(matching);
+}
+
+template <int D, class Patch>
 bool multipatch::coarsen(const Domain<D>& domain, std::vector<Patch>& patches, const Marks& marks, int sweeps) {
   detail::require_on(detail::data_of(domain).mappings, patches);
   return detail::coarsen_together(detail::data_of(domain).topology, patches, marks, sweeps);
@@ -233,7 +249,12 @@ WEFT_ON_ALL_PATCHES(refine_together);
 WEFT_ON_ALL_PATCHES(coarsen_together);
 }  // namespace detail
 namespace multipatch {
-WEFT_ON_ALL_PATCHES(refine);
+template void refine<2, Space>(const Domain<2>&, Spaces<2>&, const Marks&, const RefineOptions&);
+template void refine<2, Spline>(const Domain<2>&, Splines<2>&, const Marks&, const RefineOptions&);
+template void refine<3, volume::Space>(const Domain<3>&, Spaces<3>&, const Marks&, const RefineOptions&);
+template void refine<3, volume::Spline>(const Domain<3>&, Splines<3>&, const Marks&, const RefineOptions&);
+WEFT_ON_ALL_PATCHES(refine_elements);
+WEFT_ON_ALL_PATCHES(conform);
 WEFT_ON_ALL_PATCHES(coarsen);
 }  // namespace multipatch
 

@@ -1,5 +1,8 @@
 #include "kernels/domain/domain.hpp"
 
+#include <algorithm>
+#include <set>
+
 namespace weft {
 
 using namespace detail;
@@ -28,25 +31,45 @@ void detail::require_one_each(std::size_t given, std::size_t patches, std::strin
   if (given != patches) fail<InputError>("the domain has ", patches, " patches, but there are ", given, ' ', what);
 }
 
+namespace detail {
+namespace {
+
 template <int D>
-multipatch::Domain<D> detail::domain_in(const AnySplines& file) {
-  if (!file.interfaces) return multipatch::Domain<D>(file.patches<D>());
-  std::vector<multipatch::Interface> listed;
-  listed.reserve(file.interfaces->size());
-  for (const auto& [first, second] : *file.interfaces)
-    listed.push_back({{first.first, first.second}, {second.first, second.second}});
-  try {
-    return multipatch::Domain<D>(file.patches<D>(), listed);
-  } catch (const ListError& error) {
-    return DomainAccess::with_notes(
-        multipatch::Domain<D>(file.patches<D>()),
-        {join(error.what(), "; so the file's list is not used, and the geometry decides which sides meet")});
-  }
+multipatch::Domain<D> without_joints(std::vector<BasicSpline<D>> patches, Mappings<D> mappings, bool is_box = false) {
+  DomainData<D> data{std::move(patches), std::move(mappings), {}, {}, {}, {}, {}, {}, is_box};
+  for (std::size_t k = 0; k < data.patches.size() * sides<D>.size(); ++k)
+    data.boundary.push_back({k / sides<D>.size(), sides<D>[k % sides<D>.size()]});
+  find_breaks(data);
+  return DomainAccess::make(std::move(data));
 }
 
-namespace detail {
+}  // namespace
+
+template <int D>
+multipatch::Domain<D> plain_domain(const std::optional<BasicSpline<D>>& geometry, const BasicSpace<D>& space) {
+  if (!geometry) return multipatch::Domain<D>::box(space.domain());
+  return without_joints<D>({*geometry}, {mapping_of(geometry, data_of(space))});
+}
+
+template <int D>
+Topology<D> cut_along(Topology<D> topology, std::span<const PatchSide> named, std::size_t patches) {
+  for (const PatchSide side : named) require_side<D>(side, patches);
+  const std::set<PatchSide> all(named.begin(), named.end());
+  std::erase_if(topology.joints, [&](const Joint<D>& joint) {
+    return !joint.is_inner && (all.contains(joint.faces[0].name()) || all.contains(joint.faces[1].name()));
+  });
+  for (const Collapse<D>& collapse : topology.collapses) {
+    if (all.contains(collapse.face.name()))
+      fail<InputError>("the side ", name_of(collapse.face.name()),
+                       " is collapsed, so it is no boundary and takes no condition");
+  }
+  return topology;
+}
+
 WEFT_IN_BOTH_DIMENSIONS(mappings_of);
-WEFT_IN_BOTH_DIMENSIONS(domain_in);
+WEFT_IN_BOTH_DIMENSIONS(plain_domain);
+WEFT_IN_BOTH_DIMENSIONS(cut_along);
+
 }  // namespace detail
 
 namespace multipatch {
@@ -65,8 +88,63 @@ Domain<D>::Domain(std::vector<BasicSpline<D>> patches, const std::optional<std::
 
 template <int D>
 Domain<D> Domain<D>::box(const BoxIn<D>& box) {
-  return Domain(
-      {BasicSpline<D>::identity(BasicSpace<D>::uniform(on_each_axis<D>(1), on_each_axis<D>(std::size_t{1}), box))});
+  const std::vector patches{
+      BasicSpline<D>::identity(BasicSpace<D>::uniform(on_each_axis<D>(1), on_each_axis<D>(std::size_t{1}), box))};
+  return without_joints(patches, mappings_of(patches), true);
+}
+
+template <int D>
+Domain<D> Domain<D>::unjoined(std::vector<BasicSpline<D>> patches) {
+  if (patches.empty()) throw InputError("a domain needs at least one patch");
+  Mappings<D> mappings = mappings_of(patches);
+  return without_joints(std::move(patches), std::move(mappings));
+}
+
+template <int D>
+Domain<D> Domain<D>::of(const AnySplines& file) {
+  if (!file.interfaces) return Domain(file.patches<D>());
+  std::vector<Interface> listed;
+  listed.reserve(file.interfaces->size());
+  for (const auto& [first, second] : *file.interfaces)
+    listed.push_back({{first.first, first.second}, {second.first, second.second}});
+  try {
+    return Domain(file.patches<D>(), listed);
+  } catch (const ListError& error) {
+    return DomainAccess::with_notes(
+        Domain(file.patches<D>()),
+        {join(error.what(), "; so the file's list is not used, and the geometry decides which sides meet")});
+  }
+}
+
+template <int D>
+Domain<D> Domain<D>::with_periodic(const std::vector<Interface>& sides) const {
+  DomainData<D> data = *data_;
+  std::erase_if(data.topology.joints, [](const Joint<D>& joint) { return joint.is_inner; });
+  for (const Interface& pair : sides) join_periodic(data, pair);
+  data.is_periodic = data.is_periodic || !sides.empty();
+  data.breaks.clear();
+  find_breaks(data);
+  data.notes = data_->notes;
+  return DomainAccess::make(std::move(data));
+}
+
+template <int D>
+Domain<D> Domain<D>::cut_along(const std::vector<PatchSide>& sides) const {
+  DomainData<D> data = *data_;
+  data.topology = detail::cut_along<D>(std::move(data.topology), sides, data.patches.size());
+  const std::set<PatchSide> named(sides.begin(), sides.end());
+  std::erase_if(data.interfaces, [&](const Interface& pair) {
+    const bool is_cut = named.contains(pair.first) || named.contains(pair.second);
+    if (is_cut) data.boundary.insert(data.boundary.end(), {pair.first, pair.second});
+    return is_cut;
+  });
+  std::sort(data.boundary.begin(), data.boundary.end());
+  return DomainAccess::make(std::move(data));
+}
+
+template <int D>
+int Domain<D>::directions() const {
+  return D == 3 || is_spatial(data_->mappings) ? 3 : 2;
 }
 
 template <int D>
@@ -74,7 +152,7 @@ Domain<D> Domain<D>::read(const std::filesystem::path& path, const SplineReadOpt
   const AnySplines file = read_any_splines(TextFile(path), options);
   if (file.patches<D>().empty())
     fail<InputError>(path.string(), D == 2 ? ": this is a volume, not a surface" : ": this is a surface, not a volume");
-  return DomainAccess::with_notes(domain_in<D>(file), file.notes);
+  return DomainAccess::with_notes(of(file), file.notes);
 }
 
 template <int D>

@@ -23,12 +23,19 @@ struct DomainData {
   std::vector<PatchSide> collapsed;
   std::vector<PatchSide> boundary;
   std::vector<std::string> notes;
+  /// One patch, whose parameters are its physical points.
+  bool is_box = false;
+  bool is_periodic = false;
 };
 
 struct DomainAccess {
   template <int D>
   static const DomainData<D>& data(const multipatch::Domain<D>& domain) {
     return *domain.data_;
+  }
+  template <int D>
+  static multipatch::Domain<D> make(DomainData<D> data) {
+    return multipatch::Domain<D>(std::make_shared<const DomainData<D>>(std::move(data)), DomainAccess{});
   }
   /// Before its own.
   template <int D>
@@ -69,9 +76,23 @@ void require_no_overlap(const DomainData<D>& domain);
 template <int D>
 void find_breaks(DomainData<D>& domain);
 
-/// With the interfaces that the file lists.
+/// Joins two boundary sides that are a translation apart, before the breaks are found.
 template <int D>
-multipatch::Domain<D> domain_in(const AnySplines& file);
+void join_periodic(DomainData<D>& domain, multipatch::Interface sides);
+
+/// One patch with all its sides as boundary. Without a geometry, which must be planar, it is the space's own box.
+template <int D>
+multipatch::Domain<D> plain_domain(const std::optional<BasicSpline<D>>& geometry, const BasicSpace<D>& space);
+
+/// For the kernels, to which null is the identity and costs nothing.
+template <int D>
+Mappings<D> kernel_mappings(const DomainData<D>& domain) {
+  return domain.is_box ? Mappings<D>(1) : domain.mappings;
+}
+
+/// Without the joints that have a named side. Throws InputError if a named side does not exist, or is collapsed.
+template <int D>
+Topology<D> cut_along(Topology<D> topology, std::span<const PatchSide> named, std::size_t patches);
 
 template <int D>
 void require_side(PatchSide side, std::size_t patches) {

@@ -62,7 +62,33 @@ class TopologyFinder {
     }
   }
 
+  void join_translated(multipatch::Interface pair) {
+    const std::array numbers{number_of(pair.first), number_of(pair.second)};
+    const std::string names = join("the sides ", name_of(pair.first), " and ", name_of(pair.second));
+    if (pair.first == pair.second ||
+        std::erase(domain_.boundary, pair.first) + std::erase(domain_.boundary, pair.second) != 2)
+      fail<InputError>(names, " cannot be periodic: they must be two sides of the boundary");
+    std::array<volume::Point, 2> means{};
+    for (std::size_t k = 0; k < 2; ++k) {
+      const SideSamples<D>& side = sides_[numbers[k]];
+      for_each_place(side.counts(), [&](auto place) {
+        for (const Axis axis : axes<3>)
+          means[k][axis] += side.sample(place)[axis] / static_cast<double>(product_of(side.counts()));
+      });
+    }
+    shift_ = per_axis<3>([&](Axis axis) { return means[1][axis] - means[0][axis]; });
+    const std::optional<Joint<D>> joint = match(numbers[0], numbers[1]);
+    if (!joint)
+      fail<InputError>(names, " cannot be periodic: they are not a translation apart, in the same parametrisation");
+    add(numbers[0], numbers[1], *joint);
+  }
+
  private:
+  /// `sign` is 1 from the first side of a pair to the second, and -1 the other way.
+  double misfit(const volume::Point& from, const volume::Point& to, double sign = 1) const {
+    return distance(per_axis<3>([&](Axis axis) { return from[axis] + sign * shift_[axis]; }), to);
+  }
+
   std::size_t number_of(PatchSide side) const {
     require_side<D>(side, domain_.patches.size());
     return side.patch * sides<D>.size() + static_cast<std::size_t>(side.side);
@@ -133,16 +159,17 @@ class TopologyFinder {
           facing[tangents_of<D>(b.face().side)[(t + (orientation >> 2U)) % (D - 1)]] =
               (orientation >> t & 1U) != 0 ? SideSamples<D>::count - 1 - along : along;
         }
-        agree = distance(a.sample(place), b.sample(facing)) <= tolerance(a, b);
+        agree = misfit(a.sample(place), b.sample(facing)) <= tolerance(a, b);
       }
       if (!agree) continue;
       const Joint<D> joint = oriented_joint(a.face(), b.face(), orientation);
-      if (agrees_on_spans(joint, tolerance(a, b)) && agrees_on_spans(joint.flipped(), tolerance(a, b))) return joint;
+      if (agrees_on_spans(joint, tolerance(a, b), 1) && agrees_on_spans(joint.flipped(), tolerance(a, b), -1))
+        return joint;
     }
     return {};
   }
 
-  bool agrees_on_spans(const Joint<D>& joint, double tolerance) const {
+  bool agrees_on_spans(const Joint<D>& joint, double tolerance, double sign) const {
     const PatchFace<D>& face = joint.faces[0];
     const SpaceData<D>& space = data_of(domain_.patches[face.patch].space());
     const auto counts =
@@ -156,8 +183,9 @@ class TopologyFinder {
     }
     const auto ours = jets_at(domain_.mappings[face.patch].get(), parameters[0], 0);
     const auto theirs = jets_at(domain_.mappings[joint.faces[1].patch].get(), parameters[1], 0);
-    return std::equal(ours.begin(), ours.end(), theirs.begin(),
-                      [&](const Jet<D>& a, const Jet<D>& b) { return distance(a.position, b.position) <= tolerance; });
+    return std::equal(ours.begin(), ours.end(), theirs.begin(), [&](const Jet<D>& a, const Jet<D>& b) {
+      return misfit(a.position, b.position, sign) <= tolerance;
+    });
   }
 
   void add(std::size_t i, std::size_t j, const Joint<D>& joint) {
@@ -212,6 +240,7 @@ class TopologyFinder {
   std::vector<bool> is_taken_;
   std::vector<bool> is_collapsed_;
   double rounding_;
+  volume::Point shift_;  // between periodic sides
 };
 
 }  // namespace
@@ -221,6 +250,12 @@ void find_topology(DomainData<D>& domain, const ListedInterfaces& listed) {
   TopologyFinder<D>(domain).find(listed);
 }
 
+template <int D>
+void join_periodic(DomainData<D>& domain, multipatch::Interface sides) {
+  TopologyFinder<D>(domain).join_translated(sides);
+}
+
 WEFT_IN_BOTH_DIMENSIONS(find_topology);
+WEFT_IN_BOTH_DIMENSIONS(join_periodic);
 
 }  // namespace weft::detail

@@ -1,4 +1,6 @@
 // Two patches overlap, or one winds over itself, if a point of a patch's rim or middle also lies well inside a patch.
+#include <numeric>
+
 #include "kernels/domain/domain.hpp"
 #include "kernels/evaluation/physical_points.hpp"
 
@@ -11,10 +13,15 @@ double depth_of(const Mapping<D>& mapping, const PointIn<D>& parameter) {
   const BoxIn<D> box = mapping.spline.space().domain();
   const std::vector<PointIn<D>> inside{parameter};
   const volume::Point position = jets_at(&mapping, inside, 0)[0].position;
-  std::vector<PointIn<D>> feet(sides<D>.size(), parameter);
-  for (std::size_t k = 0; k < feet.size(); ++k) feet[k][axis_of(sides<D>[k])] = position_of(sides<D>[k], box);
   double depth = HUGE_VAL;
-  for (const Jet<D>& foot : jets_at(&mapping, feet, 0)) depth = std::min(depth, distance(foot.position, position));
+  for (const Side side : sides<D>) {
+    // The point halfway counts too, since a patch that winds over itself may come back to its side.
+    std::vector<PointIn<D>> way(2, parameter);
+    way[0][axis_of(side)] = position_of(side, box);
+    way[1][axis_of(side)] = std::midpoint(position_of(side, box), parameter[axis_of(side)]);
+    const auto jets = jets_at(&mapping, way, 0);
+    depth = std::min(depth, std::max(distance(jets[0].position, position), distance(jets[1].position, position)));
+  }
   return depth;
 }
 

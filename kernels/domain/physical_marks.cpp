@@ -126,16 +126,34 @@ template RegionMarker<3> physical_marker(Mappings<3>, volume::Region);
 
 namespace weft::multipatch {
 
+namespace {
+
 template <int D, int E>
-Marks mark_functions(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<BasicRegion<E>>& regions) {
+Marks mark(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<BasicRegion<E>>& regions,
+           detail::Things things) {
   const detail::Mappings<D>& mappings = detail::data_of(domain).mappings;
   detail::require_on(mappings, spaces);
   std::vector<detail::RegionMarker<D>> markers;
   markers.reserve(regions.size());
   for (const BasicRegion<E>& region : regions) markers.push_back(detail::physical_marker(mappings, region));
-  return detail::marked_by(markers, spaces, detail::Things::functions);
+  return detail::marked_by(markers, spaces, things);
 }
 
+}  // namespace
+
+template <int D, int E>
+Marks mark_functions(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<BasicRegion<E>>& regions) {
+  return mark(domain, spaces, regions, detail::Things::functions);
+}
+
+template <int D, int E>
+Marks mark_elements(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<BasicRegion<E>>& regions) {
+  return mark(domain, spaces, regions, detail::Things::elements);
+}
+
+template Marks mark_elements(const Domain<2>&, const Spaces<2>&, const std::vector<Region>&);
+template Marks mark_elements(const Domain<2>&, const Spaces<2>&, const std::vector<volume::Region>&);
+template Marks mark_elements(const Domain<3>&, const Spaces<3>&, const std::vector<volume::Region>&);
 template Marks mark_functions(const Domain<2>&, const Spaces<2>&, const std::vector<Region>&);
 template Marks mark_functions(const Domain<2>&, const Spaces<2>&, const std::vector<volume::Region>&);
 template Marks mark_functions(const Domain<3>&, const Spaces<3>&, const std::vector<volume::Region>&);

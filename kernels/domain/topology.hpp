@@ -3,9 +3,9 @@
 
 #include <vector>
 
+#include <weft/detail/message.hpp>
 #include <weft/multipatch.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/queries.hpp"
 
 namespace weft::detail {
@@ -77,12 +77,6 @@ struct Topology {
   /// Classes are numbered by their first member.
   std::vector<PerAxis<DirectionClass, D>> direction_classes(std::size_t patches) const;
 };
-
-inline constexpr std::array<std::string_view, 6> side_names{"left", "right", "bottom", "top", "back", "front"};
-
-inline std::string name_of(PatchSide side) {
-  return join(side.patch, '.', side_names[static_cast<std::size_t>(side.side)]);
-}
 
 /// The tangential axes of a side, in their order.
 template <int D>

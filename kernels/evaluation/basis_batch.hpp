@@ -10,7 +10,7 @@
 
 namespace weft::detail {
 
-/// An element, or a box inside one, with the element's functions.
+/// An element, or a box inside one, with the element's functions if they are needed.
 template <int D>
 struct Cell {
   Id element;

@@ -1,10 +1,10 @@
 #include <weft/evaluation.hpp>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
 
 #include "engine/base/memory.hpp"
-#include "engine/base/message.hpp"
 #include "engine/queries.hpp"
 #include "kernels/evaluation/frame.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"

@@ -1,6 +1,7 @@
 #include "kernels/evaluation/extraction.hpp"
 
-#include "engine/base/boxes.hpp"
+#include <weft/detail/boxes.hpp>
+
 #include "kernels/evaluation/simd.hpp"
 
 namespace weft::detail {

@@ -1,10 +1,10 @@
 #include "kernels/evaluation/frame.hpp"
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
 #include <cstring>
 
-#include "engine/base/message.hpp"
 #include "engine/queries.hpp"
 #include "kernels/evaluation/patch_field.hpp"
 #include "kernels/evaluation/sampling.hpp"

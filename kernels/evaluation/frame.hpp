@@ -2,9 +2,9 @@
 
 #include <string_view>
 
+#include <weft/detail/vectors.hpp>
 #include <weft/field.hpp>
 
-#include "engine/base/vectors.hpp"
 #include "kernels/evaluation/basis_batch.hpp"
 #include "kernels/evaluation/mapping.hpp"
 

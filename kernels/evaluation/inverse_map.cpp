@@ -1,10 +1,10 @@
 // The maps' elements are cut into tiles on which they are nearly affine. A point is sought, by damped Newton steps,
 // within each tile whose image may hold it, so kinks, slits and singular corners cannot lead the search astray.
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
-#include "engine/base/message.hpp"
 #include "kernels/evaluation/physical_points.hpp"
 
 namespace weft::detail {

@@ -1,9 +1,9 @@
 #include "kernels/evaluation/mapping.hpp"
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
-#include "engine/base/message.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
 
 namespace weft::detail {
@@ -143,6 +143,7 @@ Mapping<D>::Mapping(BasicSpline<D> geometry, Embedding embedding) : spline(std::
         D == 3 || is_spatial ? rounded_text(wrong.position) : rounded_text(Point{wrong.position.x, wrong.position.y}));
   }
   extent = measure_extent(*this);
+  measure_smoothness(*this);
 }
 
 template <int D>

@@ -3,9 +3,9 @@
 #include <memory>
 #include <optional>
 
+#include <weft/detail/vectors.hpp>
 #include <weft/field.hpp>
 
-#include "engine/base/vectors.hpp"
 #include "engine/space_data.hpp"
 
 namespace weft::detail {
@@ -37,7 +37,20 @@ struct Mapping {
   Extent<D> extent{};
   /// Its width over that of the domain that it is a patch of. Data are sampled that much less often across it.
   double share = 1;
+  /// The least that holds it.
+  DegreeIn<D> degree;
+  /// In the parameters, as in Quadrature: of the inverse of the Jacobian, and of that of the NURBS weight.
+  PointIn<D> jacobian_reach;
+  PointIn<D> weight_reach;
 };
+
+/// Sets the degree and the reaches.
+template <int D>
+void measure_smoothness(Mapping<D>& mapping);
+
+/// The weight of a rational spline, as a spline.
+template <int D>
+BasicSpline<D> weight_of(const BasicSpline<D>& spline);
 
 /// One for each patch. Here and below, null is the identity.
 template <int D>
@@ -64,12 +77,7 @@ struct Jet {
   volume::Point position;
   PerAxis<volume::Point, D> tangents;
 
-  /// The unit vector that leaves a side at a right angle, along the surface if this is one. Zero where it is singular.
-  volume::Point outward(Side side) const {
-    const volume::Point across = normal_of(completed(tangents), axis_of(side));
-    const double length = std::copysign(norm(across), inner(across, tangents[axis_of(side)]));
-    return per_axis<3>([&](Axis axis) { return length == 0 ? 0 : (is_upper(side) ? 1 : -1) * across[axis] / length; });
-  }
+  volume::Point outward(Side side) const { return outward_normal(tangents, side); }
 };
 
 /// From a map's value, and if `order` is 1 its first derivatives.

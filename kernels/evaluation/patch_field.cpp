@@ -1,6 +1,7 @@
 #include "kernels/evaluation/patch_field.hpp"
 
-#include "engine/base/message.hpp"
+#include <weft/detail/message.hpp>
+
 #include "kernels/evaluation/sampling.hpp"
 
 namespace weft::detail {

@@ -2,11 +2,11 @@
 // series, and the factors in that sum are the physical Taylor coefficients.
 #include <Eigen/LU>
 
+#include <weft/detail/message.hpp>
+#include <weft/detail/vectors.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
-#include "engine/base/message.hpp"
-#include "engine/base/vectors.hpp"
 #include "kernels/evaluation/physical_points.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
 

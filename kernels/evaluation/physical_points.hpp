@@ -1,6 +1,8 @@
 // Splines at physical points of a mapped domain.
 #pragma once
 
+#include <weft/multipatch.hpp>
+
 #include "kernels/evaluation/mapping.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
 
@@ -31,10 +33,7 @@ class NearestSearch {
 };
 
 template <int D>
-struct Located {
-  std::size_t patch;
-  PointIn<D> parameter;
-};
+using Located = multipatch::Place<D>;
 
 // In these, z is not looked at on a planar domain. In the first two, a point that is outside throws InputError, unless
 // it is so by a millionth of the domain's size, or by what rounding it to four digits or more explains.

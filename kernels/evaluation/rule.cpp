@@ -1,12 +1,14 @@
 #include "kernels/evaluation/rule.hpp"
 
+#include <algorithm>
 #include <mutex>
 #include <numbers>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
 
-#include "engine/base/message.hpp"
+#include "kernels/evaluation/mapping.hpp"
 #include "kernels/evaluation/simd.hpp"
 
 namespace weft::detail {
@@ -55,9 +57,10 @@ Rule make_rule(Nodes kind, int count, int degree) {
     place_gauss_nodes(count, rule);
     rule.differentiation = differentiation_matrix(rule.nodes);
   } else if (kind == Nodes::uniform || kind == Nodes::uniform_inside) {
-    const Interval range = kind == Nodes::uniform ? Interval{0, 1} : Interval{inset, 1 - inset};
+    const Interval range = kind == Nodes::uniform ? Interval{0, 1} : Interval{inset, 1 - 1.37 * inset};
     for (int i = 0; i < count; ++i) rule.nodes.push_back(interpolate(range, static_cast<double>(i) / (count - 1)));
     rule.weights.assign(count, 1.0 / count);
+    rule.differentiation = differentiation_matrix(rule.nodes);
   } else {
     constexpr std::array places{0.0, 1.0, inset, 1 - inset, 1 + inset};
     rule.nodes = {places.at(static_cast<std::size_t>(kind) - static_cast<std::size_t>(Nodes::lower_end))};
@@ -96,18 +99,51 @@ const Rule& rule_of(Nodes kind, int count, int degree) {
   return *entry.rule;
 }
 
+double reach_from(double difference, int order) {
+  return std::pow(std::tgamma(order + 1) / std::max(difference, 3e-13), 1.0 / order);
+}
+
 template <int D>
-Quadrature<D>::Quadrature(const SpaceData<D>& space, int requested, int extra, double share)
-    : margin_(requested > 0 ? 0 : 2) {
+Quadrature<D>::Quadrature(const SpaceData<D>& space, int requested, int extra, const Mapping<D>* mapping,
+                          PointIn<D> data_reach, bool is_rational) {
   if (requested < 0) fail<InputError>("the number of Gauss points is negative: ", requested);
   if (requested > limits::quadrature) {
     fail<LimitError>(requested, " Gauss points per direction were asked for, and the limit is ", limits::quadrature);
   }
-  // A little more, so that rounding does not decide the count on equal elements.
-  constexpr double across = samples_across<D> + 0.1;
+  // On a geometry's own few elements, all digits cost little.
+  const bool is_tiny = space.element_count() < 8;
   for (const Axis axis : axes<D>) {
-    least_[axis] = requested > 0 ? requested : space.degree[axis] + extra;
-    density_[axis] = requested > 0 ? 0 : share * across / space.domain[axis].length();
+    const int degree = space.degree[axis];
+    // A linear field's flux through a polynomial map is a polynomial too.
+    const int for_map = mapping == nullptr ? 0 : (degree + (D - 1) * mapping->degree[axis] + 1) / 2;
+    const int least = least_[axis] =
+        requested > 0 ? requested : std::max(degree + extra, std::min(for_map, degree + 6));
+    for (int points = least; points < most_nodes<D> && requested == 0; ++points) {
+      const auto longest = [&](double reach, int polynomial_degree, double accuracy) {
+        const double rate = std::pow(accuracy, -1.0 / (2 * points - polynomial_degree));
+        return 4 * reach / (rate + 1 / rate - 2);
+      };
+      // A little less, so that rounding does not decide the count on equal elements.
+      const double sampled =
+          (points - 1) * space.domain[axis].length() / (share_of(mapping) * (samples_across<D> + 0.1));
+      double step = std::max(sampled, longest(data_reach[axis], 2 * degree, 1e-10));
+      // At a singular point of the map, more points gain nothing.
+      if (mapping != nullptr && points < least + (D == 2 || is_tiny ? 12 : 4))
+        step = std::min(step,
+                        std::max(sampled, longest(mapping->jacobian_reach[axis], 2 * degree, is_tiny ? 1e-14 : 1e-10)));
+      if (is_rational && points < least + 20)
+        step = std::min(step, longest(mapping->weight_reach[axis], degree, 1e-16));
+      steps_[axis].push_back(step);
+    }
+  }
+}
+
+template <int D>
+void Quadrature<D>::distinguish(const Quadrature& other) {
+  for (const Axis axis : axes<D>) {
+    std::vector<double> both;
+    std::ranges::set_union(steps_[axis], other.steps_[axis], std::back_inserter(both));
+    steps_[axis] = std::move(both);
   }
 }
 

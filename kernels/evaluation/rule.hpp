@@ -15,7 +15,7 @@ struct Rule {
   std::vector<std::vector<double>> bernstein;
   /// [derivative][polynomial][node]: the same again, for integrating against them.
   std::vector<std::vector<double>> transposed;
-  /// [node][node]: from values to the slopes of their interpolant. Gauss rules only.
+  /// [node][node]: from values to the slopes of their interpolant. Not for the rules at an end.
   std::vector<double> differentiation;
 
   std::size_t size() const { return nodes.size(); }
@@ -40,7 +40,7 @@ double weight_at(TensorRule<D> rule, PerAxis<std::size_t, D> place) {
 enum class Nodes : std::uint8_t {
   gauss,
   uniform,         // ends included
-  uniform_inside,  // the same, with the ends just inside
+  uniform_inside,  // the same, with the ends just inside, and no node at a round number
   lower_end,
   upper_end,
   near_lower_end,  // just inside, where a coefficient that jumps at the end has this element's value
@@ -83,32 +83,39 @@ TensorRule<D> edge_rule(Side side, PerAxis<int, D> counts, DegreeIn<D> degree, b
   });
 }
 
-/// Chooses the number of points on each element.
+template <int D>
+struct Mapping;
+
+/// How far a function is from a singularity, in sample spacings, if its difference of that order is this share of its
+/// size. A pole at a distance d has the derivative order! / d^order. Less than rounding counts as that.
+double reach_from(double difference, int order);
+
+/// Chooses the number of points on each element. The error of a Gauss rule falls geometrically, at a rate that is set
+/// by the integrand's *reach*: its distance from the nearest singularity in the complex plane.
 template <int D>
 class Quadrature {
  public:
-  /// `requested` points, or if that is 0, degree + `extra` and more on large elements. `share` is as in Mapping.
-  Quadrature(const SpaceData<D>& space, int requested, int extra, double share = 1);
+  /// `requested` points, or if that is 0, degree + `extra` and what the map and the data need. Data without a known
+  /// reach are sampled samples_across times. With `is_rational` the map's weight is integrated to rounding.
+  Quadrature(const SpaceData<D>& space, int requested, int extra, const Mapping<D>* mapping = nullptr,
+             PointIn<D> data_reach = {}, bool is_rational = false);
 
-  /// With enough points for the product of two polynomials of that degree.
-  Quadrature exact_for(DegreeIn<D> degree) const {
-    Quadrature finer = *this;
-    for (const Axis axis : axes<D>) finer.least_[axis] = std::max(least_[axis], degree[axis] + 1);
-    return finer;
-  }
+  /// Afterwards, elements that get equal numbers have equal numbers in both rules.
+  void distinguish(const Quadrature& other);
 
   PerAxis<int, D> least() const { return least_; }
   PerAxis<int, D> operator()(const BoxIn<D>& element) const {
     return per_axis<D>([&](Axis axis) {
-      return std::max(least_[axis],
-                      std::min(most_nodes<D>, static_cast<int>(density_[axis] * element[axis].length()) + margin_));
+      const double length = element[axis].length();
+      const auto last =
+          std::find_if(steps_[axis].begin(), steps_[axis].end(), [&](double step) { return step > length; });
+      return least_[axis] + static_cast<int>(last - steps_[axis].begin());
     });
   }
 
  private:
   PerAxis<int, D> least_;
-  PointIn<D> density_;
-  int margin_;  // a few points integrate far worse than their share of many
+  PerAxis<std::vector<double>, D> steps_;  // the lengths from which one more point is needed
 };
 
 }  // namespace weft::detail

@@ -3,10 +3,9 @@
 #include <bit>
 #include <cmath>
 
+#include <weft/detail/boxes.hpp>
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
-
-#include "engine/base/boxes.hpp"
-#include "engine/base/message.hpp"
 
 namespace weft::detail {
 

@@ -2,10 +2,10 @@
 
 #include <cmath>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 #include "kernels/fitting/cloud.hpp"
 

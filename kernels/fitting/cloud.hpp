@@ -3,7 +3,8 @@
 #include <span>
 #include <vector>
 
-#include "engine/base/boxes.hpp"
+#include <weft/detail/boxes.hpp>
+
 #include "engine/base/buffer.hpp"
 
 namespace weft::detail {

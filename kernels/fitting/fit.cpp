@@ -1,10 +1,10 @@
 #include <weft/fitting.hpp>
 
+#include <weft/detail/message.hpp>
+#include <weft/detail/stopwatch.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
-#include "engine/base/message.hpp"
-#include "engine/base/stopwatch.hpp"
 #include "engine/queries.hpp"
 #include "kernels/adaptivity/loop.hpp"
 #include "kernels/domain/columns.hpp"
@@ -59,12 +59,12 @@ class FitLoop {
     return options_.method == FitMethod::local ? local : fit_least_squares(local, cloud_, options_.smoothing, left_out);
   }
 
-  Turn<2> compute(const Space& space) {
+  LoopStep<2> compute(const Space& space) {
     const SpaceData<2>& data = data_of(space);
     require_n2s(data, "fitting");
     Stopwatch watch;
-    auto turn = Turn<2>::of({{finish(local_.emplace(fit_locally(space, cloud_, local_)), {})}, {}});
-    multipatch::Solution<2>& solution = turn.step.solution;
+    auto current = LoopStep<2>::of({{finish(local_.emplace(fit_locally(space, cloud_, local_)), {})}, {}});
+    multipatch::Solution<2>& solution = current.step.solution;
     solution.seconds.approximate = watch.lap();
 
     Buffer<std::uint8_t> misses = filled<std::uint8_t>(space.element_count(), 0);
@@ -78,11 +78,11 @@ class FitLoop {
       marked.clear();
       reason_for_no_marks_ = Stop::size;
     }
-    turn.step.estimate = quality_.max;
-    turn.indicators[0] = central_functions(space, marked);
-    turn.length_errors.push_back(squeezed_among(data, marked));
+    current.step.estimate = quality_.max;
+    current.indicators[0] = central_functions(space, marked);
+    current.length_errors.push_back(squeezed_among(data, marked));
     solution.seconds.estimate = watch.lap();
-    return turn;
+    return current;
   }
 
   /// A stray site can give the domain, and so the cells, a shape that has nothing to do with the data.

@@ -9,11 +9,11 @@
 #include <Eigen/Cholesky>
 #include <numbers>
 
-#include "kernels/assembly/assembler.hpp"
+#include "kernels/algebra/cholesky.hpp"
 #include "kernels/fitting/methods.hpp"
 #include "kernels/fitting/point_sums.hpp"
-#include "kernels/solvers/cholesky.hpp"
-#include "kernels/solvers/dissection.hpp"
+#include "kernels/multilevel/dissection.hpp"
+#include "kernels/operators/assembler.hpp"
 
 namespace weft::detail {
 namespace {

@@ -2,10 +2,10 @@
 
 #include <atomic>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/independence.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 
 namespace weft {

@@ -6,14 +6,14 @@
 #include <optional>
 #include <type_traits>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/threads.hpp>
 
 #include "engine/base/cores.hpp"
-#include "engine/base/message.hpp"
-#include "kernels/solvers/blas_threads.hpp"
-#include "kernels/solvers/cholesky.hpp"
-#include "kernels/solvers/distributed.hpp"
+#include "kernels/algebra/blas_threads.hpp"
+#include "kernels/algebra/cholesky.hpp"
+#include "kernels/algebra/distributed.hpp"
 
 namespace weft {
 
@@ -67,7 +67,7 @@ struct QuietErrors {
 
 enum Failure : int { input, limit, solver, unknown };
 
-void fill_matrix(SparseRows rows, PetscInt size, Nature nature, int block_size, Mat* matrix) {
+void fill_matrix(SparseRows rows, PetscInt size, MatrixKind kind, int block_size, Mat* matrix) {
   check(MatCreate(PETSC_COMM_WORLD, matrix));
   const auto own = static_cast<PetscInt>(rows.rows());
   check(MatSetSizes(*matrix, own, own, size, size));
@@ -81,8 +81,8 @@ void fill_matrix(SparseRows rows, PetscInt size, Nature nature, int block_size, 
   MPI_Comm_size(PETSC_COMM_WORLD, &ranks);
   check((ranks == 1 ? MatSeqAIJSetPreallocationCSR : MatMPIAIJSetPreallocationCSR)(*matrix, offsets.data(),
                                                                                    columns.data(), rows.values.data()));
-  if (nature == Nature::definite) check(MatSetOption(*matrix, MAT_SPD, PETSC_TRUE));
-  if (nature == Nature::symmetric) check(MatSetOption(*matrix, MAT_SYMMETRIC, PETSC_TRUE));
+  if (kind == MatrixKind::definite) check(MatSetOption(*matrix, MAT_SPD, PETSC_TRUE));
+  if (kind == MatrixKind::symmetric) check(MatSetOption(*matrix, MAT_SYMMETRIC, PETSC_TRUE));
 }
 
 void add_rigid_motions(const std::vector<double>& positions, int directions, Mat matrix) {
@@ -102,8 +102,8 @@ void use_gmres(KSP method) {
   check(KSPSetPCSide(method, PC_RIGHT));
 }
 
-void choose_method(KSP method, Nature nature, int max_iterations) {
-  nature == Nature::general ? use_gmres(method) : check(KSPSetType(method, KSPCG));
+void choose_method(KSP method, MatrixKind kind, int max_iterations) {
+  kind == MatrixKind::general ? use_gmres(method) : check(KSPSetType(method, KSPCG));
   check(KSPSetNormType(method, KSP_NORM_UNPRECONDITIONED));
   check(KSPSetTolerances(method, PETSC_DEFAULT, 0, PETSC_DEFAULT, max_iterations));
   PC preconditioner = nullptr;
@@ -158,20 +158,20 @@ struct Share : Owned<Vec, VecDestroy> {
 
 class KrylovMethod : public IterativeSolver {
  public:
-  KrylovMethod(SparseRows rows, Nature nature, const Blocks& blocks, int max_iterations)
-      : partition_(rows.rows()), nature_(nature) {
-    const Turn turn;
-    fill_matrix(std::move(rows), partition_.starts.back(), nature, blocks.size, &matrix_.handle);
+  KrylovMethod(SparseRows rows, MatrixKind kind, const Blocks& blocks, int max_iterations)
+      : partition_(rows.rows()), kind_(kind) {
+    const Scope scope;
+    fill_matrix(std::move(rows), partition_.starts.back(), kind, blocks.size, &matrix_.handle);
     if (blocks.positions) add_rigid_motions(*blocks.positions, blocks.size, matrix_.handle);
     check(KSPCreate(PETSC_COMM_WORLD, &method_.handle));
     check(KSPSetOperators(method_.handle, matrix_.handle, matrix_.handle));
-    choose_method(method_.handle, nature, max_iterations);
+    choose_method(method_.handle, kind, max_iterations);
     check(KSPSetUp(method_.handle));
     check(PetscOptionsGetReal(nullptr, nullptr, "-ksp_rtol", &own_tolerance_, nullptr));
   }
 
   void multiply(std::span<const double> x, std::span<double> product) override {
-    const Turn turn;
+    const Scope scope;
     check(MatMult(matrix_.handle, Share(partition_, x).handle, Share(partition_, product).handle));
     partition_.complete(product);
   }
@@ -184,14 +184,14 @@ class KrylovMethod : public IterativeSolver {
       std::fill(x.begin(), x.end(), 0);
       return 0;
     }
-    const Turn turn;
+    const Scope scope;
     check(KSPSetTolerances(method_.handle, tolerance, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT));
     const Share own_load(partition_, load);
     const Share solution(partition_, x);
     KSPConvergedReason reason = iterate(own_load.handle, solution.handle);
-    if (nature_ == Nature::symmetric &&
+    if (kind_ == MatrixKind::symmetric &&
         (reason == KSP_DIVERGED_INDEFINITE_MAT || reason == KSP_DIVERGED_INDEFINITE_PC)) {
-      nature_ = Nature::general;
+      kind_ = MatrixKind::general;
       use_gmres(method_.handle);
       check(VecZeroEntries(solution.handle));
       reason = iterate(own_load.handle, solution.handle);
@@ -216,7 +216,7 @@ class KrylovMethod : public IterativeSolver {
 
  private:
   /// For one call only: a user may keep a solver while others work.
-  struct Turn {
+  struct Scope {
     QuietErrors quiet;
     BlasThreads one_each{1};
   };
@@ -229,7 +229,7 @@ class KrylovMethod : public IterativeSolver {
   }
 
   Partition partition_;
-  Nature nature_;
+  MatrixKind kind_;
   Owned<Mat, MatDestroy> matrix_;
   Owned<KSP, KSPDestroy> method_;
   PetscReal own_tolerance_ = 0;
@@ -304,9 +304,9 @@ class PetscSession::Backend : public DistributedSolver {
     return whole;
   }
 
-  std::unique_ptr<IterativeSolver> prepare(SparseRows rows, Nature nature, const Blocks& blocks,
+  std::unique_ptr<IterativeSolver> prepare(SparseRows rows, MatrixKind kind, const Blocks& blocks,
                                            int max_iterations) const override {
-    return std::make_unique<KrylovMethod>(std::move(rows), nature, blocks, max_iterations);
+    return std::make_unique<KrylovMethod>(std::move(rows), kind, blocks, max_iterations);
   }
 
  private:

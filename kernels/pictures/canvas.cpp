@@ -1,9 +1,8 @@
 #include "kernels/pictures/canvas.hpp"
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
-
-#include "engine/base/message.hpp"
 
 namespace weft::detail {
 

@@ -1,8 +1,8 @@
 #pragma once
 
+#include <weft/detail/boxes.hpp>
 #include <weft/pictures.hpp>
 
-#include "engine/base/boxes.hpp"
 #include "kernels/pictures/svg.hpp"
 
 namespace weft::detail {

@@ -1,15 +1,19 @@
-#include "kernels/pictures/chart.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numbers>
 
+#include <weft/pictures.hpp>
+
 #include "kernels/pictures/canvas.hpp"
 
-namespace weft::detail {
+namespace weft {
+
+using namespace detail;
+
 namespace {
 
-/// Series differ in colour, dashes and marker, so that they also read in grey.
+/// Chart::Series differ in colour, dashes and marker, so that they also read in grey.
 void draw_series(Svg& svg, std::size_t number, std::span<const Point> line, std::span<const Point> markers) {
   constexpr std::array colours{"#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00"};
   constexpr std::array dashes{"none", "8 4", "2 3", "10 3 2 3"};
@@ -59,7 +63,7 @@ void draw_grid(Svg& svg, const Canvas& canvas) {
 
 std::size_t legend_columns(const Chart& chart) {
   constexpr std::size_t letters_in_half_the_width = 22;
-  const auto is_long = [](const Series& series) { return series.name.size() > letters_in_half_the_width; };
+  const auto is_long = [](const Chart::Series& series) { return series.name.size() > letters_in_half_the_width; };
   return std::ranges::any_of(chart.series, is_long) ? 1 : 2;
 }
 
@@ -68,7 +72,7 @@ std::size_t legend_columns(const Chart& chart) {
 void write_chart(const std::filesystem::path& path, const Chart& chart) {
   std::vector<std::vector<Point>> lines;
   Box world = empty_box;
-  for (const Series& series : chart.series) {
+  for (const Chart::Series& series : chart.series) {
     lines.emplace_back();
     for (const Point point : series.points) {
       if (!(point.x > 0 && point.y > 0)) continue;
@@ -99,4 +103,4 @@ void write_chart(const std::filesystem::path& path, const Chart& chart) {
   svg.write(path);
 }
 
-}  // namespace weft::detail
+}  // namespace weft

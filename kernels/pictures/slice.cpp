@@ -1,7 +1,7 @@
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/mesh/edit.hpp"
 #include "engine/space_data.hpp"
 #include "kernels/pictures/canvas.hpp"

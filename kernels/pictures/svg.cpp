@@ -4,6 +4,8 @@
 #include <bit>
 #include <cmath>
 
+#include <weft/files.hpp>
+
 #include "engine/formats/output_file.hpp"
 
 namespace weft::detail {
@@ -110,7 +112,7 @@ void Svg::power_label(Point at, int exponent, std::string_view anchor) {
 
 void Svg::write(const std::filesystem::path& path) const {
   const Point size{std::ceil(size_.x), std::ceil(size_.y)};
-  write_file(path, join(R"(<svg xmlns="http://www.w3.org/2000/svg" width=")", size.x, R"(" height=")", size.y,
+  write_text(path, join(R"(<svg xmlns="http://www.w3.org/2000/svg" width=")", size.x, R"(" height=")", size.y,
                         R"(" viewBox="0 0 )", size.x, ' ', size.y,
                         R"(" font-family="Helvetica, Arial, sans-serif" font-size="16">)",
                         "\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n", text_, "</svg>\n"));

@@ -5,7 +5,7 @@
 #include <span>
 #include <string>
 
-#include "engine/base/message.hpp"
+#include <weft/detail/message.hpp>
 
 namespace weft::detail {
 

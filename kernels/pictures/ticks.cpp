@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "engine/base/message.hpp"
+#include <weft/detail/message.hpp>
 
 namespace weft::detail {
 

@@ -6,9 +6,9 @@
 
 #include <bit>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 
 namespace weft::detail {

@@ -1,11 +1,11 @@
 #include "kernels/pictures/vtu.hpp"
 
+#include <weft/detail/message.hpp>
+#include <weft/detail/vectors.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
 #include "engine/base/memory.hpp"
-#include "engine/base/message.hpp"
-#include "engine/base/vectors.hpp"
 #include "engine/queries.hpp"
 #include "kernels/pictures/canvas.hpp"
 #include "kernels/pictures/vtk_array.hpp"

@@ -1,6 +1,7 @@
 #include "kernels/refinement/cuts.hpp"
 
-#include "engine/base/message.hpp"
+#include <weft/detail/message.hpp>
+
 #include "engine/mesh/knot_set.hpp"
 
 namespace weft::detail {

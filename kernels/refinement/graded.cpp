@@ -1,6 +1,7 @@
 #include "kernels/refinement/graded.hpp"
 
-#include "engine/base/message.hpp"
+#include <weft/detail/message.hpp>
+
 #include "engine/base/sort.hpp"
 #include "kernels/refinement/carry.hpp"
 #include "kernels/refinement/cuts.hpp"

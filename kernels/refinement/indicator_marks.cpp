@@ -3,9 +3,9 @@
 #include <bit>
 #include <cmath>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/base/parallel.hpp"
 #include "engine/base/sort.hpp"
 

@@ -1,9 +1,10 @@
 #include <weft/refinement.hpp>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/base/sort.hpp"
+#include "engine/mesh/tensor.hpp"
 #include "engine/queries.hpp"
 #include "kernels/refinement/graded.hpp"
 #include "kernels/refinement/strategies.hpp"
@@ -104,6 +105,13 @@ bool coarsen_functions(BasicRefinable<D> target, const std::vector<Id>& function
 }
 
 }  // namespace
+
+template <int D>
+void require_room_for(double functions, DegreeIn<D> degree, Strategy strategy) {
+  strategy == Strategy::graded ? detail::require_room(functions) : detail::require_room_for(functions, degree);
+}
+template void require_room_for<2>(double, DegreeIn<2>, Strategy);
+template void require_room_for<3>(double, DegreeIn<3>, Strategy);
 
 void refine(Refinable target, const std::vector<Id>& functions, const RefineOptions& options) {
   step_on_functions(target, functions, options);

@@ -1,8 +1,8 @@
 #include <weft/marking.hpp>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/message.hpp"
 #include "engine/base/sort.hpp"
 #include "engine/queries.hpp"
 #include "engine/selection.hpp"

@@ -1,15 +1,18 @@
 // The library as a guest: in a file system, a control group, and a program with threads of its own.
 #include <dlfcn.h>
 #include <sys/stat.h>
+#include <sys/xattr.h>
 #include <tbb/global_control.h>
 #include <tbb/parallel_for.h>
 #include <tbb/task_arena.h>
 #include <unistd.h>
 
 #include <atomic>
+#include <cmath>
 #include <filesystem>
 
 #include <weft/approximation.hpp>
+#include <weft/files.hpp>
 #include <weft/poisson.hpp>
 
 #include "engine/base/memory_limits.hpp"
@@ -25,7 +28,7 @@ TEST_CASE("output keeps links, other names, rights and the owner") {
   const Folder folder;
   fs::create_symlink("absent", folder.path("dangling"));
   fs::create_symlink("dangling", folder.path("chain"));
-  detail::write_file(folder.path("chain"), "first and longer");
+  write_text(folder.path("chain"), "first and longer");
   CHECK(fs::is_symlink(folder.path("chain")));
   CHECK(fs::is_symlink(folder.path("dangling")));
   CHECK(folder.read("absent") == "first and longer");
@@ -33,18 +36,18 @@ TEST_CASE("output keeps links, other names, rights and the owner") {
   const uid_t owner = getuid() == 0 ? 12345 : getuid();
   REQUIRE(chown(folder.path("absent").c_str(), owner, -1) == 0);
   fs::permissions(folder.path("absent"), static_cast<fs::perms>(0640));
-  detail::write_file(folder.path("chain"), "second and longer");
+  write_text(folder.path("chain"), "second and longer");
   struct stat status {};
   REQUIRE(stat(folder.path("absent").c_str(), &status) == 0);
   CHECK(status.st_uid == owner);
   CHECK((status.st_mode & ALLPERMS) == 0640);
 
   fs::create_hard_link(folder.path("absent"), folder.path("twin"));
-  detail::write_file(folder.path("absent"), "third");
+  write_text(folder.path("absent"), "third");
   CHECK(folder.read("twin") == "third");
   CHECK(folder.file_count() == 4);
   fs::create_symlink("loop", folder.path("loop"));
-  CHECK_REFUSES(detail::write_file(folder.path("loop"), "text"), OutputError, "symbolic links");
+  CHECK_REFUSES(write_text(folder.path("loop"), "text"), OutputError, "symbolic links");
 }
 
 TEST_CASE("the tightest control group above the process limits its memory") {
@@ -106,4 +109,30 @@ TEST_CASE("a thread that waits in the library takes up none of the host's tasks"
         tbb::simple_partitioner());
   });
   CHECK(entered_twice == 0);
+}
+
+TEST_CASE("a container's quota limits the cores") {
+  const Folder root;
+  std::filesystem::create_directories(root.path("proc/self"));
+  std::filesystem::create_directories(root.path("groups/job/step"));
+  root.write("proc/self/cgroup", "0::/job/step\n");
+  root.write("proc/self/mountinfo", "1 0 0:1 / /groups rw - cgroup2 cgroup2 rw\n");
+  root.write("groups/job/step/cpu.max", "max 100000\n");
+  CHECK(std::isinf(detail::core_quota(root.path(""))));
+  root.write("groups/job/cpu.max", "150000 100000\n");
+  CHECK(detail::core_quota(root.path("")) == 1.5);
+}
+
+TEST_CASE("an output keeps its extended attributes, and one that cannot be written is found out first") {
+  const Folder folder;
+  const std::string path = folder.write("old.csv", "old");
+  if (setxattr(path.c_str(), "user.origin", "lab", 3, 0) == 0) {
+    write_text(path, "new");
+    CHECK(getxattr(path.c_str(), "user.origin", nullptr, 0) == 3);
+  }
+  require_writable(folder.path("new.csv"));
+  CHECK(folder.file_count() == 1);
+  std::filesystem::create_directory(folder.path("folder.csv"));
+  for (const std::string& name : {std::string("folder.csv"), std::string("missing/a.csv"), std::string(300, 'a')})
+    CHECK_THROWS_AS(require_writable(folder.path(name)), OutputError);
 }

@@ -3,9 +3,9 @@
 #include <cstring>
 #include <pugixml.hpp>
 
+#include <weft/detail/message.hpp>
 #include <weft/weft.hpp>
 
-#include "engine/base/message.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/spaces.hpp"
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdlib>
 
+#include <weft/detail/boxes.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 #include <weft/independence.hpp>
@@ -12,8 +13,6 @@
 #include <weft/threads.hpp>
 
 using namespace weft;
-
-#include "engine/base/boxes.hpp"
 
 namespace {
 

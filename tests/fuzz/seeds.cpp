@@ -11,7 +11,7 @@ int main(int argc, char** argv) {
   const auto write_all = [&](const char* target, std::initializer_list<const char*> texts) {
     create_directories(root / target);
     int number = 0;
-    for (const char* text : texts) detail::write_file(root / target / detail::join("seed", number++), text);
+    for (const char* text : texts) write_text(root / target / detail::join("seed", number++), text);
   };
   write_all("splines", {lr, lr_before_2013, lr_version_1, g2_lr, g2_lr_before_2013, g2_tensor, g2_ring, gismo,
                         gismo_ring, geopdes_0_7, geopdes_ring});

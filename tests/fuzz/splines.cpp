@@ -33,7 +33,7 @@ void use(std::vector<weft::BasicSpline<D>>& splines, weft::Strategy strategy) {
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) try {
   static const weft::ThreadLimit limit(1);
   const weft::detail::TextFile file("input", std::string(data, data + size));
-  weft::detail::AnySplines read = weft::detail::read_any_splines(file, {});
+  weft::AnySplines read = weft::detail::read_any_splines(file, {});
   const weft::Strategy strategy = size % 2 == 0 ? weft::Strategy::n2s2 : weft::Strategy::graded;
   use(read.patches<2>(), strategy);
   use(read.patches<3>(), strategy);

@@ -1,9 +1,10 @@
+#include <hwy/targets.h>
 #include <mutex>
 #include <numbers>
 
+#include <weft/detail/boxes.hpp>
 #include <weft/weft.hpp>
 
-#include "engine/base/boxes.hpp"
 #include "tests/support/domains.hpp"
 
 using namespace weft;
@@ -235,4 +236,21 @@ TEST_CASE("mistakes in a form are named") {
   CHECK_REFUSES(unknowns.values({Spline(Space::uniform({2, 2}, {1, 1}), std::vector(9, 0.0))}), InputError,
                 "not on the unknowns' spaces");
   CHECK_REFUSES(forms::LinearSolver(unknowns, forms::Matrix(2, 2)), InputError, "2 x 2");
+}
+
+TEST_CASE("forms are assembled right on every instruction set") {
+  for (const std::int64_t target : hwy::SupportedAndGeneratedTargets()) {
+    hwy::SetSupportedTargetsForTest(target);
+    check_coupled_system<2>(1, Solver::cholmod);
+    check_coupled_system<3>(1, Solver::cholmod);
+    // Constant factors on a box, and a symmetric form on a map, have kernels of their own.
+    for (const Domain<2>& domain : {Domain<2>::box({{0, 1}, {0, 2}}), Domain<2>({ring_sector(1, 2, 1)})}) {
+      const forms::Field linear = [](double x, double y) { return x - 3 * y; };
+      const forms::Equation equation{{laplace_form}, {{domain.boundary(), linear}}};
+      CHECK(forms::errors_of({}, domain, solve(equation, domain, solution_spaces(domain, {3, 2}, {3, 3})).splines,
+                             {{linear}})
+                .h1 < 1e-11);
+    }
+  }
+  hwy::SetSupportedTargetsForTest(0);
 }

@@ -9,7 +9,6 @@
 #include <weft/independence.hpp>
 #include <weft/pictures.hpp>
 
-#include "kernels/pictures/chart.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/spaces.hpp"
 
@@ -117,7 +116,7 @@ TEST_CASE("the noise on a plateau does not show, and labels are round and inside
 TEST_CASE("a long name in a chart's legend has its row to itself") {
   const Folder folder;
   const auto shares_row = [&](const std::string& name) {
-    detail::Chart chart{"time", {"size", "seconds"}, {}};
+    Chart chart{"time", {"size", "seconds"}, {}};
     chart.series.push_back({name, {{1, 1}}});
     chart.series.push_back({"next", {{2, 2}}});
     write_chart(folder.path("a.svg"), chart);

@@ -4,9 +4,8 @@
 #include <complex>
 #include <numbers>
 
+#include <weft/detail/boxes.hpp>
 #include <weft/evaluation.hpp>
-
-#include "engine/base/boxes.hpp"
 
 namespace weft::test {
 namespace {

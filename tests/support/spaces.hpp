@@ -6,11 +6,11 @@
 #include <cstdint>
 #include <string>
 
+#include <weft/detail/boxes.hpp>
 #include <weft/error.hpp>
 #include <weft/marking.hpp>
 #include <weft/refinement.hpp>
 
-#include "engine/base/boxes.hpp"
 #include "tests/support/oracle.hpp"
 
 /// Checks the type of an exception, and that its message has the given words.

@@ -34,7 +34,7 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
   set(CPACK_DEBIAN_CORE_PACKAGE_NAME weft)
   set(CPACK_DEBIAN_CORE_PACKAGE_DEPENDS
-      "libtbb-dev, libeigen3-dev, libhwy-dev, libpugixml-dev, zlib1g-dev, libsuitesparse-dev, libopenblas-dev")
+      "libtbb-dev, libeigen3-dev, libhwy-dev, libpugixml-dev, zlib1g-dev, libsuitesparse-dev, libopenblas-dev, libspectra-dev")
   set(CPACK_DEBIAN_PETSC_PACKAGE_NAME weft-petsc)
   set(CPACK_DEBIAN_PETSC_PACKAGE_DEPENDS "weft (= ${PROJECT_VERSION}), petsc-dev, pkg-config")
   include(CPack)

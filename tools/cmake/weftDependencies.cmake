@@ -10,6 +10,15 @@ macro(weft_find_dependencies)
     endif()
   endforeach()
 
+  # Spectra is headers alone, and Debian's has no CMake package.
+  find_path(WEFT_SPECTRA_INCLUDE_DIR Spectra/SymGEigsShiftSolver.h ${ARGN})
+  if(NOT WEFT_SPECTRA_INCLUDE_DIR)
+    list(APPEND weft_MISSING Spectra)
+  elseif(NOT TARGET weft::spectra)
+    add_library(weft::spectra INTERFACE IMPORTED)
+    set_target_properties(weft::spectra PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${WEFT_SPECTRA_INCLUDE_DIR}")
+  endif()
+
   # SuiteSparse 5 has no CMake package, and this works for every version.
   foreach(weft_part cholmod umfpack)
     string(TOUPPER ${weft_part} weft_name)

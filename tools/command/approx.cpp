@@ -1,4 +1,5 @@
-#include "engine/base/stopwatch.hpp"
+#include <weft/detail/stopwatch.hpp>
+
 #include "tools/command/expression.hpp"
 #include "tools/command/study.hpp"
 #include "tools/paper/problems.hpp"
@@ -45,21 +46,23 @@ class Approx : public Command {
       solution.seconds.approximate = watch.lap();
       return solution;
     };
-    const auto adapt = [&](const multipatch::Spaces<D>& spaces, const detail::Steering<D>& steering) {
-      BasicAdaptOptions<D> options = steering.options;
-      options.regions = study_.steps().regions<D>();
-      options.progress = [&](const BasicStep<D>& step) {
-        return steering.progress(detail::Turn<D>::of({step.solution, {step.estimate.total, {}}}).step);
+    const auto adapt = [&](const multipatch::Spaces<D>& spaces, BasicAdaptOptions<D> options,
+                           const forms::Progress<D>& progress) {
+      const auto on_domain = [](const BasicStep<D>& step) {
+        return multipatch::Step<D>{{{step.solution.spline}, 0, false, step.solution.seconds, step.solution.notes},
+                                   step.estimate.total};
       };
-      BasicAdapted<D> adapted = adapt_approximation(spaces[0], function, options);
-      return multipatch::Adapted<D>{detail::Turn<D>::of(std::move(adapted.last)).step, adapted.stop, adapted.notes};
+      options.progress = [&](const BasicStep<D>& step) { return progress(on_domain(step)); };
+      const BasicAdapted<D> adapted = adapt_approximation(spaces[0], function, options);
+      return multipatch::Adapted<D>{on_domain(adapted.last), adapted.stop, adapted.notes};
     };
     const auto describe = [](const multipatch::Solution<D>& solution) {
       return std::vector<Table::Value>{solution.seconds.approximate};
     };
-    const Method<D> method{compute, adapt, {"seconds.approximate"}, describe, {BasicExact<D>{function}}};
-    multipatch::Solution<D> last =
-        study_.run(common, study_.space().start<D>(domain, {}, report.notes), method, report);
+    multipatch::Spaces<D> start = study_.space().start<D>(domain, {}, report.notes);
+    const Method<D> method{
+        multipatch::Domain<D>::box(start[0].domain()), compute, adapt, {"seconds.approximate"}, describe, {{function}}};
+    multipatch::Solution<D> last = study_.run(common, std::move(start), method, report);
     study_.write(common, std::move(last.splines), method, report);
   }
 

@@ -70,13 +70,13 @@ class Check : public Command {
       return spline.dimension() >= D && spline.space().is_open();
     };
     if (!std::all_of(file.patches<D>().begin(), file.patches<D>().end(), is_map)) return;
-    const multipatch::Domain<D> domain = detail::domain_in<D>(file);
+    const multipatch::Domain<D> domain = multipatch::Domain<D>::of(file);
     notes.add_all(domain.notes());
     for (const char* key : {"interfaces", "seams", "collapsed"}) result[key] = Json::array();
     for (const auto& [first, second] : domain.interfaces())
       result[first.patch == second.patch ? "seams" : "interfaces"].push_back(
-          Json::array({detail::name_of(first), detail::name_of(second)}));
-    for (const multipatch::PatchSide side : domain.collapsed()) result["collapsed"].push_back(detail::name_of(side));
+          Json::array({name_of(first), name_of(second)}));
+    for (const multipatch::PatchSide side : domain.collapsed()) result["collapsed"].push_back(name_of(side));
     if (const std::string text = domain_text(domain, true); !text.empty()) remarks_ += text + '\n';
   } catch (const InputError& error) {
     notes.add(join("this is no domain to solve on: ", error.what()));

@@ -1,11 +1,11 @@
 #include <CLI/CLI.hpp>
 #include <iostream>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
 #include <weft/threads.hpp>
 
-#include "engine/base/message.hpp"
 #include "tools/command/command.hpp"
 #include "tools/command/suggestions.hpp"
 

@@ -1,11 +1,10 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
+#include <weft/detail/boxes.hpp>
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/boxes.hpp"
-#include "engine/base/message.hpp"
-#include "engine/formats/output_file.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/space_options.hpp"
 #include "tools/command/table.hpp"
@@ -18,25 +17,25 @@ using namespace detail;
 /// A row for each function. Lists of numbers, whose length varies between patches, have blanks between them.
 template <int D>
 void write_functions(const std::string& path, const std::vector<BasicSpline<D>>& patches) {
-  OutputFile file(path);
-  file.write(
-      join("patch,function,knots_x,knots_y,", D == 2 ? "" : "knots_z,", "scaling_weight,coefficient,rational\n"));
-  for (std::size_t patch = 0; patch < patches.size(); ++patch) {
+  std::vector<std::size_t> firsts{0};
+  for (const BasicSpline<D>& patch : patches) firsts.push_back(firsts.back() + patch.space().function_count());
+  const std::string titles =
+      join("patch,function,knots_x,knots_y,", D == 2 ? "" : "knots_z,", "scaling_weight,coefficient,rational\n");
+  write_text(path, titles, firsts.back(), [&](std::size_t row, std::string& text) {
+    const std::size_t patch = std::upper_bound(firsts.begin(), firsts.end(), row) - firsts.begin() - 1;
+    const std::size_t i = row - firsts[patch];
     const BasicSpace<D>& space = patches[patch].space();
     const std::size_t width = patches[patch].coefficients().size() / space.function_count();
-    file.write_each(space.function_count(), [&](std::size_t i, std::string& text) {
-      const auto list = [&](std::span<const double> values) {
-        for (const double value : values) append_all(text, value, ' ');
-        text.back() = ',';
-      };
-      append_all(text, patch, ',', i, ',');
-      for (const Axis axis : axes<D>) list(space.knots(static_cast<Id>(i), axis));
-      append_all(text, space.weight(static_cast<Id>(i)), ',');
-      list(patches[patch].coefficients().subspan(i * width, width));
-      text += patches[patch].is_rational() ? "1\n" : "0\n";
-    });
-  }
-  file.commit();
+    const auto list = [&](std::span<const double> values) {
+      for (const double value : values) append_all(text, value, ' ');
+      text.back() = ',';
+    };
+    append_all(text, patch, ',', i, ',');
+    for (const Axis axis : axes<D>) list(space.knots(static_cast<Id>(i), axis));
+    append_all(text, space.weight(static_cast<Id>(i)), ',');
+    list(patches[patch].coefficients().subspan(i * width, width));
+    text += patches[patch].is_rational() ? "1\n" : "0\n";
+  });
 }
 
 class Convert : public Command {

@@ -1,13 +1,10 @@
-#include "kernels/assembly/given.hpp"
-#include "kernels/assembly/integrals.hpp"
-#include "kernels/equations/stresses.hpp"
-#include "kernels/evaluation/patch_field.hpp"
 #include "tools/command/equation_options.hpp"
 
 namespace weft::cli {
 namespace {
 
 using namespace detail;
+using multipatch::PatchSide;
 
 class Elasticity : public Command {
  public:
@@ -25,6 +22,8 @@ class Elasticity : public Command {
                 [this](const std::string& text) { ratio_.emplace(text); });
     options.flag("--plane-strain", "In place of plane stress", plane_strain_);
     options.value("--force", "'FX;FY'", "For each unit of volume (default 0)", force_, to_vector_expression);
+    options.value("--thermal-strain", "EXPR", "The free expansion: alpha times the change of temperature",
+                  thermal_strain_, to_expression);
     options.add("--displacement", "[SIDES:]'UX;UY'", Options::Arity::repeated,
                 "On those sides, or on the rest; an empty component is free",
                 [this](const std::string& text) { add_condition(text, displacements_); });
@@ -61,35 +60,23 @@ class Elasticity : public Command {
   void solve_in(const Common& common, StepReport& report) {
     Setting<D> setting = shared_.setting<D>(report.notes);
     report.notes.unused_if(D == 3, {"--plane-strain"}, "in a volume");
-    const Posed<D> posed(make_problem(setting, report.notes), setting.domain());
-    const Material& material = posed.material.value();
-    Method<D> method = shared_.method(posed, setting, report.notes);
-    std::vector<forms::Given> exact;
+    const elasticity::Problem problem = make_problem(setting, report.notes);
+    Method<D> method = shared_.method(equations::elasticity(setting.domain, problem), setting, report.notes);
     if (exact_) {
       exact_->require("--exact", D);
-      const PerAxis<multipatch::Field, 3> fields = exact_->fields(D == 3, false);
-      for (const Axis axis : axes<D>) {
-        exact.emplace_back(fields[axis], "the exact function");
-        for (std::size_t i = 0; i < posed.size(); ++i)
-          method.exact.push_back({field_on(posed.mapping(i), fields[axis])});
-      }
+      for (const Axis axis : axes<D>) method.exact.values.push_back(exact_->fields(D == 3, false)[axis]);
     }
-    const auto work = [&](const multipatch::Splines<D>& u, const std::vector<forms::Given>& less) {
-      return total_of(integrate_on(posed.mappings, spaces_of(u), material.work(forms::Given(u), less)));
-    };
-    method.energy_error = [&](const multipatch::Splines<D>& u) { return std::sqrt(work(u, exact)); };
     method.svg_field = [&](const multipatch::Splines<D>& u) {
       report.notes.add("SVG shows the von Mises stress, projected onto the spline space; VTU has its own values");
-      return projected_von_mises(material, posed.mappings, u);
+      return elasticity::projected_von_mises(setting.domain, problem, u);
     };
-    method.write_vtu = [&](const std::string& path, const std::vector<BasicView<D>>& views) {
-      write_solid(path, material, posed.mappings, views);
-    };
+    method.point_data = elasticity::point_data<D>(problem);
+
     multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
     if (!common.speaks) return;
     EquationOptions::add_domain_facts(setting, report);
     report.notes.add_all(last.notes);
-    const double energy = work(last.splines, {}) / 2;
+    const double energy = elasticity::energy(setting.domain, problem, last.splines);
     report.add_fact("solution.energy", energy,
                     join("The strain energy is ", Rounded{energy, 7},
                          D == 3          ? "."
@@ -106,11 +93,12 @@ class Elasticity : public Command {
     problem.young = young_.value().field_on_domain(has_z, false);
     problem.poisson_ratio = ratio_.value().field_on_domain(has_z, false);
     problem.plane_strain = plane_strain_;
+    if (thermal_strain_) problem.thermal_strain = thermal_strain_->field_on_domain(has_z, false);
     if (force_) {
       force_->require("--force", D);
       problem.force = force_->fields(has_z, false);
     }
-    std::vector<PatchSide> rest = setting.boundary();
+    std::vector<PatchSide> rest = setting.domain.boundary();
     for (const auto* list : {&displacements_, &tractions_}) {
       for (const SideData& condition : *list) {
         for (const PatchSide side : condition.sides ? setting.sides(*condition.sides, notes) : std::vector<PatchSide>())
@@ -138,6 +126,7 @@ class Elasticity : public Command {
 
   std::optional<Expression> young_;
   std::optional<Expression> ratio_;
+  std::optional<Expression> thermal_strain_;
   bool plane_strain_ = false;
   std::optional<VectorExpression> force_;
   std::optional<VectorExpression> exact_;

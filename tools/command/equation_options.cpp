@@ -1,15 +1,14 @@
 #include "tools/command/equation_options.hpp"
 
-#include "kernels/equations/solve.hpp"
-
 namespace weft::cli {
 
 using namespace detail;
+using multipatch::PatchSide;
 
 template <int D>
 std::vector<PatchSide> Setting<D>::sides(const Sides& given, Notes& notes) const {
   std::vector<std::string> doubts;
-  std::vector<PatchSide> found = given.on(domain(), spaces[0].domain(), doubts);
+  std::vector<PatchSide> found = given.on(domain, doubts);
   if (found.empty())
     fail<InputError>("no side of the boundary is ", given.text(), doubts.empty() ? "" : ": " + doubts[0]);
   notes.add_all(doubts);
@@ -19,6 +18,11 @@ std::vector<PatchSide> Setting<D>::sides(const Sides& given, Notes& notes) const
 void EquationOptions::declare_domain(Options& options) {
   options.text("--geometry", "FILE", "The patches of the domain; --cells then cuts each of their knot spans",
                geometry_);
+  options.add("--periodic", "SIDE,SIDE", Options::Arity::repeated,
+              "Join two sides that are a translation apart (repeatable)",
+              [this](const std::string& text) { periodic_.push_back(text); });
+  options.flag("--polynomial", "On a NURBS geometry, solve with B-splines that are not divided by its weight",
+               is_polynomial_);
   study_.declare_physical(options);
 }
 
@@ -45,41 +49,52 @@ bool EquationOptions::load(Notes& notes) {
 
 template <int D>
 Setting<D> EquationOptions::setting(Notes& notes) {
-  Setting<D> made;
-  if (geometry_) made.geometry = study_.space().files().domain_of<D>(file_, *geometry_, notes);
-  made.spaces = study_.space().start(unit_box<D>, made.geometry, notes);
-  return made;
+  const auto joined = [&](multipatch::Domain<D> domain) {
+    for (const std::string& text : periodic_) domain = domain.with_periodic(periodic_pairs(text, domain));
+    return domain;
+  };
+  std::optional<multipatch::Domain<D>> geometry;
+  if (geometry_) geometry = joined(study_.space().files().domain_of<D>(file_, *geometry_, notes));
+  multipatch::Spaces<D> spaces = study_.space().start(unit_box<D>, geometry, notes);
+  solving_.rational = !is_polynomial_;
+  // The loop looks closer by itself, before it ends.
+  if (!study_.steps().by_error())
+    solving_.resolution = study_.steps().resolution().value_or(D == 2 ? AdaptOptions().resolution : 0);
+  return {geometry ? *geometry : joined(multipatch::Domain<D>::box(spaces[0].domain())), geometry.has_value(),
+          std::move(spaces)};
 }
 
 template <int D>
-Method<D> EquationOptions::method(const Posed<D>& posed, const Setting<D>& setting, Notes& notes) const {
-  require_on(posed.mappings, setting.spaces);
+Method<D> EquationOptions::method(const forms::Equation& equation, const Setting<D>& setting, Notes& notes) const {
   notes.unused_if(solving_.solver == Solver::cholmod, {"--solver-tolerance", "--max-iterations"},
                   "since the solver is direct");
-  const std::size_t cuts =
-      setting.geometry ? setting.domain()->topology.joints.size() - posed.topology.joints.size() : 0;
-  if (cuts > 0)
+  std::vector<PatchSide> named = equation.cuts;
+  for (const forms::Fixed& fixed : equation.fixed) named.insert(named.end(), fixed.sides.begin(), fixed.sides.end());
+  const multipatch::Domain<D> domain = setting.domain.cut_along(named);
+  if (const std::size_t cuts = setting.domain.interfaces().size() - domain.interfaces().size(); cuts > 0)
     notes.add(join("the domain is cut at ", cuts, " of its seams or interfaces, since a condition names their sides"));
-  Method<D> made{[&](const multipatch::Spaces<D>& spaces) { return solve_posed(spaces, posed, solving_).solution; },
-                 [&](const multipatch::Spaces<D>& spaces, const Steering<D>& steering) {
-                   return adapt_posed(spaces, posed, steering, solving_);
-                 },
-                 {"seconds.assemble", "seconds.analyze", "seconds.factorize", "seconds.solve"},
-                 [](const multipatch::Solution<D>& solution) {
-                   const Timings& seconds = solution.seconds;
-                   return std::vector<Table::Value>{seconds.assemble, seconds.analyze, seconds.factorize, seconds.solve,
-                                                    static_cast<std::size_t>(solution.iterations)};
-                 }};
-  made.geometry = setting.geometry;
-  made.topology = posed.topology;
+  Method<D> made{
+      domain,
+      [=, this](const multipatch::Spaces<D>& spaces) { return forms::solve(equation, domain, spaces, solving_); },
+      [=, this](const multipatch::Spaces<D>& spaces, const BasicAdaptOptions<D>& options,
+                const forms::Progress<D>& progress) {
+        return forms::adapt(equation, domain, spaces, options, solving_, progress);
+      },
+      {"seconds.assemble", "seconds.analyze", "seconds.factorize", "seconds.solve"},
+      [](const multipatch::Solution<D>& solution) {
+        const Timings& seconds = solution.seconds;
+        return std::vector<Table::Value>{seconds.assemble, seconds.analyze, seconds.factorize, seconds.solve,
+                                         static_cast<std::size_t>(solution.iterations)};
+      }};
+  made.equation = equation;
+  made.has_geometry = setting.has_geometry;
   if (solving_.solver != Solver::cholmod) made.columns.emplace_back("iterations");
   return made;
 }
 
 template <int D>
 void EquationOptions::add_domain_facts(const Setting<D>& setting, StepReport& report) {
-  if (!setting.geometry) return;
-  const multipatch::Domain<D>& domain = *setting.geometry;
+  const multipatch::Domain<D>& domain = setting.domain;
   const std::string sentence = domain_text(domain, false);
   if (sentence.empty()) return;
   const auto seams =
@@ -122,8 +137,8 @@ template struct Setting<2>;
 template struct Setting<3>;
 template Setting<2> EquationOptions::setting(Notes&);
 template Setting<3> EquationOptions::setting(Notes&);
-template Method<2> EquationOptions::method(const Posed<2>&, const Setting<2>&, Notes&) const;
-template Method<3> EquationOptions::method(const Posed<3>&, const Setting<3>&, Notes&) const;
+template Method<2> EquationOptions::method(const forms::Equation&, const Setting<2>&, Notes&) const;
+template Method<3> EquationOptions::method(const forms::Equation&, const Setting<3>&, Notes&) const;
 template void EquationOptions::add_domain_facts(const Setting<2>&, StepReport&);
 template void EquationOptions::add_domain_facts(const Setting<3>&, StepReport&);
 

@@ -1,7 +1,8 @@
-// What the subcommands for equations share: the domain, the solver, and the study of a posed problem.
+// What the subcommands for equations share: the domain, the solver, and the study of an equation.
 #pragma once
 
-#include "kernels/equations/posed.hpp"
+#include <weft/equations.hpp>
+
 #include "tools/command/sides.hpp"
 #include "tools/command/study.hpp"
 
@@ -10,13 +11,12 @@ namespace weft::cli {
 /// The domain, and the spaces to start from.
 template <int D>
 struct Setting {
-  std::optional<multipatch::Domain<D>> geometry;
+  multipatch::Domain<D> domain;
+  /// The domain is from a file.
+  bool has_geometry;
   multipatch::Spaces<D> spaces;
 
-  /// Null for one plain patch.
-  const detail::DomainData<D>* domain() const { return geometry ? &detail::data_of(*geometry) : nullptr; }
-  bool has_z() const { return D == 3 || (geometry && is_spatial(domain()->mappings)); }
-  std::vector<multipatch::PatchSide> boundary() const { return boundary_of(domain()); }
+  bool has_z() const { return domain.directions() == 3; }
   /// Throws InputError if there are none.
   std::vector<multipatch::PatchSide> sides(const Sides& given, Notes& notes) const;
 };
@@ -32,14 +32,16 @@ class EquationOptions {
   bool load(Notes& notes);
   template <int D>
   Setting<D> setting(Notes& notes);
-  /// Without the exact solution. It keeps a reference to the problem.
+  /// Without the exact solution.
   template <int D>
-  Method<D> method(const detail::Posed<D>& posed, const Setting<D>& setting, Notes& notes) const;
+  Method<D> method(const forms::Equation& equation, const Setting<D>& setting, Notes& notes) const;
   template <int D>
   static void add_domain_facts(const Setting<D>& setting, StepReport& report);
 
  private:
   std::optional<std::string> geometry_;
+  std::vector<std::string> periodic_;
+  bool is_polynomial_ = false;
   AnySplines file_;
   SolveOptions solving_;
   Study study_;

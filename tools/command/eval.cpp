@@ -1,17 +1,15 @@
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <iostream>
 #include <nlohmann/json.hpp>
 
+#include <weft/detail/message.hpp>
+#include <weft/detail/stopwatch.hpp>
+#include <weft/detail/vectors.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
-#include "engine/base/message.hpp"
-#include "engine/base/stopwatch.hpp"
-#include "engine/base/vectors.hpp"
-#include "engine/formats/output_file.hpp"
-#include "kernels/evaluation/physical_points.hpp"
-#include "kernels/evaluation/point_evaluator.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/point_options.hpp"
 #include "tools/command/space_options.hpp"
@@ -20,6 +18,12 @@ namespace weft::cli {
 namespace {
 
 using namespace detail;
+
+/// The number of derivatives up to a total order.
+template <int D>
+std::size_t derivatives_up_to(int order) {
+  return D == 2 ? derivative_count(order) : volume::derivative_count(order);
+}
 
 /// There can be millions of rows, all of numbers, so they are streamed rather than put in a Table.
 template <int D>
@@ -32,14 +36,18 @@ struct Values {
   std::size_t stride() const { return derivatives_up_to<D>(order) * dimension; }
 
   std::vector<std::string> titles() const {
-    std::vector<std::string> names(D + stride());
-    for (const Axis axis : axes<D>) names[static_cast<std::size_t>(axis)] = join(axis);
-    for_each_derivative(order, on_each_axis<D>(order), [&](PerAxis<int, D> counts) {
-      std::string derivative = sum_of(counts) == 0 ? "" : "_";
-      for (const Axis axis : axes<D>) derivative.append(counts[axis], join(axis)[0]);
-      for (std::size_t c = 0; c < dimension; ++c)
-        names[D + derivative_index(counts) * dimension + c] = join('f', dimension > 1 ? join(c + 1) : "", derivative);
-    });
+    std::vector<std::string> names;
+    for (const Axis axis : axes<D>) names.push_back(join(axis));
+    for (int total = 0; total <= order; ++total) {
+      for (int x = total; x >= 0; --x) {
+        for (int y = total - x; y >= (D == 2 ? total - x : 0); --y) {
+          const std::string derivative =
+              std::string(total > 0 ? 1 : 0, '_').append(x, 'x').append(y, 'y').append(total - x - y, 'z');
+          for (std::size_t c = 0; c < dimension; ++c)
+            names.push_back(join('f', dimension > 1 ? join(c + 1) : "", derivative));
+        }
+      }
+    }
     return names;
   }
 
@@ -69,7 +77,7 @@ struct Values {
   }
 };
 
-void print_each(std::size_t count, FunctionRef<void(std::size_t, std::string&)> format) {
+void print_each(std::size_t count, const std::function<void(std::size_t, std::string&)>& format) {
   std::string text;
   for (std::size_t i = 0; i < count; ++i) {
     format(i, text);
@@ -138,19 +146,18 @@ class Eval : public Command {
     // A solution on one patch is stored alone, so --patch then chooses only in the geometry.
     if (splines.size() != patches.size() || notes.was_given("--patch")) {
       if (splines.size() > 1 && patches.size() > 1 && !notes.was_given("--patch"))
-        require_one_each(splines.size(), patches.size(), "in " + path_);
+        fail<InputError>("the domain has ", patches.size(), " patches, but there are ", splines.size(), " in ", path_);
       splines = {splines[splines.size() == 1 ? 0 : files_.patch_in(file, path_, notes)]};
       patches = {files_.patch_of<D>(maps, *geometry_, notes)};
     }
-    const Mappings<D> mappings = mappings_of(patches);
-    require_on(mappings, splines);
-    if (is_spatial(mappings)) return in_space<3>(splines, mappings, common, notes);
-    in_space<D>(splines, mappings, common, notes);
+    const auto domain = multipatch::Domain<D>::unjoined(patches);
+    domain.directions() == 3 ? in_space<3>(splines, domain, common, notes)
+                             : in_space<D>(splines, domain, common, notes);
   }
 
   template <int D>
-  std::vector<PointIn<D>> grid_on(const BasicSpline<D>& spline) const {
-    return grid_ ? points_of_grid(spline.space().domain(), on_each_axis<D>(*grid_)) : std::vector<PointIn<D>>();
+  std::vector<PointIn<D>> grid_of(const BasicSpline<D>& spline) const {
+    return grid_ ? grid_on(spline.space().domain(), on_each_axis<D>(*grid_)) : std::vector<PointIn<D>>();
   }
 
   template <int D>
@@ -159,7 +166,7 @@ class Eval : public Command {
         spline, path_,
         join(D == 2 ? "x and y" : "x, y and z", " here are parameters; for physical points give --geometry"), notes);
     Values<D> values{given_points<D>(notes), {}, order_, static_cast<std::size_t>(spline.dimension())};
-    for (const PointIn<D>& point : grid_on(spline)) values.points.push_back(point);
+    for (const PointIn<D>& point : grid_of(spline)) values.points.push_back(point);
     Stopwatch watch;
     values.numbers = evaluate(spline, values.points, order_);
     report(values, watch.lap(), common, notes);
@@ -167,7 +174,7 @@ class Eval : public Command {
 
   /// Points have E coordinates.
   template <int E, int D>
-  void in_space(const multipatch::Splines<D>& splines, const Mappings<D>& mappings, const Common& common,
+  void in_space(const multipatch::Splines<D>& splines, const multipatch::Domain<D>& domain, const Common& common,
                 Notes& notes) const {
     Values<E> values{given_points<E>(notes), {}, order_, static_cast<std::size_t>(splines[0].dimension())};
     Stopwatch watch;
@@ -175,14 +182,16 @@ class Eval : public Command {
     for (std::size_t i = 0; i < points.size(); ++i) {
       for (const Axis axis : axes<E>) points[i][axis] = values.points[i][axis];
     }
-    std::vector<Located<D>> places = places_of(mappings, points);
+    std::vector<multipatch::Place<D>> places = locate(domain, points);
     for (std::size_t patch = 0; patch < splines.size(); ++patch) {
-      const std::vector<PointIn<D>> grid = grid_on(splines[patch]);
+      const std::vector<PointIn<D>> grid = grid_of(splines[patch]);
       for (const PointIn<D>& point : grid) places.push_back({patch, point});
-      for (const Jet<D>& jet : jets_at(mappings[patch].get(), grid, 0))
-        values.points.push_back(per_axis<E>([&](Axis axis) { return jet.position[axis]; }));
+      const std::vector<double> images = evaluate(domain.patches()[patch], grid);
+      const std::size_t width = domain.patches()[patch].dimension();
+      for (std::size_t i = 0; i < images.size(); i += width)
+        values.points.push_back(per_axis<E>([&](Axis axis) { return spatial_point(&images[i], width)[axis]; }));
     }
-    values.numbers = evaluate_located<E>(splines, mappings, places, order_);
+    values.numbers = evaluate_at(domain, splines, places, order_);
     report(values, watch.lap(), common, notes, true);
   }
 
@@ -203,12 +212,9 @@ class Eval : public Command {
       notes.add(join("the map is singular at ", singular[0],
                      singular.size() > 1 ? join(" and ", singular.size() - 1, " more of the points") : "",
                      ", so there are no physical derivatives; they are given as nan, or in JSON as null"));
-    for (const std::string& path : common.outputs) {
-      OutputFile csv(path);
-      csv.write(values.header(0));
-      csv.write_each(values.points.size(), [&](std::size_t i, std::string& text) { values.append_row(i, 0, text); });
-      csv.commit();
-    }
+    for (const std::string& path : common.outputs)
+      write_text(path, values.header(0), values.points.size(),
+                 [&](std::size_t i, std::string& text) { values.append_row(i, 0, text); });
     if (common.json) {
       print_as_json(values, seconds, notes);
     } else if (common.outputs.empty()) {

@@ -7,7 +7,6 @@
 #include <weft/adaptivity.hpp>
 #include <weft/pictures.hpp>
 
-#include "kernels/pictures/chart.hpp"
 #include "tools/command/relation_text.hpp"
 #include "tools/paper/problems.hpp"
 

@@ -9,10 +9,10 @@
 #include <mutex>
 #include <numbers>
 
+#include <weft/detail/boxes.hpp>
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/boxes.hpp"
-#include "engine/base/message.hpp"
 #include "tools/command/suggestions.hpp"
 
 namespace weft::cli {

@@ -2,7 +2,6 @@
 
 #include <weft/fitting.hpp>
 
-#include "engine/formats/text_file.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/point_options.hpp"
 #include "tools/command/space_options.hpp"

@@ -1,6 +1,7 @@
 #include "tools/command/mark.hpp"
 
-#include "engine/base/vectors.hpp"
+#include <weft/detail/vectors.hpp>
+
 #include "tools/command/space_options.hpp"
 #include "tools/command/suggestions.hpp"
 

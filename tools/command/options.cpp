@@ -4,7 +4,8 @@
 #include <cmath>
 #include <limits>
 
-#include "engine/formats/scanner.hpp"
+#include <weft/error.hpp>
+
 #include "tools/command/suggestions.hpp"
 
 namespace weft::cli {

@@ -8,6 +8,9 @@
 #include <utility>
 #include <vector>
 
+#include <weft/detail/message.hpp>
+#include <weft/detail/text.hpp>
+#include <weft/detail/vectors.hpp>
 #include <weft/types.hpp>
 
 namespace weft::cli {

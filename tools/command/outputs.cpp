@@ -5,10 +5,6 @@
 
 #include <weft/files.hpp>
 
-#include "engine/formats/output_file.hpp"
-#include "engine/formats/text_file.hpp"
-#include "kernels/evaluation/mapping.hpp"
-
 namespace weft::cli {
 
 using namespace detail;
@@ -22,7 +18,7 @@ bool holds_splines(const std::string& path) { return extension_of(path) == ".lr"
 /// Seen from above, a map that folds or leaves the plane would be a tangle.
 template <int D>
 bool is_planar_map(const BasicSpline<D>& spline) try {
-  return Mapping<D>(spline).polynomials.width() > 0;
+  return multipatch::Domain<D>::unjoined({spline}).directions() == D;
 } catch (const InputError&) {
   return false;
 }
@@ -30,13 +26,13 @@ bool is_planar_map(const BasicSpline<D>& spline) try {
 }  // namespace
 
 std::function<void(const std::string&)> csv_writer(std::string text) {
-  return [text = std::move(text)](const std::string& path) { write_file(path, text); };
+  return [text = std::move(text)](const std::string& path) { write_text(path, text); };
 }
 
 template <int D>
 void note_if_parametric(const BasicSpline<D>& spline, const std::string& path, const std::string& consequence,
                         Notes& notes) {
-  if (!data_of(spline.space()).is_parametric) return;
+  if (!is_parametric(spline)) return;
   notes.add(join(path, " holds a solution on a mapped domain, as a function of the parameters: ", consequence));
 }
 
@@ -90,7 +86,7 @@ void Outputs::check_writable(const std::string& path) {
   if (!folder.empty() && !std::filesystem::is_directory(folder, unknown)) {
     fail<InputError>("cannot write ", path, ": there is no folder ", folder.string());
   }
-  OutputFile::require_writable(path);
+  require_writable(path);
 }
 
 bool Outputs::wants_splines(const Common& common) {
@@ -108,16 +104,21 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
     return made;
   };
   const SvgOptions svg{svg_.title, highlight<D>(false), !no_mesh_};
+  const auto write_by_extension = [&](const std::string& path) {
+    const std::string extension = extension_of(path);
+    if (holds_splines(path)) write_splines(path, products.splines());
+    if (extension == ".svg") write_svg(path, flat(views(false), notes), svg);
+    if (extension == ".vtu") products.write_vtu ? products.write_vtu(path, parametric_) : write_vtu(path, views(true));
+    if (extension == ".csv") products.write_csv(path);
+  };
+  decltype(products.more) files;
+  for (const std::string& path : common.outputs) files.emplace_back(path, write_by_extension);
+  files.insert(files.end(), products.more.begin(), products.more.end());
   // The results may have taken hours, so a file that fails must not cost the others.
   std::exception_ptr first_failure;
-  for (const std::string& path : common.outputs) {
+  for (const auto& [path, write_one] : files) {
     try {
-      const std::string extension = extension_of(path);
-      if (holds_splines(path)) write_splines(path, products.splines());
-      if (extension == ".svg") write_svg(path, flat(views(false), notes), svg);
-      if (extension == ".vtu")
-        products.write_vtu ? products.write_vtu(path, views(true)) : write_vtu(path, views(true));
-      if (extension == ".csv") products.write_csv(path);
+      write_one(path);
     } catch (const std::exception& error) {
       if (first_failure) {
         notes.add(join(path, " was not written either: ", error.what()));

@@ -2,6 +2,7 @@
 
 #include <functional>
 
+#include <weft/multipatch.hpp>
 #include <weft/pictures.hpp>
 
 #include "tools/command/notes.hpp"
@@ -15,8 +16,10 @@ struct Products {
   /// The argument is true for VTU, which has three dimensions, and false for SVG.
   std::function<std::vector<BasicView<D>>(bool)> views = {};
   std::function<void(const std::string& path)> write_csv = {};
-  /// In place of the plain one.
-  std::function<void(const std::string& path, const std::vector<BasicView<D>>&)> write_vtu = {};
+  /// In place of the plain one. It is told whether to draw the parameters.
+  std::function<void(const std::string& path, bool)> write_vtu = {};
+  /// Files that other options name.
+  std::vector<std::pair<std::string, std::function<void(const std::string&)>>> more = {};
 };
 
 /// For Products::write_csv.

@@ -1,13 +1,11 @@
 
+#include <set>
+
+#include <weft/detail/boxes.hpp>
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 #include <weft/matrices.hpp>
 
-#include "engine/base/boxes.hpp"
-#include "engine/base/message.hpp"
-#include "kernels/approximation/summary.hpp"
-#include "kernels/equations/element_errors.hpp"
-#include "kernels/equations/solve.hpp"
-#include "kernels/evaluation/patch_field.hpp"
 #include "tools/command/equation_options.hpp"
 #include "tools/paper/problems.hpp"
 
@@ -15,6 +13,7 @@ namespace weft::cli {
 namespace {
 
 using namespace detail;
+using multipatch::PatchSide;
 
 struct Condition {
   /// Without them, for the rest.
@@ -54,7 +53,8 @@ class Poisson : public Command {
     options.group("Results");
     options.text("--stiffness", "FILE", "Write the final stiffness matrix, as Matrix Market", stiffness_path_);
     options.text("--mass", "FILE", "Write the final mass matrix", mass_path_);
-    options.add("--flux", "SIDES", Options::Arity::repeated, "Integrate a du/dn over those sides (repeatable)",
+    options.add("--flux", "SIDES", Options::Arity::repeated,
+                "The flux a du/dn through those sides, from the residual (repeatable)",
                 [this](const std::string& text) { flux_sides_.emplace_back(text); });
     options.flag("--condition", "Estimate the final system's condition number", wants_condition_);
     shared_.study().declare(options);
@@ -74,7 +74,7 @@ class Poisson : public Command {
   template <int D>
   void solve_in(const Common& common, StepReport& report) {
     Setting<D> setting = shared_.setting<D>(report.notes);
-    const auto& geometry = setting.geometry;
+
     has_z_ = setting.has_z();
     multipatch::PoissonProblem problem = make_problem<D>();
     const auto sides_of = [&](const Sides& given) { return setting.sides(given, report.notes); };
@@ -82,75 +82,89 @@ class Poisson : public Command {
     add_robin(problem, setting, report.notes);
     std::vector<std::vector<PatchSide>> flux_sides(flux_sides_.size());
     std::transform(flux_sides_.begin(), flux_sides_.end(), flux_sides.begin(), sides_of);
-    const Posed<D> posed(problem, setting.domain());
-    const Method<D> method = make_method(posed, setting, report.notes);
-    note_unused(problem, posed, setting, report.notes);
+    Method<D> method = shared_.method(equations::poisson(setting.domain, problem), setting, report.notes);
+    if (exact_) method.exact.values = {field_or(exact_, 0)};
+    if (is_layer_) method.exact = layer_reference<D>();
+    note_unused(problem, method.domain, setting, report.notes);
     const bool wants_matrix = stiffness_path_ || mass_path_;
-    if (wants_matrix && (posed.size() > 1 || (D == 2 && has_z_)))
+    if (wants_matrix && (setting.spaces.size() > 1 || (D == 2 && has_z_)))
       throw InputError("--stiffness and --mass are for one planar patch or volume; choose it with --patch");
 
     multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
     if (!common.speaks) return;
     EquationOptions::add_domain_facts(setting, report);
-    add_solution_facts(last, posed, flux_sides, report);
+    add_solution_facts(last, method, flux_sides, report);
+    if (wants_matrix && last.splines[0].is_rational())
+      report.notes.add(
+          "the matrices are those of the B-splines, and the solution is rational; --polynomial solves with those");
     // A space that is shared is copied when the stored solution is marked as parametric.
     const auto space = wants_matrix ? std::optional(last.splines[0].space()) : std::nullopt;
-    shared_.study().write(common, std::move(last.splines), method, report);
-    const auto map = geometry ? std::optional(geometry->patches()[0]) : std::nullopt;
+    const auto map = setting.has_geometry ? std::optional(setting.domain.patches()[0]) : std::nullopt;
+    const int points = shared_.solving().quadrature;
+    decltype(Products<D>::more) matrices;
     if (stiffness_path_) {
-      const BasicField<D> diffusion = diffusion_ ? diffusion_->field<D>() : 1.0;
-      write_matrix_market(*stiffness_path_,
-                          stiffness_matrix(space.value(), diffusion, map, shared_.solving().quadrature));
+      matrices.emplace_back(*stiffness_path_, [&](const std::string& path) {
+        write_matrix_market(path,
+                            stiffness_matrix(space.value(), diffusion_ ? diffusion_->field<D>() : 1.0, map, points));
+      });
     }
     if (mass_path_)
-      write_matrix_market(*mass_path_, mass_matrix(space.value(), 1.0, map, shared_.solving().quadrature));
+      matrices.emplace_back(*mass_path_, [&](const std::string& path) {
+        write_matrix_market(path, mass_matrix(space.value(), 1.0, map, points));
+      });
+    shared_.study().write(common, std::move(last.splines), method, report, std::move(matrices));
     report.print();
   }
 
   template <int D>
-  void note_unused(const multipatch::PoissonProblem& problem, const Posed<D>& posed, const Setting<D>& setting,
-                   Notes& notes) const {
+  static forms::Reference layer_reference() {
+    const BasicExact<D> exact = paper::layer_solution<D>();
+    forms::Reference reference{{exact.value}, {{}}};
+    for (const Axis axis : axes<D>) reference.gradients[0][axis] = exact.gradient.value()[axis];
+    return reference;
+  }
+
+  template <int D>
+  void note_unused(const multipatch::PoissonProblem& problem, const multipatch::Domain<D>& cut,
+                   const Setting<D>& setting, Notes& notes) const {
     if (stiffness_path_ && (advection_ || !robin_.empty())) notes.add("the stiffness matrix has the diffusion alone");
-    if (!posed.topology.empty() && (stiffness_path_ || mass_path_))
+    if (!(cut.interfaces().empty() && cut.collapsed().empty()) && (stiffness_path_ || mass_path_))
       notes.add("the matrices are those of the patch's own functions, before any are glued");
-    const std::vector<PatchSide> boundary = setting.boundary();
+    const std::vector<PatchSide> boundary = setting.domain.boundary();
     const auto is_named = [&](PatchSide side) { return problem.sides.contains(side); };
     const bool serves_robin = other_sides_ && other_sides_->kind == ConditionKind::neumann && !robin_.empty();
     if (other_sides_ && !serves_robin && std::all_of(boundary.begin(), boundary.end(), is_named)) {
       notes.add(join("the condition without sides is not used, since ",
-                     problem.sides.empty()                                    ? "the domain has no boundary"
-                     : boundary.size() != sides<D>.size() || posed.size() > 1 ? "all sides"
-                     : D == 2                                                 ? "all four sides"
-                                                                              : "all six sides",
+                     problem.sides.empty()                                            ? "the domain has no boundary"
+                     : boundary.size() != sides<D>.size() || cut.patches().size() > 1 ? "all sides"
+                     : D == 2                                                         ? "all four sides"
+                                                                                      : "all six sides",
                      problem.sides.empty() ? "" : " have their own"));
     }
   }
 
   template <int D>
-  void add_solution_facts(const multipatch::Solution<D>& solution, const Posed<D>& posed,
+  void add_solution_facts(const multipatch::Solution<D>& solution, const Method<D>& method,
                           const std::vector<std::vector<PatchSide>>& flux_sides, StepReport& report) const {
     report.notes.add_all(solution.notes);
     if (solution.up_to_constant)
       report.notes.add("this is a pure Neumann problem: the solution has zero mean, and errors ignore a constant");
-    Summary all{empty_interval, 0};
-    for (std::size_t i = 0; i < posed.size(); ++i) {
-      const Summary own = summarize(solution.splines[i], posed.mapping(i));
-      all = {hull(all.range, own.range), all.integral + own.integral};
-    }
+    const forms::Summary all = forms::summary_of(method.domain, solution.splines);
+    const forms::Equation& equation = method.equation.value();
     report.add_fact("solution.minimum", all.range.lo);
     report.add_fact("solution.maximum", all.range.hi);
     report.add_fact("solution.integral", all.integral,
                     join("The solution has the minimum ", Rounded{all.range.lo, 7}, ", the maximum ",
                          Rounded{all.range.hi, 7}, " and the integral ", Rounded{all.integral, 7}, '.'));
     for (std::size_t k = 0; k < flux_sides.size(); ++k) {
-      double flux = 0;
-      for (const auto [patch, side] : flux_sides[k])
-        flux += flux_through(solution.splines[patch], posed.balances[patch].diffusion, posed.mapping(patch), side);
+      const double flux =
+          measure({.flux = flux_sides[k]}, equation, method.domain, solution.splines, shared_.solving());
       report.add_fact("flux." + flux_sides_[k].text(), flux,
                       join("The outward flux a du/dn through ", flux_sides_[k].text(), " is ", Rounded{flux, 7}, '.'));
     }
     if (!wants_condition_) return;
-    const double condition = condition_of(spaces_of(solution.splines), posed);
+    const double condition =
+        condition_of(equation, method.domain, spaces_in(solution.splines), {.rational = shared_.solving().rational});
     report.add_fact("condition", condition, join("The condition number is about ", Rounded{condition, 4}, '.'));
   }
 
@@ -194,7 +208,7 @@ class Poisson : public Command {
     }
     const std::set<PatchSide> named = taken;
     for (const Condition& robin : robin_) {
-      for (const PatchSide side : robin.sides ? std::vector<PatchSide>() : setting.boundary()) {
+      for (const PatchSide side : robin.sides ? std::vector<PatchSide>() : setting.domain.boundary()) {
         const auto own = problem.sides.find(side);
         const bool is_free =
             own != problem.sides.end() ? own->second.kind == ConditionKind::neumann : rest_is_neumann || !other_sides_;
@@ -229,17 +243,6 @@ class Poisson : public Command {
     }
     if (other_sides_) problem.boundary = {other_sides_->kind, other_sides_->data.field_on_domain(has_z_, true)};
     return problem;
-  }
-
-  template <int D>
-  Method<D> make_method(const Posed<D>& posed, const Setting<D>& setting, Notes& notes) const {
-    Method<D> method = shared_.method(posed, setting, notes);
-    for (std::size_t i = 0; i < posed.size(); ++i) {
-      if (exact_) method.exact.push_back({field_on(posed.mapping(i), field_or(exact_, 0))});
-      if (is_layer_) method.exact.push_back(paper::layer_solution<D>());
-      method.energy.push_back({posed.balances[i].diffusion, posed.balances[i].reaction});
-    }
-    return method;
   }
 
   bool has_z_ = false;

@@ -14,6 +14,7 @@ class Refine : public Command {
   }
 
   void declare(Options& options) override {
+    options.text("--geometry", "FILE", "Refine on these patches together; marks are then physical points", geometry_);
     space_.declare(options);
     steps_.declare(options);
     outputs_.declare(options);
@@ -23,7 +24,8 @@ class Refine : public Command {
     Outputs::check(common);
     StepReport report(common);
     space_.load(report.notes);
-    space_.is_volume() ? refine_in<3>(common, report) : refine_in<2>(common, report);
+    if (geometry_) maps_ = space_.files().read(*geometry_, report.notes);
+    space_.is_volume() || maps_.has_volumes() ? refine_in<3>(common, report) : refine_in<2>(common, report);
     report.print();
     return 0;
   }
@@ -31,43 +33,76 @@ class Refine : public Command {
  private:
   template <int D>
   void refine_in(const Common& common, StepReport& report) {
-    std::vector<BasicSpline<D>>& patches = space_.stored().patches<D>();
-    std::size_t patch = 0;
-    std::vector<BasicSpace<D>> bare;  // a new space whose coefficients no file will hold
-    if (const auto& input = space_.input()) {
-      patch = space_.files().patch_in(space_.stored(), *input, report.notes);
-      if (is_mapped(patches[patch]))
-        steps_.note_parameters(detail::join(patches[patch].space().domain()), report.notes);
-    } else if (Outputs::wants_splines(common)) {
-      patches.push_back(BasicSpline<D>::identity(space_.start<D>(unit_box<D>, {}, report.notes)[0]));
-    } else {
-      bare = space_.start<D>(unit_box<D>, {}, report.notes);
+    std::optional<multipatch::Domain<D>> geometry;
+    if (geometry_) geometry = space_.files().domain_of<D>(maps_, *geometry_, report.notes);
+    multipatch::Splines<D> all = std::move(space_.stored().patches<D>());
+    const std::size_t first = chosen_patch(all, geometry, report.notes);
+    multipatch::Splines<D> splines =
+        first < all.size() ? multipatch::Splines<D>{std::move(all[first])} : std::exchange(all, {});
+    multipatch::Spaces<D> bare;  // new spaces whose coefficients no file will hold
+    if (!space_.input()) bare = space_.start<D>(unit_box<D>, geometry, report.notes);
+    if (!bare.empty() && Outputs::wants_splines(common)) {
+      for (const BasicSpace<D>& space : std::exchange(bare, {})) splines.push_back(BasicSpline<D>::identity(space));
+      for (BasicSpline<D>& spline : splines) mark_parametric(spline, geometry.has_value());
     }
-
+    if (!geometry && splines.size() == 1 && is_mapped(splines[0]))
+      steps_.note_parameters(detail::join(splines[0].space().domain()), report.notes);
+    if (D == 3 && geometry && !geometry->interfaces().empty()) steps_.prefer_graded();
     steps_.note_unused(report.notes);
     Outputs::note_unused(common, report.notes);
-    const auto take_steps = [&](auto& one) {
-      space_.prepare<D>(one[0]);
-      steps_.take_steps<D>({}, one, steps_.markers<D>(), [&](double seconds, bool) {
-        report.add_step(detail::space_of(one[0]), seconds);
+
+    const auto take_steps = [&](auto& patches) {
+      const multipatch::Domain<D> domain = geometry ? *geometry : parameter_boxes(spaces_in(patches));
+      space_.prepare_all(domain, patches);
+      steps_.take_steps<D>(domain, geometry.has_value(), patches, [&](double seconds, bool) {
+        report.add_step(spaces_in(patches), seconds);
         report.show_steps();
       });
     };
-    if (bare.empty()) {
-      std::vector<BasicSpline<D>> one;
-      one.push_back(std::move(patches[patch]));
-      take_steps(one);
-      patches[patch] = std::move(one[0]);
-    } else {
-      take_steps(bare);
-    }
+    bare.empty() ? take_steps(splines) : take_steps(bare);
+
     const auto views = [&](bool in_3d) {
-      return std::vector{space_.input() ? outputs_.view_of(patches[patch], in_3d, report.notes)
-                                        : BasicView<D>{bare.empty() ? patches[patch].space() : bare[0]}};
+      if (space_.input() && !geometry) return outputs_.views_of(splines, in_3d, report.notes);
+      std::vector<BasicView<D>> made;
+      for (const BasicSpace<D>& space : bare.empty() ? spaces_in(splines) : bare)
+        made.push_back({space, {}, geometry ? std::optional(geometry->patches()[made.size()]) : std::nullopt});
+      return made;
     };
-    outputs_.write<D>(common, {[&] { return patches; }, views, csv_writer(report.csv())}, report.notes);
+    const auto stored = [&] {
+      if (all.empty()) return splines;
+      all[first] = splines[0];
+      return all;
+    };
+    outputs_.write<D>(common, {stored, views, csv_writer(report.csv())}, report.notes);
   }
 
+  /// The one stored patch that is refined, or their number for all.
+  template <int D>
+  std::size_t chosen_patch(multipatch::Splines<D>& all, const std::optional<multipatch::Domain<D>>& geometry,
+                           Notes& notes) {
+    if (!space_.input()) return all.size();
+    const std::string& path = *space_.input();
+    if (all.empty()) detail::fail<InputError>(path, " and the geometry are not both surfaces or both volumes");
+    const bool is_whole = !notes.was_given("--patch") && all.size() > 1 && (geometry || is_parametric(all[0]));
+    if (is_whole && !geometry && steps_.has_places())
+      detail::fail<InputError>(path, " holds a solution on ", all.size(),
+                               " patches, which must be refined together: give their --geometry");
+    if (is_whole) return all.size();
+    AnySplines file;
+    file.patches<D>() = all;
+    if (all.size() > 1 && !notes.was_given("--patch")) notes.add("--geometry would refine all the patches together");
+    return space_.files().patch_in(file, path, notes);
+  }
+
+  template <int D>
+  static multipatch::Domain<D> parameter_boxes(const multipatch::Spaces<D>& spaces) {
+    multipatch::Splines<D> boxes;
+    for (const BasicSpace<D>& space : spaces) boxes.push_back(multipatch::Domain<D>::box(space.domain()).patches()[0]);
+    return multipatch::Domain<D>::unjoined(boxes);
+  }
+
+  std::optional<std::string> geometry_;
+  AnySplines maps_;
   SpaceOptions space_;
   StepOptions steps_{StepOptions::Marks::geometric};
   Outputs outputs_;

@@ -2,10 +2,9 @@
 
 #include <cmath>
 
+#include <weft/detail/boxes.hpp>
+#include <weft/detail/message.hpp>
 #include <weft/independence.hpp>
-
-#include "engine/base/boxes.hpp"
-#include "engine/base/message.hpp"
 
 namespace weft::cli {
 

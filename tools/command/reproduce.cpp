@@ -1,10 +1,10 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
+#include <weft/files.hpp>
 
-#include "engine/base/message.hpp"
-#include "engine/formats/output_file.hpp"
 #include "tools/command/command.hpp"
 #include "tools/command/experiments.hpp"
 
@@ -33,7 +33,7 @@ class Reproduce : public Command {
     std::string text;
     std::vector<std::string> mismatches;
     for (const Experiment& experiment : run_experiments(folder_)) {
-      detail::write_file(folder_ / (experiment.name + ".csv"), experiment.table.csv());
+      write_text(folder_ / (experiment.name + ".csv"), experiment.table.csv());
       object[experiment.name] = experiment.table.json();
       detail::append_all(text, experiment.title, "\n\n", experiment.table.text(),
                          experiment.remarks.empty() ? "" : "\n", experiment.remarks, "\n\n");

@@ -2,29 +2,53 @@
 
 #include <set>
 
-#include "kernels/evaluation/patch_field.hpp"
+#include <weft/evaluation.hpp>
+
 #include "tools/command/options.hpp"
 #include "tools/command/suggestions.hpp"
 
 namespace weft::cli {
 
 using namespace detail;
+using multipatch::PatchSide;
+using multipatch::side_names;
 
 namespace {
 
+/// The positions and outward normals at the middles of equal parts of a side.
+template <int D>
+std::array<PerAxis<std::vector<double>, 3>, 2> sample_side(const multipatch::Domain<D>& domain, PatchSide side,
+                                                           std::size_t parts) {
+  const BasicSpline<D>& map = domain.patches()[side.patch];
+  const Axis across = axis_of(side.side);
+  const auto counts = per_axis<D>([&](Axis axis) { return axis == across ? 1 : parts; });
+  std::vector<PointIn<D>> points;
+  for (std::size_t i = 0; i < product_of(counts); ++i)
+    points.push_back(centre(part_of(edge_of(side.side, map.space().domain()), counts, i)));
+  const std::vector<double> values = evaluate(map, points, 1);
+  const std::size_t width = map.dimension();
+  std::array<PerAxis<std::vector<double>, 3>, 2> lists;
+  for (const double* at = values.data(); at != values.data() + values.size(); at += (D + 1) * width) {
+    const volume::Point normal = outward_normal(
+        per_axis<D>([&](Axis axis) { return spatial_point(at + (1 + static_cast<int>(axis)) * width, width); }),
+        side.side);
+    for (const Axis axis : axes<3>) {
+      lists[0][axis].push_back(spatial_point(at, width)[axis]);
+      lists[1][axis].push_back(normal[axis]);
+    }
+  }
+  return lists;
+}
+
 /// Of points inside the side, since a condition such as x > 0 may fail at its very end.
 template <int D>
-double share_where(const Expression& condition, const DomainData<D>* domain, const BoxIn<D>& box, PatchSide side) {
-  const Mapping<D>* const mapping = domain != nullptr ? domain->mappings[side.patch].get() : nullptr;
-  const BoxIn<D> face = edge_of(side.side, mapping != nullptr ? mapping->spline.space().domain() : box);
-  const auto counts = per_axis<D>([&](Axis axis) -> std::size_t {
-    return axis == axis_of(side.side) ? 1 : D == 2 ? 256 : 32;
-  });
-  std::vector<PointIn<D>> points;
-  for (std::size_t i = 0; i < product_of(counts); ++i) points.push_back(centre(part_of(face, counts, i)));
-  const bool has_z = D == 3 || (domain != nullptr && is_spatial(domain->mappings));
-  const std::vector<double> values =
-      values_on(mapping, field_on(mapping, condition.field_on_domain(has_z, true), side.side), "the condition", points);
+double share_where(const Expression& condition, const multipatch::Domain<D>& domain, PatchSide side) {
+  const auto [at, normal] = sample_side(domain, side, D == 2 ? 256 : 32);
+  std::vector<double> values(at.x.size());
+  condition.field_on_domain(domain.directions() == 3, true)
+      .sample({{at.x, at.y, at.z}, {normal.x, normal.y, normal.z}}, values);
+  if (!std::ranges::all_of(values, [](double value) { return std::isfinite(value); }))
+    fail<InputError>("the condition is not finite on the side ", name_of(side));
   return 1 - static_cast<double>(std::count(values.begin(), values.end(), 0.0)) / static_cast<double>(values.size());
 }
 
@@ -73,38 +97,68 @@ std::pair<std::optional<Sides>, std::string> Sides::split_off(const std::string&
 }
 
 template <int D>
-std::vector<PatchSide> Sides::on(const DomainData<D>* domain, const BoxIn<D>& box,
-                                 std::vector<std::string>& notes) const {
-  const std::vector<PatchSide> boundary = boundary_of(domain);
+std::vector<PatchSide> Sides::on(const multipatch::Domain<D>& domain, std::vector<std::string>& notes) const {
+  const std::vector<PatchSide>& boundary = domain.boundary();
   std::vector<PatchSide> nameable = boundary;
-  for (std::size_t i = 0; domain != nullptr && i < domain->interfaces.size(); ++i) {
-    const auto& [first, second] = domain->interfaces[i];
+  for (const auto& [first, second] : domain.interfaces()) {
     if (first.patch == second.patch) nameable.insert(nameable.end(), {first, second});
   }
   std::set<PatchSide> found;
   for (const auto& named : named_) {
-    require_side<D>({named.first.value_or(0), named.second}, domain != nullptr ? domain->patches.size() : 1);
+    if (static_cast<int>(named.second) >= 2 * D) throw InputError("a surface has no back or front side");
+    if (named.first.value_or(0) >= domain.patches().size())
+      fail<InputError>("there is no patch ", named.first.value_or(0), ": the domain has ", domain.patches().size(),
+                       ", numbered from 0");
     const auto is_meant = [&](PatchSide side) {
       return side.side == named.second && side.patch == named.first.value_or(side.patch);
     };
     std::copy_if(nameable.begin(), nameable.end(), std::inserter(found, found.end()), is_meant);
     if (named.first) found.insert({*named.first, named.second});
-    for (std::size_t i = 0; domain != nullptr && i < domain->collapsed.size(); ++i) {
-      if (!is_meant(domain->collapsed[i])) continue;
-      found.erase(domain->collapsed[i]);
-      notes.push_back(
-          join("the side ", name_of(domain->collapsed[i]), " is collapsed, so it is no boundary and is left out"));
+    for (const PatchSide side : domain.collapsed()) {
+      if (!is_meant(side)) continue;
+      found.erase(side);
+      notes.push_back(join("the side ", name_of(side), " is collapsed, so it is no boundary and is left out"));
     }
   }
   for (const Expression& condition : conditions_) {
     for (const PatchSide side : boundary) {
-      const double share = share_where(condition, domain, box, side);
+      const double share = share_where(condition, domain, side);
       if (share == 1) found.insert(side);
       if (share > 0 && share < 1)
         notes.push_back(join(text_, " holds on only a part of the side ", name_of(side), ", which is left out"));
     }
   }
   return {found.begin(), found.end()};
+}
+
+template <int D>
+std::vector<multipatch::Interface> periodic_pairs(const std::string& text, const multipatch::Domain<D>& domain) {
+  const std::size_t comma = find_outside(text, ",");
+  if (comma == std::string::npos || find_outside(text.substr(comma + 1), ",") != std::string::npos)
+    fail<InputError>("--periodic ", text, ": it takes two sides, as in left,right");
+  std::vector<std::string> doubts;
+  const std::array lists{Sides(text.substr(0, comma)).on(domain, doubts),
+                         Sides(text.substr(comma + 1)).on(domain, doubts)};
+  if (lists[0].empty() || lists[0].size() != lists[1].size())
+    fail<InputError>("--periodic ", text, ": the first names ", lists[0].size(),
+                     " sides of the boundary, and the second ", lists[1].size());
+  const auto middle = [&](PatchSide side) {
+    const auto at = sample_side(domain, side, 1)[0];
+    return volume::Point{at.x[0], at.y[0], at.z[0]};
+  };
+  volume::Point shift;
+  for (std::size_t i = 0; i < lists[0].size(); ++i)
+    shift = per_axis<3>([&](Axis axis) {
+      return shift[axis] +
+             (middle(lists[1][i])[axis] - middle(lists[0][i])[axis]) / static_cast<double>(lists[0].size());
+    });
+  std::vector<multipatch::Interface> pairs;
+  for (const PatchSide side : lists[0]) {
+    const volume::Point image = per_axis<3>([&](Axis axis) { return middle(side)[axis] + shift[axis]; });
+    pairs.emplace_back(side,
+                       std::ranges::min(lists[1], {}, [&](PatchSide other) { return distance(middle(other), image); }));
+  }
+  return pairs;
 }
 
 template <int D>
@@ -127,8 +181,9 @@ std::string domain_text(const multipatch::Domain<D>& domain, bool lists) {
   return text;
 }
 
-template std::vector<PatchSide> Sides::on(const DomainData<2>*, const Box&, std::vector<std::string>&) const;
-template std::vector<PatchSide> Sides::on(const DomainData<3>*, const volume::Box&, std::vector<std::string>&) const;
+template std::vector<PatchSide> Sides::on(const multipatch::Domain<2>&, std::vector<std::string>&) const;
+template std::vector<PatchSide> Sides::on(const multipatch::Domain<3>&, std::vector<std::string>&) const;
+WEFT_IN_BOTH_DIMENSIONS(periodic_pairs);
 WEFT_IN_BOTH_DIMENSIONS(domain_text);
 
 }  // namespace weft::cli

@@ -1,7 +1,8 @@
 // The SIDES of boundary conditions and of --flux.
 #pragma once
 
-#include "kernels/domain/domain.hpp"
+#include <weft/multipatch.hpp>
+
 #include "tools/command/expression.hpp"
 
 namespace weft::cli {
@@ -18,11 +19,10 @@ class Sides {
   static std::pair<std::optional<Sides>, std::string> split_off(const std::string& text);
 
   const std::string& text() const { return text_; }
-  /// Without a domain there is one plain patch on `box`. A name without a patch takes the sides that are boundary or a
+  ///  A name without a patch takes the sides that are boundary or a
   /// seam, and `where` only boundary; collapsed sides are left out. What is doubtful goes to `notes`.
   template <int D>
-  std::vector<multipatch::PatchSide> on(const detail::DomainData<D>* domain, const BoxIn<D>& box,
-                                        std::vector<std::string>& notes) const;
+  std::vector<multipatch::PatchSide> on(const multipatch::Domain<D>& domain, std::vector<std::string>& notes) const;
 
  private:
   std::string text_;
@@ -30,15 +30,9 @@ class Sides {
   std::vector<Expression> conditions_;
 };
 
-/// Without a domain, of one plain patch.
+/// For --periodic A,B: each side that A names, with the one of B that is the same translation away.
 template <int D>
-std::vector<multipatch::PatchSide> boundary_of(const detail::DomainData<D>* domain) {
-  if (domain != nullptr) return domain->boundary;
-  std::vector<multipatch::PatchSide> all;
-  all.reserve(detail::sides<D>.size());
-  for (const Side side : detail::sides<D>) all.push_back({0, side});
-  return all;
-}
+std::vector<multipatch::Interface> periodic_pairs(const std::string& text, const multipatch::Domain<D>& domain);
 
 /// What was found, for people: a sentence, and with `lists` a line for each kind of side. Empty for one plain patch.
 template <int D>

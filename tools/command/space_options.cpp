@@ -1,14 +1,11 @@
 #include "tools/command/space_options.hpp"
 
+#include <weft/detail/message.hpp>
+#include <weft/detail/vectors.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 #include <weft/poisson.hpp>
 #include <weft/refinement.hpp>
-
-#include "engine/base/message.hpp"
-#include "engine/base/vectors.hpp"
-#include "engine/mesh/tensor.hpp"
-#include "kernels/evaluation/point_evaluator.hpp"
 
 namespace weft::cli {
 
@@ -53,9 +50,9 @@ Meshline to_line(std::string_view text) {
 template <int D>
 bool is_mapped(const BasicSpline<D>& spline) {
   const std::size_t dimension = spline.dimension();
-  if (dimension < D) return data_of(spline.space()).is_parametric;
+  if (dimension < D) return is_parametric(spline);
   const BoxIn<D> domain = spline.space().domain();
-  const std::vector<PointIn<D>> points = points_of_grid(domain, on_each_axis<D>(std::size_t{7}));
+  const std::vector<PointIn<D>> points = grid_on(domain, on_each_axis<D>(std::size_t{7}));
   const std::vector<double> values = evaluate(spline, points);
   for (std::size_t i = 0; i < points.size(); ++i) {
     const PointIn<D> image = point_from<D>(&values[i * dimension]);
@@ -82,7 +79,7 @@ void FileOptions::declare(Options& options, bool picks_patch) {
 }
 
 AnySplines FileOptions::read(const std::string& path, Notes& notes) const {
-  AnySplines file = read_any_splines(TextFile(path), reading_);
+  AnySplines file = AnySplines::read(path, reading_);
   notes.add_all(file.notes);
   const bool is_rational = file.has_volumes() ? file.patches<3>()[0].is_rational() : file.patches<2>()[0].is_rational();
   notes.unused_if(extension_of(path) != ".lr" && !is_rational, {"--rational"}, "since " + path + " is not a .lr file");
@@ -102,7 +99,7 @@ multipatch::Domain<D> FileOptions::domain_of(const AnySplines& file, const std::
   const bool is_whole = !notes.was_given("--patch") || file.size() == 1;
   const BasicSpline<D>& chosen =
       is_whole && !file.patches<D>().empty() && patch_ == 0 ? file.patches<D>()[0] : patch_of<D>(file, path, notes);
-  multipatch::Domain<D> domain = is_whole ? domain_in<D>(file) : multipatch::Domain<D>({chosen});
+  multipatch::Domain<D> domain = is_whole ? multipatch::Domain<D>::of(file) : multipatch::Domain<D>({chosen});
   notes.add_all(domain.notes());
   return domain;
 }
@@ -164,7 +161,7 @@ multipatch::Spaces<D> SpaceOptions::start(const BoxIn<D>& default_domain,
                                           const std::optional<multipatch::Domain<D>>& geometry, Notes& notes) {
   if (input_) {
     const AnySplines file = std::exchange(stored_, {});
-    if (geometry && geometry->patches().size() > 1) return spaces_of(file.patches<D>());
+    if (geometry && geometry->patches().size() > 1) return spaces_in(file.patches<D>());
     const BasicSpline<D>& stored = files_.patch_of<D>(file, *input_, notes);
     if (!geometry && is_mapped(stored)) {
       notes.add(join("--input gives only the space, so the domain is the parameter ", D == 2 ? "rectangle " : "box ",
@@ -198,15 +195,19 @@ BasicSpace<D> SpaceOptions::on_breaks(DegreeIn<D> degree, PerAxis<std::size_t, D
   auto breaks = per_axis<D>([&](Axis axis) { return breaks_[axis]; });
   for (const Axis axis : axes<D>) {
     if (breaks[axis].empty()) {
-      require_valid(domain);
-      require_room(static_cast<double>(cells[axis]), bytes_for_knot);
-      breaks[axis] = {domain[axis].lo};
-      append_equal_cells(domain[axis], cells[axis], breaks[axis]);
+      const Space row = Space::uniform({1, 1}, {cells[axis], 1}, {domain[axis], {0, 1}});
+      for (const Meshline& line : row.meshlines()) {
+        if (line.axis == Axis::x) breaks[axis].push_back(line.at);
+      }
     } else if (!domain_.empty() && domain[axis] != Interval{breaks[axis].front(), breaks[axis].back()}) {
       notes.add(join("the ", axis, " range of --domain is not used, since --breaks-", axis, " gives it"));
     }
   }
-  return open_tensor_space(degree, breaks);
+  if constexpr (D == 2) {
+    return Space::from_breaks(degree, breaks.x, breaks.y);
+  } else {
+    return volume::Space::from_breaks(degree, breaks.x, breaks.y, breaks.z);
+  }
 }
 
 template <int D>

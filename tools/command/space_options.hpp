@@ -1,13 +1,12 @@
 #pragma once
 
-#include "engine/base/boxes.hpp"
-#include "engine/formats/formats.hpp"
-#include "kernels/domain/domain.hpp"
+#include <weft/detail/boxes.hpp>
+#include <weft/evaluation.hpp>
+#include <weft/multipatch.hpp>
+
 #include "tools/command/notes.hpp"
 
 namespace weft::cli {
-
-using detail::AnySplines;
 
 /// How to read a spline file.
 class FileOptions {
@@ -52,10 +51,18 @@ class SpaceOptions {
   /// Inserts the --line lines or the rectangles, and with --repair makes the mesh N2S.
   template <int D>
   void prepare(BasicRefinable<D> target) const;
-  bool has_lines() const { return !std::get<0>(lines_).empty() || !std::get<1>(lines_).empty(); }
-  bool repairs() const { return repair_; }
+  /// The same on a domain, whose interfaces are then made to match.
+  template <int D, class Patch>
+  void prepare_all(const multipatch::Domain<D>& domain, std::vector<Patch>& patches) const {
+    if (has_lines() && patches.size() > 1)
+      throw InputError("--line and --rectangle are for one patch; choose it with --patch");
+    for (Patch& patch : patches) prepare<D>(patch);
+    if (has_lines() || repair_) conform(domain, patches, {repair_ ? Strategy::n2s2 : Strategy::structured});
+  }
 
  private:
+  bool has_lines() const { return !std::get<0>(lines_).empty() || !std::get<1>(lines_).empty(); }
+
   template <int D>
   BasicSpace<D> on_breaks(DegreeIn<D> degree, PerAxis<std::size_t, D> cells, const BoxIn<D>& domain,
                           Notes& notes) const;
@@ -75,9 +82,33 @@ class SpaceOptions {
 template <int D>
 inline constexpr BoxIn<D> unit_box = detail::on_each_axis<D>(Interval{0, 1});
 
+/// As grid_points(), in both dimensions.
+template <int D>
+std::vector<PointIn<D>> grid_on(const BoxIn<D>& box, PerAxis<std::size_t, D> counts) {
+  if constexpr (D == 2) {
+    return grid_points(box, counts);
+  } else {
+    return volume::grid_points(box, counts);
+  }
+}
+
 /// Whether its parameters differ from physical points: it is a map other than the identity, or a solution on one.
 template <int D>
 bool is_mapped(const BasicSpline<D>& spline);
+
+template <template <int> class Patch, int D>
+multipatch::Spaces<D> spaces_in(const std::vector<Patch<D>>& patches) {
+  multipatch::Spaces<D> spaces;
+  spaces.reserve(patches.size());
+  for (const Patch<D>& patch : patches) {
+    if constexpr (std::is_same_v<Patch<D>, BasicSpace<D>>) {
+      spaces.push_back(patch);
+    } else {
+      spaces.push_back(patch.space());
+    }
+  }
+  return spaces;
+}
 
 /// Throws InputError unless `what` has `each` numbers for each direction.
 void require_numbers(std::string_view what, std::size_t given, int directions, int each);

@@ -8,15 +8,14 @@
 #include <malloc.h>
 #include <sched.h>
 
+#include <sys/resource.h>
 #include <array>
 #include <cmath>
 #include <csignal>
 #include <cstdlib>
 
 #include <weft/limits.hpp>
-
-#include "engine/base/memory_limits.hpp"
-#include "kernels/solvers/blas_threads.hpp"
+#include <weft/poisson.hpp>
 
 namespace weft::cli {
 
@@ -34,10 +33,13 @@ class Startup {
   static void finish() {
     if (is_narrowed) sched_setaffinity(0, sizeof cores, cores.data());
     const char* const wish = std::getenv("OPENBLAS_NUM_THREADS");
-    detail::allow_blas_threads(wish != nullptr ? std::atoi(wish) : limits::threads);
+    allow_blas_threads(wish != nullptr ? std::atoi(wish) : limits::threads);
 #ifdef M_ARENA_MAX
     // Each further heap would reserve 64 MB of a limited address space.
-    if (std::isfinite(detail::free_address_space())) mallopt(M_ARENA_MAX, 1);
+    for (const auto resource : {RLIMIT_AS, RLIMIT_DATA}) {
+      rlimit limit{};
+      if (getrlimit(resource, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY) mallopt(M_ARENA_MAX, 1);
+    }
 #endif
     // Past a file size limit, writing should fail with a message rather than end the process.
     std::signal(SIGXFSZ, SIG_IGN);

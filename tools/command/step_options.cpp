@@ -2,12 +2,11 @@
 
 #include <cmath>
 
+#include <weft/detail/message.hpp>
+#include <weft/detail/stopwatch.hpp>
 #include <weft/error.hpp>
 
-#include "engine/base/message.hpp"
-#include "engine/base/stopwatch.hpp"
-#include "engine/mesh/tensor.hpp"
-#include "kernels/domain/conform.hpp"
+#include "tools/command/space_options.hpp"
 
 namespace weft::cli {
 namespace {
@@ -61,7 +60,7 @@ void StepOptions::declare(Options& options) {
                                    {{"bulk", Marking::bulk}, {"threshold", Marking::threshold}});
   options.value("--fraction", "F", "Of the total or the largest error (default 0.6)", fraction_, to_number);
   options.value("--resolution", "N",
-                "Marking by error: finally check the data at N x N points (default 1600, or 256 in a volume)",
+                "Look for narrow data at N x N points (default 1600; in a volume 96, or 256 when the error marks)",
                 resolution_, to_count);
 }
 
@@ -87,22 +86,22 @@ std::vector<BasicRegion<D>> StepOptions::regions() const {
 }
 
 template <int D>
-std::vector<detail::RegionMarker<D>> StepOptions::markers(const detail::Mappings<D>& physical) const {
-  std::vector<detail::RegionMarker<D>> all;
-  if (physical.empty() && !by_error_ && !marks_.empty()) return {detail::parametric_marker(regions<D>(), touch_)};
-  for (const Mark& mark : marks_) {
-    if (detail::is_spatial(physical)) {
-      all.push_back(detail::physical_marker(physical, mark.region<3>()));
-    } else {
-      all.push_back(physical.empty() ? detail::parametric_marker<D>({mark.region<D>()}, touch_)
-                                     : detail::physical_marker(physical, mark.region<D>()));
-    }
-  }
-  return all;
+multipatch::Marks StepOptions::marked(const multipatch::Domain<D>& domain, bool is_physical,
+                                      const multipatch::Spaces<D>& spaces, bool takes_elements) const {
+  const auto on_domain = [&](const auto& all) {
+    return takes_elements ? mark_elements(domain, spaces, all) : mark_functions(domain, spaces, all);
+  };
+  if (is_physical && !marks_.empty())
+    return domain.directions() == 3 ? on_domain(regions<3>()) : on_domain(regions<D>());
+  const std::vector<BasicRegion<D>> all = marks_.empty() ? std::vector{BasicRegion<D>::everywhere()} : regions<D>();
+  multipatch::Marks marks;
+  for (const BasicSpace<D>& space : spaces)
+    marks.push_back(takes_elements ? mark_elements(space, all) : mark_functions(space, all, touch_));
+  return marks;
 }
 
 void StepOptions::note_unused(Notes& notes) const {
-  if (!by_error_) notes.unused_if(true, {"--marking", "--resolution"}, "without --mark error");
+  if (!by_error_) notes.unused_if(true, {"--marking"}, "without --mark error");
   if (!by_error_ && steps_.value_or(0) == 0) {
     notes.unused_if(true,
                     {"--mark", "--strategy", "--expansion", "--halvings", "--multiplicity", "--touch", "--coarsen"},
@@ -132,8 +131,14 @@ RefineOptions StepOptions::refinement(int directions) const {
 }
 
 template <int D>
-BasicAdaptOptions<D> StepOptions::adaptivity() const {
+BasicAdaptOptions<D> StepOptions::adaptivity(const multipatch::Domain<D>* physical) const {
   BasicAdaptOptions<D> options{.refinement = refinement(D), .marking = marking_, .touch = touch_};
+  options.regions_in = physical != nullptr ? RegionsIn::physical : RegionsIn::parameters;
+  if (physical != nullptr && physical->directions() != D) {
+    options.regions_in_space = regions<3>();
+  } else {
+    options.regions = regions<D>();
+  }
   options.fraction = fraction_.value_or(options.fraction);
   options.resolution = resolution_.value_or(options.resolution);
   options.tolerance = tolerance_.value_or(0);
@@ -145,10 +150,8 @@ BasicAdaptOptions<D> StepOptions::adaptivity() const {
 }
 
 template <int D, class Patch>
-void StepOptions::take_steps(const detail::Topology<D>& topology, std::vector<Patch>& patches,
-                             std::vector<detail::RegionMarker<D>> markers,
+void StepOptions::take_steps(const multipatch::Domain<D>& domain, bool is_physical, std::vector<Patch>& patches,
                              const std::function<void(double, bool)>& after) const {
-  using detail::Things;
   if (tolerance_ || max_functions_ || fraction_)
     throw InputError("--tolerance, --max-functions and --fraction need --mark error");
   const RefineOptions options = refinement(D);
@@ -159,46 +162,35 @@ void StepOptions::take_steps(const detail::Topology<D>& topology, std::vector<Pa
     // The final size is known, so a run that cannot end need not start.
     const bool is_graded = options.strategy == Strategy::graded;
     double last = 0;
-    for (const Patch& patch : patches) last += static_cast<double>(detail::space_of(patch).element_count());
+    const multipatch::Spaces<D> spaces = spaces_in(patches);
+    for (const BasicSpace<D>& space : spaces) last += static_cast<double>(space.element_count());
     last *= std::pow(std::exp2(is_graded ? options.halvings : D), std::min(steps, 100));
-    is_graded || steps == 0 ? detail::require_room(last)
-                            : detail::require_room_for(last, detail::space_of(patches[0]).degree());
+    require_room_for(last, spaces[0].degree(), steps == 0 ? Strategy::graded : options.strategy);
   }
-  const auto marked = [&](Things things) { return detail::marked_by(markers, detail::spaces_of(patches), things); };
-  if (steps == 0) marked(Things::elements);  // a point outside the domain is an error even then
-  if (markers.empty()) markers.push_back(detail::parametric_marker<D>({BasicRegion<D>::everywhere()}, touch_));
+  // A point outside the domain is an error even without steps.
+  if (steps == 0 && !marks_.empty()) marked(domain, is_physical, spaces_in(patches), true);
   const bool is_by_span = options.strategy == Strategy::full_span || options.strategy == Strategy::min_span;
-  const Things things = is_by_span ? Things::elements : Things::functions;
   after(0, steps == 0);
   for (int step = 1; step <= steps; ++step) {
     detail::Stopwatch watch;
-    multipatch::Marks marks = marked(things);
+    const multipatch::Marks marks = marked(domain, is_physical, spaces_in(patches), is_by_span);
     if (coarsens_) {
-      detail::coarsen_together(topology, patches, std::move(marks), options.halvings);
+      coarsen(domain, patches, marks, options.halvings);
     } else {
-      detail::refine_together(topology, patches, marks, options, things);
+      is_by_span ? refine_elements(domain, patches, marks, options) : refine(domain, patches, marks, options);
     }
     after(watch.lap(), step == steps);
   }
 }
 
-template AdaptOptions StepOptions::adaptivity<2>() const;
-template volume::AdaptOptions StepOptions::adaptivity<3>() const;
+using After = std::function<void(double, bool)>;
+template AdaptOptions StepOptions::adaptivity(const multipatch::Domain<2>*) const;
+template volume::AdaptOptions StepOptions::adaptivity(const multipatch::Domain<3>*) const;
 template std::vector<Region> StepOptions::regions<2>() const;
 template std::vector<volume::Region> StepOptions::regions<3>() const;
-template std::vector<detail::RegionMarker<2>> StepOptions::markers(const detail::Mappings<2>&) const;
-template std::vector<detail::RegionMarker<3>> StepOptions::markers(const detail::Mappings<3>&) const;
-template void StepOptions::take_steps(const detail::Topology<2>&, std::vector<Space>&,
-                                      std::vector<detail::RegionMarker<2>>,
-                                      const std::function<void(double, bool)>&) const;
-template void StepOptions::take_steps(const detail::Topology<2>&, std::vector<Spline>&,
-                                      std::vector<detail::RegionMarker<2>>,
-                                      const std::function<void(double, bool)>&) const;
-template void StepOptions::take_steps(const detail::Topology<3>&, std::vector<volume::Space>&,
-                                      std::vector<detail::RegionMarker<3>>,
-                                      const std::function<void(double, bool)>&) const;
-template void StepOptions::take_steps(const detail::Topology<3>&, std::vector<volume::Spline>&,
-                                      std::vector<detail::RegionMarker<3>>,
-                                      const std::function<void(double, bool)>&) const;
+template void StepOptions::take_steps(const multipatch::Domain<2>&, bool, multipatch::Spaces<2>&, const After&) const;
+template void StepOptions::take_steps(const multipatch::Domain<2>&, bool, multipatch::Splines<2>&, const After&) const;
+template void StepOptions::take_steps(const multipatch::Domain<3>&, bool, multipatch::Spaces<3>&, const After&) const;
+template void StepOptions::take_steps(const multipatch::Domain<3>&, bool, multipatch::Splines<3>&, const After&) const;
 
 }  // namespace weft::cli

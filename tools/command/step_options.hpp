@@ -1,8 +1,8 @@
 #pragma once
 
 #include <weft/adaptivity.hpp>
+#include <weft/multipatch.hpp>
 
-#include "kernels/domain/physical_marks.hpp"
 #include "tools/command/mark.hpp"
 #include "tools/command/notes.hpp"
 
@@ -31,20 +31,21 @@ class StepOptions {
   /// The marks as regions of the parameters.
   template <int D>
   std::vector<BasicRegion<D>> regions() const;
-  /// The same for each patch, or with mappings as regions of physical space.
-  template <int D>
-  std::vector<detail::RegionMarker<D>> markers(const detail::Mappings<D>& physical = {}) const;
   RefineOptions refinement(int directions) const;
-  /// For --mark error. It has no regions yet.
+  /// For --mark error. With a domain the marks are physical.
   template <int D>
-  BasicAdaptOptions<D> adaptivity() const;
+  BasicAdaptOptions<D> adaptivity(const multipatch::Domain<D>* physical = nullptr) const;
+  std::optional<std::size_t> resolution() const { return resolution_; }
   /// For the other marks: calls after(seconds, is_last) on the starting spaces or splines, and after each step.
   template <int D, class Patch>
-  void take_steps(const detail::Topology<D>& topology, std::vector<Patch>& patches,
-                  std::vector<detail::RegionMarker<D>> markers, const std::function<void(double, bool)>& after) const;
+  void take_steps(const multipatch::Domain<D>& domain, bool is_physical, std::vector<Patch>& patches,
+                  const std::function<void(double, bool)>& after) const;
 
  private:
   void add_mark(const std::string& text);
+  template <int D>
+  multipatch::Marks marked(const multipatch::Domain<D>& domain, bool is_physical, const multipatch::Spaces<D>& spaces,
+                           bool takes_elements) const;
 
   Marks allowed_;
   bool by_error_;

@@ -2,10 +2,11 @@
 
 #include <unistd.h>
 
+#include <cmath>
 #include <iostream>
 #include <nlohmann/json.hpp>
 
-#include "engine/base/message.hpp"
+#include <weft/detail/message.hpp>
 
 namespace weft::cli {
 
@@ -16,10 +17,17 @@ void StepReport::add_row(std::size_t functions, std::size_t elements, double ref
     std::cerr << detail::join("step ", steps_.size(), ": ", functions, " functions\n");
   }
   steps_.add_row();
+  elements_ = static_cast<double>(elements);
   set("step", steps_.size() - 1);
   set("functions", functions);
   set("elements", elements);
   set("seconds.refine", refine_seconds);
+}
+
+void StepReport::set_order(const std::string& name, double error, int directions) {
+  const auto [before, elements] = std::exchange(last_errors_[name], {error, elements_});
+  const double order = directions * std::log(before / error) / std::log(elements_ / elements);
+  set("order_" + name, std::isfinite(order) ? Table::Value(order) : Table::Value());
 }
 
 void StepReport::show_steps() {

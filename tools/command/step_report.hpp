@@ -1,5 +1,7 @@
 #pragma once
 
+#include <map>
+
 #include <weft/adaptivity.hpp>
 
 #include "tools/command/notes.hpp"
@@ -29,6 +31,9 @@ class StepReport {
   }
   void set(const std::string& column, Table::Value value) { steps_.set(column, std::move(value)); }
   void reserve(const std::string& column) { steps_.reserve(column); }
+  /// The column "order_NAME": the power of the mean element size with which an error has fallen since it was last
+  /// given.
+  void set_order(const std::string& name, double error, int directions);
   /// Prints the rows so far, so that a run that is cut short leaves them.
   void show_steps();
 
@@ -48,6 +53,8 @@ class StepReport {
   const Common& common_;
   Table steps_;
   std::size_t shown_ = 0;
+  double elements_ = 0;
+  std::map<std::string, std::pair<double, double>> last_errors_;  // with their elements
   Table facts_;
   std::string sentences_;
 };

@@ -1,11 +1,7 @@
 #include "tools/command/study.hpp"
 
+#include <weft/detail/message.hpp>
 #include <weft/error.hpp>
-
-#include "engine/base/message.hpp"
-#include "engine/space_data.hpp"
-#include "kernels/assembly/given.hpp"
-#include "kernels/domain/conform.hpp"
 
 namespace weft::cli {
 
@@ -23,19 +19,24 @@ void describe(const multipatch::Solution<D>& solution, const Method<D>& method, 
 template <int D>
 void look_along_thinnest_axis(std::vector<BasicView<D>>& views, Notes& notes) {
   volume::Box bounds = on_each_axis<3>(empty_interval);
-  for (const BasicView<D>& view : views)
-    bounds = hull(bounds, Mapping<D>(*view.geometry, Embedding::any).extent.bounds);
+  for (const BasicView<D>& view : views) {
+    const BasicSpline<D>& map = view.geometry.value();
+    const std::vector<double> points = evaluate(map, grid_on(map.space().domain(), on_each_axis<D>(std::size_t{9})));
+    for (std::size_t i = 0; i < points.size(); i += map.dimension())
+      bounds = hull(bounds, box_at<3>(spatial_point(&points[i], map.dimension())));
+  }
   Axis hidden = Axis::z;
   for (const Axis axis : {Axis::y, Axis::x})
     hidden = bounds[axis].length() < 0.99 * bounds[hidden].length() ? axis : hidden;
   notes.add(join("SVG shows the surface as seen along ", hidden, ", and VTU has it in space"));
   for (BasicView<D>& view : views) {
-    if (view.geometry->dimension() < 3) continue;
-    Column& points = *Access::writable_coefficients<D>(*view.geometry);
-    for (std::size_t id = 0; id < view.geometry->space().function_count(); ++id) {
-      const auto from = points[id].begin() + static_cast<int>(hidden);
-      std::rotate(from, from + 1, points[id].begin() + 3);
-    }
+    BasicSpline<D>& map = view.geometry.value();
+    if (map.dimension() < 3) continue;
+    std::vector<double> points(map.coefficients().begin(), map.coefficients().end());
+    for (auto at = points.begin(); at != points.end(); at += map.dimension() + (map.is_rational() ? 1 : 0))
+      std::rotate(at + static_cast<int>(hidden), at + static_cast<int>(hidden) + 1, at + 3);
+    map = map.is_rational() ? BasicSpline<D>::rational(map.space(), points, map.dimension())
+                            : BasicSpline<D>(map.space(), points, map.dimension());
   }
 }
 
@@ -56,25 +57,22 @@ void Study::declare_physical(Options& options) {
 template <int D>
 Study::Errors Study::measure(const multipatch::Solution<D>& solution, const Method<D>& method,
                              StepReport& report) const {
-  if (method.exact.empty()) return {};
-  std::vector<Comparison<D>> patches;
-  for (std::size_t k = 0; k < method.exact.size(); ++k) {
-    const std::size_t i = k % method.patch_count();
-    patches.push_back({component_of(solution.splines[i], static_cast<int>(k / method.patch_count())), method.exact[k],
-                       method.mapping(i), method.energy.empty() ? NormWeights<D>{} : method.energy[i]});
-    patches.back().exact.up_to_constant = solution.up_to_constant;
-  }
+  if (method.exact.values.empty()) return {};
+  forms::Reference exact = method.exact;
+  exact.up_to_constant = solution.up_to_constant;
   Errors errors;
   if (grid_) {
-    const GridError error = error_on_grids(patches, *grid_);
+    const GridError error = errors_on_grid(method.domain, solution.splines, exact, *grid_);
     report.set("grid_max", errors.bounded = error.max);
     report.set("grid_rms", error.rms);
   }
-  const auto [norms, energy] = all_error_norms(patches);
+  const forms::Errors norms =
+      errors_of(method.equation.value_or(forms::Equation()), method.domain, solution.splines, exact);
   report.set("error_l2", norms.l2);
   report.set("error_h1", errors.h1 = norms.h1);
-  if (method.bounds_energy() && steps_.by_error())
-    report.set("error_energy", errors.bounded = method.energy_error ? method.energy_error(solution.splines) : energy);
+  if (method.equation && steps_.by_error()) report.set("error_energy", errors.bounded = norms.energy);
+  report.set_order("l2", norms.l2, D);
+  report.set_order("h1", norms.h1, D);
   return errors;
 }
 
@@ -82,32 +80,34 @@ Study::Errors Study::measure(const multipatch::Solution<D>& solution, const Meth
 template <int D>
 void Study::reserve_columns(const Method<D>& method, StepReport& report) const {
   for (const std::string& column : method.columns) report.reserve(column);
-  if (method.exact.empty()) return;
+  if (method.exact.values.empty()) return;
   if (grid_) {
     for (const char* column : {"grid_max", "grid_rms"}) report.reserve(column);
   }
   for (const char* column : {"error_l2", "error_h1"}) report.reserve(column);
-  if (method.bounds_energy() && steps_.by_error()) report.reserve("error_energy");
+  if (method.equation && steps_.by_error()) report.reserve("error_energy");
+  for (const char* column : {"order_l2", "order_h1"}) report.reserve(column);
 }
 
 template <int D>
-multipatch::Solution<D> Study::run_by_error(const multipatch::Spaces<D>& spaces, std::vector<RegionMarker<D>> markers,
+multipatch::Solution<D> Study::run_by_error(const multipatch::Spaces<D>& spaces, bool is_physical,
                                             const Method<D>& method, StepReport& report) const {
-  const BasicAdaptOptions<D> options = steps_.adaptivity<D>();
+  const BasicAdaptOptions<D> options = steps_.adaptivity<D>(is_physical ? &method.domain : nullptr);
   Errors errors;
   const auto progress = [&](const multipatch::Step<D>& step) {
-    report.add_step(spaces_of(step.solution.splines), step.solution.seconds.refine);
+    report.add_step(spaces_in(step.solution.splines), step.solution.seconds.refine);
     describe(step.solution, method, report);
     report.set("seconds.estimate", step.solution.seconds.estimate);
     report.set("estimate", step.estimate);
     reserve_columns(method, report);
+    if (method.exact.values.empty()) report.set_order("estimate", step.estimate, D);
     // With --last-only a row waits for the next one, since the last gets its errors afterwards.
-    if (last_only_ && !method.exact.empty()) return true;
+    if (last_only_ && !method.exact.values.empty()) return true;
     errors = measure(step.solution, method, report);
     report.show_steps();
     return true;
   };
-  multipatch::Adapted<D> adapted = method.adapt(spaces, {options, std::move(markers), progress});
+  multipatch::Adapted<D> adapted = method.adapt(spaces, options, progress);
   if (last_only_) errors = measure(adapted.last.solution, method, report);
   report.show_steps();
   report.notes.add_all(adapted.notes);
@@ -118,11 +118,11 @@ multipatch::Solution<D> Study::run_by_error(const multipatch::Spaces<D>& spaces,
     reason = "the error is small away from the points of infinite energy";
   if (adapted.stop == Stop::tolerance && errors.bounded > options.tolerance) {
     reason = "the estimate is within the tolerance, but the measured error is not";
-    report.notes.add(join("the ", method.bounds_energy() ? "energy error against --exact" : "error on the --grid",
-                          " is ", Rounded{errors.bounded}, ", which contradicts the tolerance of ", options.tolerance,
-                          ": ", method.bounds_energy() ? "either --exact does not solve this problem, or " : "",
+    report.notes.add(join("the ", method.equation ? "energy error against --exact" : "error on the --grid", " is ",
+                          Rounded{errors.bounded}, ", which contradicts the tolerance of ", options.tolerance, ": ",
+                          method.equation ? "either --exact does not solve this problem, or " : "",
                           "the data have detail that needs a higher --resolution"));
-  } else if (adapted.stop == Stop::tolerance && method.bounds_energy() && errors.h1 > options.tolerance) {
+  } else if (adapted.stop == Stop::tolerance && method.equation && errors.h1 > options.tolerance) {
     report.notes.add(join("the tolerance bounds the energy error, which is ", Rounded{errors.bounded},
                           " against --exact; the H1 error is another norm, and is ", Rounded{errors.h1}));
   }
@@ -137,26 +137,21 @@ multipatch::Solution<D> Study::run_by_error(const multipatch::Spaces<D>& spaces,
 template <int D>
 multipatch::Solution<D> Study::run(const Common& common, multipatch::Spaces<D> spaces, const Method<D>& method,
                                    StepReport& report) {
-  if (grid_ && method.exact.empty()) throw InputError("--grid measures the error, so it needs --exact");
-  if (D == 3 && !method.topology.empty()) steps_.prefer_graded();
+  if (grid_ && method.exact.values.empty()) throw InputError("--grid measures the error, so it needs --exact");
+  const multipatch::Domain<D>& domain = method.domain;
+  if (D == 3 && !(domain.interfaces().empty() && domain.collapsed().empty())) steps_.prefer_graded();
   steps_.note_unused(report.notes);
   Outputs::note_unused(common, report.notes);
-  const bool is_physical = method.geometry && (has_physical_marks_ || spaces.size() > 1);
-  report.notes.unused_if(!method.geometry, {"--physical"}, "without --geometry");
+  const bool is_physical = method.has_geometry && (has_physical_marks_ || spaces.size() > 1);
+  report.notes.unused_if(!method.equation && !steps_.by_error(), {"--resolution"}, "without --mark error");
+  report.notes.unused_if(!method.has_geometry, {"--physical"}, "without --geometry");
   report.notes.unused_if(is_physical && steps_.has_places(), {"--touch"}, "since physical marks take whole elements");
-  if (method.geometry && !is_physical && is_mapped(method.geometry->patches()[0]))
+  if (method.has_geometry && !is_physical && is_mapped(domain.patches()[0]))
     steps_.note_parameters(join(spaces[0].domain()), report.notes);
-  if (space_.has_lines() && spaces.size() > 1)
-    throw InputError("--line and --rectangle are for one patch; choose it with --patch");
-  for (BasicSpace<D>& space : spaces) space_.prepare<D>(space);
-  if (space_.has_lines() || space_.repairs())
-    conform(method.topology, spaces, {space_.repairs() ? Strategy::n2s2 : Strategy::structured});
-  std::vector<RegionMarker<D>> markers =
-      steps_.markers<D>(is_physical ? data_of(*method.geometry).mappings : Mappings<D>());
-  if (steps_.by_error()) return run_by_error(spaces, std::move(markers), method, report);
-
+  space_.prepare_all(domain, spaces);
+  if (steps_.by_error()) return run_by_error(spaces, is_physical, method, report);
   std::optional<multipatch::Solution<D>> last;
-  steps_.take_steps(method.topology, spaces, std::move(markers), [&](double seconds, bool is_last) {
+  steps_.take_steps(domain, is_physical, spaces, [&](double seconds, bool is_last) {
     report.add_step(spaces, seconds);
     reserve_columns(method, report);
     if (is_last || !last_only_) {
@@ -172,8 +167,8 @@ multipatch::Solution<D> Study::run(const Common& common, multipatch::Spaces<D> s
 }
 
 template <int D>
-void Study::write(const Common& common, multipatch::Splines<D> result, const Method<D>& method,
-                  StepReport& report) const {
+void Study::write(const Common& common, multipatch::Splines<D> result, const Method<D>& method, StepReport& report,
+                  decltype(Products<D>::more) more) const {
   const auto views = [&](bool in_3d) {
     const bool shows_colours = outputs_.highlight<D>(in_3d) == Highlight::none;
     const multipatch::Splines<D> shown =
@@ -181,26 +176,31 @@ void Study::write(const Common& common, multipatch::Splines<D> result, const Met
     std::vector<BasicView<D>> all;
     for (std::size_t i = 0; i < result.size(); ++i) {
       all.push_back({result[i].space(), shows_colours ? std::optional(shown[i]) : std::nullopt});
-      if (method.geometry) all.back().geometry = method.geometry->patches()[i];
+      if (method.has_geometry) all.back().geometry = method.domain.patches()[i];
     }
-    if (!in_3d && method.geometry && is_spatial(data_of(*method.geometry).mappings))
-      look_along_thinnest_axis(all, report.notes);
+    if (!in_3d && method.domain.directions() != D) look_along_thinnest_axis(all, report.notes);
     return all;
   };
-  const bool is_parametric = method.geometry && (result.size() > 1 || is_mapped(method.geometry->patches()[0]));
+  const bool is_on_map = method.has_geometry && (result.size() > 1 || is_mapped(method.domain.patches()[0]));
   for (BasicSpline<D>& patch : result) {
-    if (Outputs::wants_splines(common) && is_parametric != data_of(patch.space()).is_parametric)
-      Access::writable_data<D>(patch).is_parametric = is_parametric;
+    if (Outputs::wants_splines(common)) mark_parametric(patch, is_on_map);
   }
-  if (Outputs::wants_splines(common) && is_parametric)
+  if (Outputs::wants_splines(common) && is_on_map)
     report.notes.add(
         "the stored solution is a function of the parameters; give eval the same --geometry for physical points");
-  outputs_.write<D>(common, {[&] { return result; }, views, csv_writer(report.csv()), method.write_vtu}, report.notes);
+  Products<D> products{[&] { return result; }, views, csv_writer(report.csv()), {}, std::move(more)};
+  if (method.point_data)
+    products.write_vtu = [&](const std::string& path, bool draws_parameters) {
+      write_derived(path, method.domain, result, method.point_data.value(), draws_parameters);
+    };
+  outputs_.write<D>(common, products, report.notes);
 }
 
 template multipatch::Solution<2> Study::run(const Common&, multipatch::Spaces<2>, const Method<2>&, StepReport&);
 template multipatch::Solution<3> Study::run(const Common&, multipatch::Spaces<3>, const Method<3>&, StepReport&);
-template void Study::write(const Common&, multipatch::Splines<2>, const Method<2>&, StepReport&) const;
-template void Study::write(const Common&, multipatch::Splines<3>, const Method<3>&, StepReport&) const;
+template void Study::write(const Common&, multipatch::Splines<2>, const Method<2>&, StepReport&,
+                           decltype(Products<2>::more)) const;
+template void Study::write(const Common&, multipatch::Splines<3>, const Method<3>&, StepReport&,
+                           decltype(Products<3>::more)) const;
 
 }  // namespace weft::cli

@@ -1,9 +1,7 @@
 #pragma once
 
-#include <weft/approximation.hpp>
+#include <weft/results.hpp>
 
-#include "kernels/adaptivity/loop.hpp"
-#include "kernels/approximation/energy_errors.hpp"
 #include "tools/command/outputs.hpp"
 #include "tools/command/space_options.hpp"
 #include "tools/command/step_options.hpp"
@@ -14,27 +12,24 @@ namespace weft::cli {
 /// How a result is computed.
 template <int D>
 struct Method {
+  /// Cut where conditions cut it.
+  multipatch::Domain<D> domain;
   std::function<multipatch::Solution<D>(const multipatch::Spaces<D>&)> compute;
-  std::function<multipatch::Adapted<D>(const multipatch::Spaces<D>&, const detail::Steering<D>&)> adapt;
+  std::function<multipatch::Adapted<D>(const multipatch::Spaces<D>&, const BasicAdaptOptions<D>&,
+                                       const forms::Progress<D>&)>
+      adapt;
   /// The method's own columns, and their values.
   std::vector<std::string> columns;
   std::function<std::vector<Table::Value>(const multipatch::Solution<D>&)> describe;
-  /// [component][patch], or none.
-  std::vector<BasicExact<D>> exact = {};
-  /// For each patch, if the tolerance bounds an energy error and not the largest error.
-  std::vector<detail::NormWeights<D>> energy = {};
-  std::optional<multipatch::Domain<D>> geometry = {};
-  detail::Topology<D> topology = {};
+  /// It has no values if there is none.
+  forms::Reference exact = {};
+  /// With one, the tolerance bounds its energy error, and not the largest error.
+  std::optional<forms::Equation> equation = {};
+  /// The domain is from a file.
+  bool has_geometry = false;
   // For a result with several components.
-  std::function<double(const multipatch::Splines<D>&)> energy_error = {};
   std::function<multipatch::Splines<D>(const multipatch::Splines<D>&)> svg_field = {};
-  std::function<void(const std::string& path, const std::vector<BasicView<D>>&)> write_vtu = {};
-
-  bool bounds_energy() const { return !energy.empty() || energy_error; }
-  std::size_t patch_count() const { return geometry ? geometry->patches().size() : 1; }
-  std::shared_ptr<const detail::Mapping<D>> mapping(std::size_t patch) const {
-    return geometry ? detail::data_of(*geometry).mappings[patch] : nullptr;
-  }
+  std::optional<forms::Derived> point_data = {};
 };
 
 /// What approx and the equations share: a result on each space of a refinement, with its errors.
@@ -50,8 +45,10 @@ class Study {
   template <int D>
   multipatch::Solution<D> run(const Common& common, multipatch::Spaces<D> spaces, const Method<D>& method,
                               StepReport& report);
+  /// `more` are as in Products.
   template <int D>
-  void write(const Common& common, multipatch::Splines<D> result, const Method<D>& method, StepReport& report) const;
+  void write(const Common& common, multipatch::Splines<D> result, const Method<D>& method, StepReport& report,
+             decltype(Products<D>::more) more = {}) const;
 
  private:
   struct Errors {
@@ -65,8 +62,7 @@ class Study {
   template <int D>
   void reserve_columns(const Method<D>& method, StepReport& report) const;
   template <int D>
-  multipatch::Solution<D> run_by_error(const multipatch::Spaces<D>& spaces,
-                                       std::vector<detail::RegionMarker<D>> markers, const Method<D>& method,
+  multipatch::Solution<D> run_by_error(const multipatch::Spaces<D>& spaces, bool is_physical, const Method<D>& method,
                                        StepReport& report) const;
 
   SpaceOptions space_;

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "engine/formats/text_file.hpp"
+#include <weft/detail/text.hpp>
 
 namespace weft::cli {
 namespace {

@@ -3,7 +3,7 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
-#include "engine/base/message.hpp"
+#include <weft/detail/message.hpp>
 
 namespace weft::cli {
 
@@ -12,12 +12,14 @@ using namespace detail;
 namespace {
 
 constexpr std::string_view seconds_prefix = "seconds.";
+constexpr std::string_view order_prefix = "order_";
 
 std::string for_people(const Table::Value& value, std::string_view column) {
   if (const auto* count = std::get_if<std::size_t>(&value)) return join(*count);
   if (const auto* text = std::get_if<std::string>(&value)) return *text;
   const auto* real = std::get_if<double>(&value);
   if (real == nullptr) return "";
+  if (column.starts_with(order_prefix)) return join(Rounded{*real, 2, std::chars_format::fixed});
   const bool is_plain = column.starts_with(seconds_prefix) || column == "within_tolerance";
   return join(Rounded{*real, is_plain ? 4 : 3, is_plain ? std::chars_format::fixed : std::chars_format::scientific});
 }
@@ -91,6 +93,8 @@ std::string Table::csv() const {
   std::string text;
   for (std::size_t row = 0; row <= rows_.size(); ++row) {
     for (std::size_t column = 0; column < columns_.size(); ++column) {
+      // They follow from the other columns, whose places scripts count on.
+      if (columns_[column].starts_with(order_prefix)) continue;
       append_all(text, column > 0 ? "," : "", csv_field(row == 0 ? Value(columns_[column]) : at(row - 1, column)));
     }
     text += '\n';

@@ -3,9 +3,8 @@
 #include <cmath>
 #include <numbers>
 
+#include <weft/detail/vectors.hpp>
 #include <weft/refinement.hpp>
-
-#include "engine/base/vectors.hpp"
 
 namespace weft::detail::paper {
 namespace {

@@ -1,8 +1,11 @@
 #pragma once
 
+#include <array>
 #include <filesystem>
+#include <functional>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include <weft/spline.hpp>
@@ -37,6 +40,41 @@ using SplineFile = BasicSplineFile<3>;
 SplineFile read_splines(const std::filesystem::path& path, const SplineReadOptions& options = {});
 void write_splines(const std::filesystem::path& path, const std::vector<Spline>& patches);
 }  // namespace volume
+
+/// The contents of a file, which holds surfaces or volumes, and not both.
+struct AnySplines {
+  std::tuple<std::vector<Spline>, std::vector<volume::Spline>> lists;
+  std::vector<std::string> notes;
+  /// Pairs of a patch and its side, if the file says which meet.
+  std::optional<std::vector<std::array<std::pair<std::size_t, Side>, 2>>> interfaces = {};
+
+  template <int D>
+  std::vector<BasicSpline<D>>& patches() {
+    return std::get<D - 2>(lists);
+  }
+  template <int D>
+  const std::vector<BasicSpline<D>>& patches() const {
+    return std::get<D - 2>(lists);
+  }
+  bool has_volumes() const { return !patches<3>().empty(); }
+  std::size_t size() const { return patches<2>().size() + patches<3>().size(); }
+
+  /// As read_splines(), where it is not known which it is.
+  static AnySplines read(const std::filesystem::path& path, const SplineReadOptions& options = {});
+};
+
+/// Whether a spline is marked as a function of the parameters of a mapped domain. Files keep the mark.
+template <int D>
+bool is_parametric(const BasicSpline<D>& spline);
+template <int D>
+void mark_parametric(BasicSpline<D>& spline, bool is_marked);
+
+/// Writes `head`, and then what row(i, text) appends for each i below `rows`, which is called from several threads at
+/// a time. The file appears whole or not at all (OutputError).
+void write_text(const std::filesystem::path& path, std::string_view head, std::size_t rows = 0,
+                const std::function<void(std::size_t, std::string&)>& row = {});
+/// Throws the OutputError that writing to a path would throw now, and changes nothing.
+void require_writable(const std::filesystem::path& path);
 
 struct PointReadOptions {
   /// The columns of x, y and z: each a title from the header, or a number from 1. Needed if there are more numeric

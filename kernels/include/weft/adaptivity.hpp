@@ -35,6 +35,8 @@ struct BasicStep {
 };
 using Step = BasicStep<2>;
 
+enum class RegionsIn : std::uint8_t { parameters, physical };
+
 template <int D>
 struct BasicAdaptOptions {
   RefineOptions refinement = {.strategy = Strategy::graded, .halvings = 1};
@@ -46,7 +48,8 @@ struct BasicAdaptOptions {
   std::size_t max_functions = 100'000;
   /// or after this many refinements,
   int max_steps = std::numeric_limits<int>::max();
-  /// or when this returns false. It sees every step, the first included, on the calling thread.
+  /// or when this returns false. It sees every step, the first included, on the calling thread. On a domain it sees
+  /// each patch in turn, with the estimate of them all.
   std::function<bool(const BasicStep<D>&)> progress = {};
   /// Refined at every step as well, whatever the indicators say. The tolerance does not end the loop before they have
   /// been refined once, and points until their elements are a 16,384th of the domain.
@@ -59,6 +62,11 @@ struct BasicAdaptOptions {
   /// For a start that was adapted to earlier data. Before the first step, the graded mesh is coarsened once in each
   /// direction where the indicators are below this share of their mean. From 0, for none, to 1; 0.01 suits most uses.
   double coarsening = 0;
+  /// Without a value, regions are physical where the function takes a Domain, and in the parameters where it takes a
+  /// Space, which on a mapped patch gets a note.
+  std::optional<RegionsIn> regions_in = {};
+  /// More regions, always physical: for a surface in space.
+  std::vector<volume::Region> regions_in_space = {};
 };
 using AdaptOptions = BasicAdaptOptions<2>;
 

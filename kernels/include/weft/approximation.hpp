@@ -40,7 +40,7 @@ struct GridError {
   double rms = 0;
 };
 
-// `spline` has one component and is not rational. `geometry` is as in PoissonProblem.
+// `spline` has one component. `geometry` is as in PoissonProblem.
 
 /// By Gauss quadrature on each element.
 ErrorNorms error_norms(const Spline& spline, const Exact& exact, const std::optional<Spline>& geometry = {});

@@ -1,7 +1,7 @@
 // Linear elasticity of an isotropic solid: a planar domain of unit thickness, or a volume.
 #pragma once
 
-#include <weft/forms.hpp>
+#include <weft/results.hpp>
 
 namespace weft::elasticity {
 
@@ -36,6 +36,8 @@ struct Problem {
   std::vector<Traction> tractions = {};
   /// Or else plane stress. A volume ignores it.
   bool plane_strain = false;
+  /// The strain in each direction that is free of stress: the coefficient of expansion times the change of temperature.
+  Field thermal_strain = 0.0;
 };
 
 struct Stress {
@@ -67,11 +69,19 @@ template <int D>
 std::vector<Stress> stresses(const Domain<D>& domain, const Problem& problem, const Splines<D>& displacement,
                              const std::vector<volume::Point>& points);
 
-/// Half the integral of stress times strain.
+/// Half the integral of stress times strain, less the thermal strain.
 template <int D>
 double energy(const Domain<D>& domain, const Problem& problem, const Splines<D>& displacement);
 
-/// As weft::write_vtu(), with the point data "displacement", "stress" in the order of Stress, and "von_mises".
+/// The point data "displacement", "stress" in the order of Stress, and "von_mises".
+template <int D>
+forms::Derived point_data(const Problem& problem);
+
+/// The von Mises stress, projected in L2 onto the displacement's space on each patch.
+template <int D>
+Splines<D> projected_von_mises(const Domain<D>& domain, const Problem& problem, const Splines<D>& displacement);
+
+/// As weft::write_vtu(), with that point data.
 template <int D>
 void write_vtu(const std::filesystem::path& path, const Domain<D>& domain, const Problem& problem,
                const Splines<D>& displacement);

@@ -1,4 +1,5 @@
-// Your own equation on a domain: unknowns with their constraints, forms, solvers, integrals and the adaptive loop.
+// Forms and conditions, and what lies under <weft/solve.hpp>: unknowns, matrices, solvers, integrals, and the adaptive
+// loop on errors of your own.
 #pragma once
 
 #include <Eigen/SparseCore>
@@ -39,8 +40,9 @@ template <int D>
 class Unknowns {
  public:
   /// Projects the conditions' data. Throws InputError if the spaces do not match on an interface, or if a component of
-  /// a side is fixed twice, and SolverError if the functions are linearly dependent.
-  Unknowns(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<Fixed>& fixed = {}, int components = 1);
+  /// a side is fixed twice, and SolverError if the functions are linearly dependent. `rational` is as in SolveOptions.
+  Unknowns(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<Fixed>& fixed = {}, int components = 1,
+           bool rational = false);
 
   std::size_t size() const;
   /// The function that has these values of the unknowns, and meets the conditions.
@@ -62,11 +64,14 @@ struct BoundaryTerm {
 struct Form {
   Integrand interior = {};
   std::vector<BoundaryTerm> boundary = {};
-  /// Gauss points per direction. 0 takes degree + 2, and more on large elements, as SolveOptions::quadrature does.
+  /// Gauss points per direction. 0 leaves it to SolveOptions::quadrature.
   int quadrature = 0;
   /// Second derivatives of u times those of v need a space without kinks, so any other throws InputError. Set this if
   /// the term is meant element by element, as in a least-squares stabilisation.
   bool allows_kinks = false;
+  /// More interior terms, which vanish for the exact solution, such as upwinding. They take no part in the estimate or
+  /// in the energy.
+  Integrand stabilisation = {};
 };
 
 /// Rows are test functions. What the fixed coefficients add to the left side is taken off the load.
@@ -122,6 +127,18 @@ template <int D>
 double integrate(const Domain<D>& domain, const Spaces<D>& spaces, const Density& density,
                  const std::optional<std::vector<PatchSide>>& sides = {});
 
+/// Over the faces between elements, interfaces included. Each element gets the integral over its own faces, where `own`
+/// is the point on its side, with its outward normal, and `facing` the same point in the neighbour. So a jump is
+/// own(u.d(0)) - facing(u.d(0)).
+template <int D>
+ByElement integrate_faces(const Domain<D>& domain, const Spaces<D>& spaces,
+                          const std::function<double(At own, At facing)>& density);
+
+/// As multipatch::coarsen(), but the integral of each component stays: what an element loses goes to its functions.
+template <int D>
+bool coarsen_keeping_integral(const Domain<D>& domain, Splines<D>& splines, const multipatch::Marks& marks,
+                              int sweeps = 1);
+
 template <int D>
 struct Estimated {
   Solution<D> solution;
@@ -130,8 +147,7 @@ struct Estimated {
 };
 
 /// As weft::adapt(). `compute` gets the last solution on the refined spaces, or at first zero with one component, and
-/// returns a solution on those spaces with any number. The options' regions are physical, and `progress` takes the
-/// place of theirs.
+/// returns a solution on those spaces with any number. `progress` sees all patches at once.
 template <int D>
 Adapted<D> adapt(const Domain<D>& domain, const Spaces<D>& start,
                  const std::type_identity_t<std::function<Estimated<D>(const Spaces<D>&, const Splines<D>&)>>& compute,

@@ -34,20 +34,70 @@ class PointArrays {
     const double* values;
   };
 
+  struct Term {
+    Derivative test;
+    Derivative trial;  // on the left side
+    double* factors;
+  };
+
   virtual ~PointArrays() = default;
-  virtual double* add_left(Derivative test, Derivative trial) = 0;
-  virtual double* add_right(Derivative test) = 0;
-  virtual const double* add_known(const GivenData& given, Derivative part) = 0;
-  virtual volume::Point normal(std::size_t point) = 0;
+  virtual const double* normals(int axis) = 0;
   virtual double size(std::size_t point, const volume::Point* direction) = 0;
+  virtual void note(const char* text) = 0;
+
+  double* left_factors(Derivative test, Derivative trial) {
+    double* const factors = has(test) && has(trial) ? left[test.slot() * right.size() + trial.slot()] : nullptr;
+    return factors != nullptr ? factors : add_left(test, trial);
+  }
+  double* right_factors(Derivative test) {
+    double* const factors = has(test) ? right[test.slot()] : nullptr;
+    return factors != nullptr ? factors : add_right(test);
+  }
+  const double* values_of(const GivenData& given, Derivative part) {
+    for (const Known& each : known) {
+      if (each.given == &given && each.part == part) return each.values;
+    }
+    return add_known(given, part);
+  }
+  const double* coordinates(Axis axis) {
+    reads_place = true;
+    return position[axis];
+  }
+  /// These remove the terms of one side. Their factors last as long as the points.
+  void drop_left() {
+    for (const Term& term : left_terms) left[term.test.slot() * right.size() + term.trial.slot()] = nullptr;
+    left_terms.clear();
+  }
+  void drop_right() {
+    for (const Term& term : right_terms) right[term.test.slot()] = nullptr;
+    right_terms.clear();
+  }
 
   std::size_t count = 0;
   int directions = 0;
+  int degree = 0;
   unsigned components = 0;
+  /// An integrand that reads nothing that varies from point to point is proved to be constant.
+  bool reads_place = false;
   PerAxis<const double*, 3> position;
   std::vector<double*> left;  // [test slot][trial slot]
   std::vector<double*> right;
+  std::vector<Term> left_terms;
+  std::vector<Term> right_terms;
   std::vector<Known> known;
+
+ private:
+  bool has(Derivative part) const { return static_cast<unsigned>(part.component) < components; }
+  virtual double* add_left(Derivative test, Derivative trial) = 0;
+  virtual double* add_right(Derivative test) = 0;
+  virtual const double* add_known(const GivenData& given, Derivative part) = 0;
+};
+
+/// One of the summands of an integrand.
+struct Summand {
+  std::function<void(PointArrays&)> run;
+  /// It has no left side.
+  bool is_load = false;
 };
 
 }  // namespace weft::detail
@@ -112,71 +162,115 @@ class At {
  public:
   At(detail::PointArrays& points, std::size_t index) : points_(&points), index_(index) {}
 
-  double x() const { return points_->position.x[index_]; }
-  double y() const { return points_->position.y[index_]; }
-  double z() const { return points_->position.z[index_]; }
+  double x() const { return points_->coordinates(Axis::x)[index_]; }
+  double y() const { return points_->coordinates(Axis::y)[index_]; }
+  double z() const { return points_->coordinates(Axis::z)[index_]; }
   /// 2 on a planar domain, where derivatives by z are zero, and else 3.
   int directions() const { return points_->directions; }
   /// Of the outward unit normal. Inside the domain it throws InputError.
-  double normal(int axis) const { return axis < 0 || axis > 2 ? 0 : points_->normal(index_)[static_cast<Axis>(axis)]; }
+  double normal(int axis) const { return axis < 0 || axis > 2 ? 0 : points_->normals(axis)[index_]; }
+  /// The lowest degree of the space.
+  int degree() const { return points_->degree; }
   /// The element's longest physical edge, and its length along a direction.
   double size() const { return points_->size(index_, nullptr); }
   double size_along(const volume::Point& direction) const { return points_->size(index_, &direction); }
 
   double operator()(const Given& given) const { return (*this)(given[0]); }
-  double operator()(Given::Selected given) const {
-    for (const detail::PointArrays::Known& known : points_->known) {
-      if (known.given == given.data && known.part == given.part) return known.values[index_];
-    }
-    return points_->add_known(*given.data, given.part)[index_];
-  }
+  double operator()(Given::Selected given) const { return points_->values_of(*given.data, given.part)[index_]; }
 
   /// Adds to the left side of the weak form, which is bilinear.
   void left(Product term) const {
-    const detail::Derivative test = term.test.part;
-    const detail::Derivative trial = term.trial.part;
-    double* const values =
-        has(test) && has(trial) ? points_->left[test.slot() * points_->right.size() + trial.slot()] : nullptr;
-    (values != nullptr ? values : points_->add_left(test, trial))[index_] += term.trial.factor * term.test.factor;
+    points_->left_factors(term.test.part, term.trial.part)[index_] += term.trial.factor * term.test.factor;
   }
   /// Adds to its right side.
-  void right(Test term) const {
-    double* const values = has(term.part) ? points_->right[term.part.slot()] : nullptr;
-    (values != nullptr ? values : points_->add_right(term.part))[index_] += term.factor;
-  }
+  void right(Test term) const { points_->right_factors(term.part)[index_] += term.factor; }
+
+  /// Gives the solution this note, once. The text must stay as it is, as a literal does.
+  void note(const char* text) const { points_->note(text); }
 
  private:
-  bool has(detail::Derivative part) const { return static_cast<unsigned>(part.component) < points_->components; }
-
   detail::PointArrays* points_;
   std::size_t index_;
 };
 
-// Both are called from several threads at a time, and more than once at some points. What they throw reaches the
-// caller, and a term that is not finite becomes an InputError that gives the point.
+/// The points of a few elements, for an integrand that works on arrays. All spans have its size.
+class Batch {
+ public:
+  using Values = std::span<const double>;
 
-/// A callable f(At, Trial u, Test v) that adds the terms of a weak form. The default adds none.
+  explicit Batch(detail::PointArrays& points) : points_(&points) {}
+
+  std::size_t size() const { return points_->count; }
+  At operator[](std::size_t index) const { return {*points_, index}; }
+
+  Values position(Axis axis) const { return {points_->coordinates(axis), size()}; }
+  Values normal(Axis axis) const { return {points_->normals(static_cast<int>(axis)), size()}; }
+  Values operator()(const Given& given) const { return (*this)(given[0]); }
+  Values operator()(Given::Selected given) const { return {points_->values_of(*given.data, given.part), size()}; }
+
+  /// These add a term, times a coefficient at each point.
+  void left(Product term, Values coefficients) const {
+    add(points_->left_factors(term.test.part, term.trial.part), term.trial.factor * term.test.factor, coefficients);
+  }
+  void right(Test term, Values coefficients) const {
+    add(points_->right_factors(term.part), term.factor, coefficients);
+  }
+
+ private:
+  void add(double* factors, double scale, Values coefficients) const {
+    if (coefficients.size() != size()) throw InputError("a term needs one coefficient for each point of the batch");
+    for (std::size_t i = 0; i < coefficients.size(); ++i) factors[i] += scale * coefficients[i];
+  }
+
+  detail::PointArrays* points_;
+};
+
+// The next two are called from several threads at a time, and more than once at some points. What they throw reaches
+// the caller, and a term that is not finite becomes an InputError that gives the point.
+
+/// A callable f(At, Trial u, Test v) that adds the terms of a weak form, or f(At, Test v) for those of a load. Either
+/// may take a Batch in place of the At. The default adds none.
+///
+/// Integrands can be added. A summand that reads no position, normal, size or varying Given is constant, and costs far
+/// less, so keep such terms in their own.
 class Integrand {
  public:
   Integrand() = default;
   template <class F>
   requires std::invocable<const F&, At, Trial, Test> Integrand(F f)
-      : run_([f = std::move(f)](detail::PointArrays& points) {
+      : summands_{{[f = std::move(f)](detail::PointArrays& points) {
           for (std::size_t i = 0; i < points.count; ++i) f(At(points, i), Trial{}, Test{});
-        }) {}
+        }}} {}
+  template <class F>
+  requires(!std::invocable<const F&, At, Trial, Test> && std::invocable<const F&, Batch, Trial, Test>) Integrand(F f)
+      : summands_{{[f = std::move(f)](detail::PointArrays& points) { f(Batch(points), Trial{}, Test{}); }}} {}
+  template <class F>
+  requires(!std::invocable<const F&, At, Trial, Test> &&
+           (std::invocable<const F&, At, Test> || std::invocable<const F&, Batch, Test>)) Integrand(F f)
+      : Integrand([f = std::move(f)](std::conditional_t<std::invocable<const F&, At, Test>, At, Batch> at, Trial,
+                                     Test v) { f(at, v); }) {
+    summands_[0].is_load = true;
+  }
+  explicit Integrand(detail::Summand summand) : summands_{std::move(summand)} {}
 
-  explicit operator bool() const { return static_cast<bool>(run_); }
-  void operator()(detail::PointArrays& points) const { run_(points); }
+  explicit operator bool() const { return !summands_.empty(); }
+  Integrand& operator+=(Integrand other) {
+    for (detail::Summand& summand : other.summands_) summands_.push_back(std::move(summand));
+    return *this;
+  }
+  friend Integrand operator+(Integrand a, Integrand b) { return a += std::move(b); }
+
+  const std::vector<detail::Summand>& summands() const { return summands_; }
 
  private:
-  std::function<void(detail::PointArrays&)> run_;
+  std::vector<detail::Summand> summands_;
 };
 
 /// A callable f(At) that returns the number to be integrated.
 struct Density {
   template <class F>
   requires std::is_invocable_r_v<double, const F&, At> Density(F f)
-      : integrand([f = std::move(f)](At at, Trial, Test v) { at.right(f(at) * v); }) {}
+      : integrand([f = std::move(f)](At at, Test v) { at.right(f(at) * v); }) {}
 
   Integrand integrand;
 };

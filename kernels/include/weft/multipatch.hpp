@@ -15,6 +15,13 @@ template <int D>
 struct DomainData;
 struct DomainAccess;
 struct FieldAccess;
+struct GradedHalvings {
+  /// It has no default, so that other braces stay RefineOptions.
+  struct Count {
+    Count(int given) : value(given) {}
+    int value;
+  } halvings;
+};
 }  // namespace weft::detail
 
 namespace weft::multipatch {
@@ -26,6 +33,12 @@ struct PatchSide {
   bool operator==(const PatchSide&) const = default;
   bool operator<(const PatchSide& other) const { return std::pair(patch, side) < std::pair(other.patch, other.side); }
 };
+
+inline constexpr std::array<std::string_view, 6> side_names{"left", "right", "bottom", "top", "back", "front"};
+/// As in messages and in the command, such as "0.left".
+inline std::string name_of(PatchSide side) {
+  return std::to_string(side.patch) + '.' + std::string(side_names.at(static_cast<std::size_t>(side.side)));
+}
 
 /// Two sides that meet. On one patch they are a seam.
 using Interface = std::pair<PatchSide, PatchSide>;
@@ -43,6 +56,18 @@ class Domain {
   /// As read_splines(), with the interfaces that the file lists, if it does.
   static Domain read(const std::filesystem::path& path, const SplineReadOptions& options = {});
 
+  /// The same for a file that has been read. Its notes are not repeated.
+  static Domain of(const AnySplines& file);
+  /// Patches that are not joined, so that all their sides are boundary. Only their maps are checked.
+  static Domain unjoined(std::vector<BasicSpline<D>> patches);
+
+  /// With each pair of boundary sides joined. Throws InputError unless they are a translation apart.
+  Domain with_periodic(const std::vector<Interface>& sides) const;
+  /// Without the interfaces that have one of these sides.
+  Domain cut_along(const std::vector<PatchSide>& sides) const;
+
+  /// 2 for a planar domain, and else 3.
+  int directions() const;
   const std::vector<BasicSpline<D>>& patches() const;
   // Each side is in one of these three.
   const std::vector<Interface>& interfaces() const;
@@ -54,6 +79,9 @@ class Domain {
 
  private:
   friend struct detail::DomainAccess;
+  Domain(std::shared_ptr<const detail::DomainData<D>> data, const detail::DomainAccess& /*tag*/)
+      : data_(std::move(data)) {}
+
   std::shared_ptr<const detail::DomainData<D>> data_;
 };
 
@@ -73,11 +101,27 @@ Spaces<D> solution_spaces(const Domain<D>& domain, DegreeIn<D> degree, PerAxis<s
 template <int D, int E>
 Marks mark_functions(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<BasicRegion<E>>& regions);
 
+/// The elements themselves.
+template <int D, int E>
+Marks mark_elements(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<BasicRegion<E>>& regions);
+
 /// As weft::refine(), and then whatever else makes both sides of each interface match. `patches` is a list of spaces or
 /// of splines. Volumes need the graded strategy, unless all is marked.
 template <int D, class Patch>
 void refine(const Domain<D>& domain, std::vector<Patch>& patches, const Marks& marks,
             const RefineOptions& options = {.strategy = Strategy::graded});
+/// These take the options {.halvings = n}, which would otherwise lose the graded strategy that they are for.
+void refine(const Domain<2>& domain, Spaces<2>& patches, const Marks& marks, detail::GradedHalvings options);
+void refine(const Domain<3>& domain, Spaces<3>& patches, const Marks& marks, detail::GradedHalvings options);
+void refine(const Domain<2>& domain, Splines<2>& patches, const Marks& marks, detail::GradedHalvings options);
+void refine(const Domain<3>& domain, Splines<3>& patches, const Marks& marks, detail::GradedHalvings options);
+/// The same as weft::refine_elements().
+template <int D, class Patch>
+void refine_elements(const Domain<D>& domain, std::vector<Patch>& patches, const Marks& marks,
+                     const RefineOptions& options);
+/// Makes the interfaces of surfaces match after insert_lines(), and with the N2S2 strategy repairs them.
+template <int D, class Patch>
+void conform(const Domain<D>& domain, std::vector<Patch>& patches, const RefineOptions& options);
 /// As weft::coarsen(). Cuts stay where the facing side needs them, and splines come out continuous.
 template <int D, class Patch>
 bool coarsen(const Domain<D>& domain, std::vector<Patch>& patches, const Marks& marks, int sweeps = 1);
@@ -88,6 +132,20 @@ bool coarsen(const Domain<D>& domain, std::vector<Patch>& patches, const Marks& 
 template <int D>
 std::vector<double> evaluate(const Domain<D>& domain, const Splines<D>& splines,
                              const std::vector<volume::Point>& points, bool gradient = false);
+
+/// A point of a domain, by its parameters.
+template <int D>
+struct Place {
+  std::size_t patch = 0;
+  PointIn<D> parameter;
+};
+/// Takes points as evaluate() does.
+template <int D>
+std::vector<Place<D>> locate(const Domain<D>& domain, const std::vector<volume::Point>& points);
+/// As weft::evaluate(), with derivatives by the domain's directions(): up to order 8, or 1 on a surface in space.
+template <int D>
+std::vector<double> evaluate_at(const Domain<D>& domain, const Splines<D>& splines, const std::vector<Place<D>>& places,
+                                int order = 0);
 
 /// Where a Field is sampled. The outward unit normal is given on the boundary only, and is empty elsewhere.
 struct Points {
@@ -179,7 +237,7 @@ template <int D>
 Solution<D> solve(const Domain<D>& domain, const Spaces<D>& spaces, const PoissonProblem& problem,
                   const SolveOptions& options = {});
 
-/// As weft::adapt_poisson(). The options' regions are physical, and `progress` takes the place of theirs.
+/// As weft::adapt_poisson(). `progress` sees all patches at once.
 template <int D>
 Adapted<D> adapt_poisson(const Domain<D>& domain, const Spaces<D>& start, const PoissonProblem& problem,
                          const BasicAdaptOptions<D>& options = {}, const SolveOptions& solve_options = {},
@@ -190,7 +248,8 @@ template <int D>
 ErrorNorms error_norms(const Domain<D>& domain, const Splines<D>& splines, const std::vector<Field>& exact,
                        bool up_to_constant = false);
 
-/// The integral of a du/dn over these sides, with the outward normal n.
+/// The integral of a du/dn over these sides, with the outward normal n, from the gradient. forms::measure() is far more
+/// accurate.
 template <int D>
 double flux(const Domain<D>& domain, const Splines<D>& solution, const std::vector<PatchSide>& sides,
             const Field& diffusion = 1.0);

@@ -44,6 +44,20 @@ void write_svg(const std::filesystem::path& path, const std::vector<View>& views
 /// data "patch", "element" and "functions". Large elements with a field or a geometry are cut into several cells.
 void write_vtu(const std::filesystem::path& path, const std::vector<View>& views);
 
+/// Lines with markers on logarithmic axes, as for a study of convergence.
+struct Chart {
+  struct Series {
+    std::string name;
+    /// Those that are not positive are left out.
+    std::vector<Point> points;
+  };
+
+  std::string title;
+  PerAxis<std::string> labels;
+  std::vector<Series> series;
+};
+void write_chart(const std::filesystem::path& path, const Chart& chart);
+
 namespace volume {
 
 /// Its geometry has three components.

@@ -77,8 +77,8 @@ enum class Solver : std::uint8_t {
 struct SolveOptions {
   Solver solver = Solver::cholmod;
   /// Gauss points per direction on each element. 0 takes degree + 1, one more with a geometry or a variable
-  /// coefficient, and more on large elements, so that the data are sampled 384 times across 4 or more cells (96 times
-  /// in a volume). Without a geometry, a matrix of constant diffusion and reaction is always integrated exactly.
+  /// coefficient, and on large elements what the map and the data need; elements with rough data are cut into boxes.
+  /// Without a geometry, a matrix of constant diffusion and reaction is always integrated exactly.
   int quadrature = 0;
   /// Iterative solvers stop at this residual, or else throw SolverError. It is relative to the right-hand side, less
   /// the part that a constant solution would give.
@@ -86,7 +86,17 @@ struct SolveOptions {
   int max_iterations = 1000;
   /// Their starting point: a coefficient for each function, or nothing.
   std::span<const double> guess = {};
+  /// Whether the basis is divided by the weight of a NURBS geometry. Only then are linear fields and rigid motions in
+  /// the space, and the result is a rational spline, with homogeneous coefficients. Without a value, yes for a
+  /// forms::Equation, and no for the functions that take a problem.
+  std::optional<bool> rational = {};
+  /// How often the data are sampled across the domain in each direction, in search of what Gauss points miss. 0 takes
+  /// 384, or 96 in a volume. Sides are sampled 8 times as often, or twice in a volume.
+  std::size_t resolution = 0;
 };
+
+/// The BLAS normally gets no more threads than the host gave it. A program that started it with one allows more here.
+void allow_blas_threads(int most);
 
 /// Wall-clock seconds. For iterative solvers `analyze` is the search for levels, and `factorize` the set-up of the
 /// preconditioner.

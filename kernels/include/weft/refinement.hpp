@@ -60,6 +60,10 @@ void make_n2s(Refinable target, Expansion expansion = Expansion::ordered);
 /// graded.
 bool coarsen(Refinable target, const std::vector<Id>& functions, int sweeps = 1);
 
+/// Throws LimitError if a space of that many functions would pass the limit or the memory, as `strategy` stores it.
+template <int D>
+void require_room_for(double functions, DegreeIn<D> degree, Strategy strategy);
+
 namespace volume {
 void refine(Refinable target, const std::vector<Id>& functions, const RefineOptions& options = {});
 void refine_elements(Refinable target, const std::vector<Id>& elements, const RefineOptions& options = {});

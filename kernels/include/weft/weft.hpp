@@ -4,6 +4,7 @@
 #include <weft/adaptivity.hpp>
 #include <weft/approximation.hpp>
 #include <weft/elasticity.hpp>
+#include <weft/equations.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 #include <weft/field.hpp>
@@ -19,6 +20,8 @@
 #include <weft/pictures.hpp>
 #include <weft/poisson.hpp>
 #include <weft/refinement.hpp>
+#include <weft/results.hpp>
+#include <weft/solve.hpp>
 #include <weft/space.hpp>
 #include <weft/spline.hpp>
 #include <weft/threads.hpp>

@@ -1,0 +1,100 @@
+#include "kernels/algebra/accuracy.hpp"
+
+#include <cmath>
+
+#include <weft/detail/boxes.hpp>
+
+#include "kernels/algebra/sparse_rows.hpp"
+
+namespace weft::detail {
+namespace {
+
+Interval range_of_sizes(std::span<const double> values) {
+  const auto in_part = [&](std::size_t begin, std::size_t end) {
+    Interval range = empty_interval;
+    for (std::size_t i = begin; i < end; ++i) range = hull(range, {std::abs(values[i]), std::abs(values[i])});
+    return range;
+  };
+  return parallel_reduce(values.size(), light_grain, empty_interval, in_part,
+                         [](Interval a, Interval b) { return hull(a, b); });
+}
+
+/// Then sums over the rows see only the stiff ones.
+bool has_high_contrast(std::span<const double> diagonal) {
+  const Interval range = range_of_sizes(diagonal);
+  return range.hi > 1e6 * range.lo;
+}
+
+void add_to_all(std::span<double> x, double constant) {
+  parallel_each(x.size(), light_grain, [&](std::size_t i) { x[i] += constant; });
+}
+
+}  // namespace
+
+Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std::span<const double> load,
+                 std::span<double> x, double tolerance, std::optional<double> goal) {
+  const std::size_t size = x.size();
+  if (size == 0) return {};
+  Buffer<double> rest(size);
+  solver.multiply(filled(size, 1.0), rest);
+  const double squared = dot(rest, rest);
+  const double offset = squared > 0 ? dot(rest, load) / squared : 0;
+  parallel_each(size, light_grain, [&](std::size_t i) { rest[i] = load[i] - offset * rest[i]; });
+  add_to_all(x, -offset);
+  const auto residual_of_x = [&] {
+    Buffer<double> residual(size);
+    solver.multiply(x, residual);
+    parallel_each(size, light_grain, [&](std::size_t i) { residual[i] = rest[i] - residual[i]; });
+    return residual;
+  };
+  if (const Buffer<double> residual = residual_of_x(); dot(residual, residual) > dot(rest, rest)) {
+    std::fill(x.begin(), x.end(), 0.0);  // the constant is the better guess
+  }
+  Iterated result{solver.solve(Buffer<double>(rest), x, tolerance), 0};
+
+  // The energy of a correction is the error before it, and so bounds the error after it.
+  const auto correct = [&](double reduction) {
+    const Buffer<double> residual = residual_of_x();
+    Buffer<double> correction = filled(size, 0.0);
+    result.iterations += solver.solve(residual, correction, reduction);
+    parallel_each(size, light_grain, [&](std::size_t i) { x[i] += correction[i]; });
+    return std::sqrt(std::abs(dot(correction, residual)));
+  };
+  const bool has_contrast = has_high_contrast(diagonal);
+  if (has_contrast) correct(tolerance);
+  // A residual shows little of a smooth error, and a loose tolerance leaves such errors.
+  const bool is_loose = tolerance > 1e-8;
+  const double reduction = is_loose ? 1e-4 : 1e-2;
+  if (goal) {
+    // On a benign system the solve's own last iterations serve as the correction, if they were far below the goal.
+    const std::optional<double> change = has_contrast || is_loose ? std::nullopt : solver.last_change(reduction);
+    result.remainder = change && *change <= *goal / 10 ? *change : correct(reduction);
+  }
+  constexpr int most_corrections = 4;  // by then only rounding is left
+  for (int round = 1; goal && round < most_corrections && result.remainder > *goal; ++round)
+    result.remainder = correct(reduction);
+  add_to_all(x, offset);
+  return result;
+}
+
+Rounding rounding_effect(std::span<const double> diagonal, std::span<const double> load, std::span<const double> x,
+                         std::optional<double> goal, FunctionRef<void(std::span<double>)> invert) {
+  const auto slip = [&](std::size_t i) {
+    return 4 * std::numeric_limits<double>::epsilon() * std::abs(diagonal[i] * x[i]);
+  };
+  const double energy = std::abs(dot(x, load));
+  if (!(energy > 0) || !std::isfinite(energy)) return {};
+  // Testing the slips with the solution alone gives too little, but seldom by more than a hundred times.
+  const auto work =
+      parallel_sum<double>(x.size(), light_grain, [&](std::size_t i) { return slip(i) * std::abs(x[i]); });
+  const Rounding rough{work / std::sqrt(energy), work / energy};
+  if (rough.share < 1e-8 && (!goal || rough.energy < 1e-2 * *goal) && !has_high_contrast(diagonal)) return rough;
+
+  Buffer<double> change(x.size());
+  parallel_each(x.size(), light_grain, [&](std::size_t i) { change[i] = slip(i); });
+  invert(change);
+  const auto squared = parallel_sum<double>(x.size(), light_grain, [&](std::size_t i) { return slip(i) * change[i]; });
+  return {std::sqrt(std::abs(squared)), range_of_sizes(change).hi / range_of_sizes(x).hi};
+}
+
+}  // namespace weft::detail

@@ -1,0 +1,80 @@
+// What a solve on a fixed mesh says of a model that the mesh may serve badly. The form tells whether there is a risk,
+// and only then does the estimate tell whether it has struck.
+#include "kernels/estimation/estimator.hpp"
+#include "kernels/operators/integrals.hpp"
+
+namespace weft {
+namespace detail {
+namespace {
+
+/// Why a solid may lock on these spaces, or nothing.
+template <int D>
+std::string risk_of_locking(const DiscreteForm<D>& form) {
+  const PrincipalPart principal = form.components() == D ? principal_part(form) : PrincipalPart{};
+  for (std::size_t i = 0; i < form.patches().size() && principal.is_solid; ++i) {
+    const PatchOf<D> patch = form.patches()[i];
+    const int degree = smallest_of(patch.space.degree);
+    // These are Poisson ratios of 0.45 and 0.49.
+    if (principal.contrast > (degree == 1 ? 10.9 : 50.9)) return "the material is nearly incompressible";
+    if (degree > 2) continue;
+    const PointIn<D> lengths = extent_of(patch.mapping, patch.space.domain).mean;
+    const auto is_long = [&](Id id) {
+      return !on_all_axes<D>([&](Axis axis) {
+        const double length =
+            patch.space.element(id)[axis].length() / patch.space.domain[axis].length() * lengths[axis];
+        return length <= (degree == 1 ? 0.4 : 3.5) * smallest_of(lengths);
+      });
+    };
+    if (!parallel_select<Id>(patch.space.element_count(), light_grain, is_long).empty())
+      return "the elements are long beside the body's thickness";
+  }
+  return {};
+}
+
+}  // namespace
+
+template <int D>
+multipatch::Solution<D> solve_and_review(const Problem<D>& problem, const multipatch::Spaces<D>& spaces,
+                                         const SolveOptions& options) {
+  Solved<D> solved = solve_problem(problem, spaces, options);
+  const std::string risk = risk_of_locking(*solved.form);
+  const bool may_resonate = solved.sensitivity > 2 && solved.sensitivity <= 100;
+  if ((risk.empty() && !may_resonate) || solved.form->traits().is_fourth_order) return std::move(solved.solution);
+  const multipatch::Splines<D>& splines = solved.solution.splines;
+  Estimator<D> estimator(spaces, problem, options);
+  estimator.may_solve = false;
+  double squared_share = HUGE_VAL;
+  try {
+    squared_share = std::pow(estimator.assess(splines, *solved.form).total, 2) /
+                    total_of(energies_of(problem.form_at(splines), problem.mappings, splines));
+  } catch (const InputError&) {
+    // A form without an estimate keeps its warnings.
+  }
+  if (!risk.empty() && squared_share > 0.04)
+    solved.solution.notes.push_back(join("the solution may suffer from locking, and be far too stiff, since ", risk,
+                                         "; raise the degree, or refine by the error"));
+  // An eigenvalue is off by the squared share of its mode's error, which the estimate overstates about that often.
+  constexpr double overstatement = 6;
+  if (may_resonate && solved.sensitivity * squared_share / overstatement > 0.05)
+    solved.solution.notes.emplace_back(
+        "the negative reaction is near an eigenvalue, and this mesh is too coarse to tell how near, so the solution "
+        "depends on the mesh; refine by the error to settle the resonance");
+  return std::move(solved.solution);
+}
+
+WEFT_IN_BOTH_DIMENSIONS(solve_and_review);
+
+}  // namespace detail
+
+namespace forms {
+
+template <std::same_as<Equation> E, int D>
+Solution<D> solve(const E& equation, const Domain<D>& domain, const Spaces<D>& spaces, const SolveOptions& options) {
+  return detail::solve_and_review<D>({equation, domain}, spaces, options);
+}
+
+template Solution<2> solve(const Equation&, const Domain<2>&, const Spaces<2>&, const SolveOptions&);
+template Solution<3> solve(const Equation&, const Domain<3>&, const Spaces<3>&, const SolveOptions&);
+
+}  // namespace forms
+}  // namespace weft

@@ -1,0 +1,318 @@
+#include "kernels/forms/galerkin_system.hpp"
+
+#include <Eigen/LU>
+#include <algorithm>
+#include <numeric>
+
+#include "kernels/algebra/distributed.hpp"
+#include "kernels/operators/principal_part.hpp"
+#include "kernels/unknowns/anchors.hpp"
+
+namespace weft::detail {
+namespace {
+
+/// Where the derivatives of the functions jump, or nothing.
+template <int D>
+std::string kinks_of(const Layout<D>& layout) {
+  if (!layout.topology().joints.empty()) return "at the interfaces and seams";
+  for (std::size_t i = 0; i < layout.spaces().size(); ++i) {
+    const SpaceData<D>& space = layout.spaces()[i];
+    for (const Axis axis : axes<D>) {
+      if (space.degree[axis] == 1) return "at degree 1";
+      const auto lines = multiple_lines(space, axis, space.degree[axis]);
+      if (!lines.empty()) return join("at the multiple knot ", axis, " = ", lines[0].at, " of patch ", i);
+    }
+  }
+  return {};
+}
+
+/// The functions with which the left side sees a constant in one component of u.
+template <int D>
+Buffer<Id> functions_that_see_constant(const Layout<D>& layout, const DiscreteForm<D>& form, int component) {
+  const auto on_constant = [component](PointArrays& points) {
+    points.drop_right();
+    for (const PointArrays::Term& term : points.left_terms) {
+      if (term.trial == Derivative{component, 0})
+        std::copy_n(term.factors, points.count, points.right_factors(term.test));
+    }
+    points.drop_left();
+  };
+  const Layout<D> all(layout.patches(), layout.topology(), FixedSides<D>(layout.components()));
+  const Buffer<double> response = form.changed([&](std::size_t, PatchTerm<D> term, std::vector<PatchTerm<D>>& terms) {
+                                        if (term.summand.is_load) return;
+                                        term.summand = edited(term.summand, true, on_constant);
+                                        terms.push_back(std::move(term));
+                                      })
+                                      .load(all.numbering());
+  double largest = 0;
+  for (const double value : response) largest = std::max(largest, std::abs(value));
+  return parallel_select<Id>(layout.spaces().function_count(), light_grain, [&](Id id) {
+    for (int c = 0; c < layout.components(); ++c) {
+      if (layout.numbering().unknown(id, c) != no_id &&
+          std::abs(response[all.numbering().unknown(id, c)]) > 1e-12 * largest)
+        return true;
+    }
+    return false;
+  });
+}
+
+/// Of the factor of v in one component: inside, on the sides, and of its size on both.
+template <int D>
+std::array<double, 3> load_integrals(const DiscreteForm<D>& form, int component) {
+  std::array<double, 3> sums{};
+  for (std::size_t patch = 0; patch < form.patches().size(); ++patch) {
+    for (std::size_t k = 0; k < 2 * form.terms(patch).size(); ++k) {
+      PatchTerm<D> term = form.terms(patch)[k / 2];
+      if (term.is_separable) continue;
+      term.summand = edited(term.summand, true, [&](PointArrays& points) {
+        for (double& value : std::span(points.right_factors({component, 0}), k % 2 * points.count))
+          value = std::abs(value);
+      });
+      Buffer<double> parts = filled(std::size_t{form.patches().spaces[patch].element_count()} * form.components(), 0.0);
+      integrate_term<D>(form.patches()[patch], term, form.components(), parts);
+      for (std::size_t i = component; i < parts.size(); i += form.components())
+        sums[k % 2 == 1 ? 2 : term.side ? 1 : 0] += parts[i];
+    }
+  }
+  return sums;
+}
+
+double sum_where(std::span<const double> values, std::span<const double> masses) {
+  return parallel_sum<double>(values.size(), light_grain,
+                              [&](std::size_t i) { return masses[i] != 0 ? values[i] : 0; });
+}
+
+void add_where(std::span<double> values, std::span<const double> masses, double constant) {
+  parallel_each(values.size(), light_grain, [&](std::size_t i) { values[i] += masses[i] != 0 ? constant : 0; });
+}
+
+void add_multiple(std::span<double> values, double factor, std::span<const double> others) {
+  parallel_each(values.size(), light_grain, [&](std::size_t i) { values[i] += factor * others[i]; });
+}
+
+}  // namespace
+
+template <int D>
+void require_no_kinks(const Layout<D>& layout, const DiscreteForm<D>& form) {
+  const std::string kinks = form.traits().is_fourth_order ? kinks_of(layout) : "";
+  if (!kinks.empty())
+    fail<InputError>("the form multiplies second derivatives of u and v, but the space has kinks ", kinks,
+                     "; use one smooth patch, or set Form::allows_kinks if the term is meant element by element");
+}
+
+template <int D>
+GalerkinSystem<D>::GalerkinSystem(const Layout<D>& layout, const DiscreteForm<D>& form, const SolveOptions& options,
+                                  bool allows_kinks, const Problem<D>* problem)
+    : layout_(layout), form_(form), options_(options), allows_kinks_(allows_kinks), problem_(problem) {
+  if (problem != nullptr) find_constraints(*problem);
+  try {
+    system_.emplace(
+        layout, [&](std::size_t first, std::size_t last) { return assemble(first, last); }, options);
+  } catch (const IndefiniteError& error) {
+    explain(error);
+  }
+  load_ = system_->take_load();
+  if (problem != nullptr) add_point_loads(*problem, layout, load_);
+}
+
+template <int D>
+void GalerkinSystem<D>::find_constraints(const Problem<D>& problem) {
+  const int count = layout_.components();
+  if (count == D && !data_of(problem.domain).is_periodic && std::ranges::count(problem.means, forms::Mean::any) == D &&
+      principal_part(form_).is_solid) {
+    try {
+      return require_no_rigid_motion(layout_);
+    } catch (const InputError&) {
+      if (on_all_axes<D>(
+              [&](Axis axis) { return functions_that_see_constant(layout_, form_, static_cast<int>(axis)).empty(); }))
+        throw;
+    }
+  }
+  for (int c = 0; c < count; ++c) {
+    Buffer<Id> anchors(layout_.fixed_functions(c));
+    if (anchors.empty() || !loose_part(layout_, anchors).empty())
+      anchors.append(functions_that_see_constant(layout_, form_, c));
+    if (const std::string loose = loose_part(layout_, anchors); !loose.empty())
+      fail<SolverError>("the system is singular: ", loose, ", which has no Dirichlet side");
+    if (anchors.empty() && problem.means[c] == forms::Mean::any)
+      fail<SolverError>("the system is singular: any constant can be added to ",
+                        count > 1 ? join("component ", c) : "u", "; give a Dirichlet side, a Robin side or a reaction");
+    if (anchors.empty() || problem.means[c] == forms::Mean::zero) add_constraint(c, anchors.empty());
+  }
+}
+
+template <int D>
+void GalerkinSystem<D>::add_constraint(int component, bool is_free) {
+  const Numbering& numbering = layout_.numbering();
+  if (layout_.size() == 0) throw SolverError("the conditions fix every function, so the mean cannot be chosen");
+  const Layout<D> all(layout_.patches(), {}, FixedSides<D>(1));
+  const Buffer<double> masses =
+      DiscreteForm<D>(layout_.patches(), {[](forms::At at, forms::Test v) { at.right(v); }}, 1, {})
+          .load(all.numbering());
+  Constraint constraint{component, is_free, numbering.unknown(numbering.functions[0], component),
+                        filled(layout_.size(), 0.0)};
+  for (Id id = 0; id < masses.size(); ++id) {
+    const double mass = masses[all.numbering().index[id]];
+    const Id unknown = numbering.unknown(id, component);
+    if (unknown != no_id) constraint.masses[unknown] += mass;
+    if (unknown == no_id)
+      constraint.fixed_integral += mass * numbering.fixed[std::size_t{id} * layout_.components() + component];
+  }
+  constraints_.push_back(std::move(constraint));
+}
+
+template <int D>
+AssembledRows GalerkinSystem<D>::assemble(std::size_t first, std::size_t last) const {
+  AssembledRows rows = form_.assemble(layout_.numbering(), first, last);
+  if (!allows_kinks_) require_no_kinks(layout_, form_);
+  // Nothing is known to hold the solution of a bare form.
+  if (problem_ == nullptr && rows.kind == MatrixKind::definite) rows.kind = MatrixKind::symmetric;
+  if (problem_ != nullptr && problem_->must_be_definite) rows.kind = MatrixKind::definite;
+  SparseRows& matrix = rows.system.matrix;
+  for (const Constraint& constraint : constraints_) {
+    if (!constraint.is_free || first > 0 || last == 0) continue;
+    const Row row = matrix[constraint.unknown];
+    const auto place =
+        std::find(row.columns, row.columns + row.size, static_cast<int>(constraint.unknown)) - matrix.columns.data();
+    matrix.values[place] += matrix.values[place] != 0
+                                ? matrix.values[place]
+                                : -std::sqrt(std::inner_product(row.values, row.values + row.size, row.values, 0.0));
+  }
+  return rows;
+}
+
+template <int D>
+PreparedSystem::Result GalerkinSystem<D>::solve(Buffer<double> load, Buffer<double> guess,
+                                                std::optional<double> goal) try {
+  PreparedSystem& system = system_.value();
+  multipliers_.assign(constraints_.size(), 0);
+  std::vector<std::size_t> open;  // whose multipliers are still to be found
+  for (std::size_t k = 0; k < constraints_.size(); ++k) {
+    const Constraint& own = constraints_[k];
+    if (!own.is_free || system.kind() == MatrixKind::general) open.push_back(k);
+    if (!own.is_free) continue;
+    multipliers_[k] = sum_where(load, own.masses) / total_of(own.masses);
+    add_multiple(load, -multipliers_[k], own.masses);
+    if (!guess.empty()) add_where(guess, own.masses, -guess[own.unknown]);
+  }
+  PreparedSystem::Result result = system.solve(load, guess, goal);
+  const auto size = static_cast<Eigen::Index>(open.size());
+  Eigen::MatrixXd responses(size, size);
+  Eigen::VectorXd misfits(size);
+  std::vector<Buffer<double>> shapes;
+  const auto misfit = [&](Eigen::Index i, const Buffer<double>& x) {
+    const Constraint& own = constraints_[open[i]];
+    return own.is_free ? x[own.unknown] : dot(own.masses, x);
+  };
+  for (Eigen::Index j = 0; j < size; ++j) {
+    shapes.push_back(system.solve(constraints_[open[j]].masses, {}).unknowns);
+    misfits[j] = misfit(j, result.unknowns) + constraints_[open[j]].fixed_integral;
+    for (Eigen::Index i = 0; i < size; ++i) responses(i, j) = misfit(i, shapes[j]);
+  }
+  if (size > 0) misfits = responses.partialPivLu().solve(misfits).eval();
+  for (Eigen::Index j = 0; j < size; ++j) {
+    multipliers_[open[j]] += misfits[j];
+    add_multiple(result.unknowns, -misfits[j], shapes[j]);
+  }
+  for (const Constraint& own : constraints_) {
+    if (own.is_free) add_where(result.unknowns, own.masses, -dot(own.masses, result.unknowns) / total_of(own.masses));
+  }
+  return result;
+} catch (const IndefiniteError& error) {
+  explain(error);
+}
+
+/// A solution exists only if source and flux cancel. What quadrature leaves of their sum was taken off the source.
+template <int D>
+void GalerkinSystem<D>::check_balance(const Constraint& constraint) {
+  constexpr double unremarkable = 1e-6;
+  constexpr double tolerable = 1e-3;
+  const double shift = multipliers_[&constraint - constraints_.data()];
+  const auto [source, flux, size] = load_integrals(form_, constraint.component);
+  const double share = std::abs(shift) * total_of(constraint.masses) /
+                       std::max(size, parallel_sum<double>(load_.size(), light_grain,
+                                                           [&](std::size_t i) { return std::abs(load_[i]); }));
+  if (!(share > unremarkable)) return;
+  const std::string integrals =
+      join("the integrals of the source (", Rounded{source, 6}, ") and of the flux (", Rounded{flux, 6}, ')');
+  const bool is_asked = problem_->means[constraint.component] == forms::Mean::zero;
+  if (share > tolerable && !is_asked)
+    fail<ImbalanceError>("the pure Neumann problem has no solution: ",
+                         layout_.topology().empty() ? "" : "no boundary has a Dirichlet condition, so ", integrals,
+                         " must add up to zero");
+  notes_.push_back(join(is_asked ? "the mean is to be zero" : integrals + " do not quite add up to zero", ", so ",
+                        Rounded{shift}, " was taken off the source everywhere"));
+}
+
+/// One step of inverse iteration, in which the mass is the negative part of the reaction.
+template <int D>
+double GalerkinSystem<D>::sensitivity_of(const multipatch::Splines<D>& splines, std::span<const double> unknowns) {
+  const auto negative_part = [given = forms::Given(splines)](PointArrays& points) {
+    points.drop_right();
+    for (const PointArrays::Term& term : points.left_terms) {
+      const bool counts = term.test == term.trial && term.test.derivative == 0;
+      for (double& factor : std::span(term.factors, points.count)) factor = counts ? std::min(factor, 0.0) : 0;
+    }
+    apply_left(points, given, 1);
+    points.drop_left();
+  };
+  const DiscreteForm<D> mass = form_.changed([&](std::size_t, PatchTerm<D> term, std::vector<PatchTerm<D>>& terms) {
+    if (term.summand.is_load || term.is_stabilisation) return;
+    term.summand = edited(term.summand, true, negative_part);
+    terms.push_back(std::move(term));
+  });
+  const Buffer<double> change = solve(mass.load(layout_.numbering())).unknowns;
+  return dot(unknowns, unknowns) > 0 ? std::sqrt(dot(change, change) / dot(unknowns, unknowns)) : 0;
+}
+
+template <int D>
+Solved<D> GalerkinSystem<D>::solution(std::optional<double> goal) {
+  const PreparedSystem::Result result =
+      solve(constraints_.empty() ? std::move(load_) : Buffer<double>(load_), guess_of(options_, layout_), goal);
+  for (const Constraint& constraint : constraints_) check_balance(constraint);
+  const bool is_free = std::ranges::any_of(constraints_, &Constraint::is_free);
+  Solved<D> solved{{layout_.splines(result.unknowns), result.iterated.iterations, is_free, system_.value().seconds(),
+                    layout_.patches().notes},
+                   {},
+                   form_.traits().may_lack_coercivity(),
+                   result.iterated.remainder,
+                   result.rounding.energy};
+  std::vector<std::string>& notes = solved.solution.notes;
+  for (const std::vector<std::string>& more : {notes_, form_.notes()})
+    notes.insert(notes.end(), more.begin(), more.end());
+  system_.value().add_notes(result, notes);
+  // Under PETSc a rank knows only its own rows' terms, so all ranks go by what they agreed on.
+  if (options_.solver == Solver::petsc) solved.may_lack_coercivity = any_rank(solved.may_lack_coercivity);
+  if (options_.solver == Solver::petsc ? any_rank(form_.traits().has_negative_reaction)
+                                       : form_.traits().has_negative_reaction.load())
+    solved.sensitivity = sensitivity_of(solved.solution.splines, result.unknowns);
+  if (solved.sensitivity > 100)
+    notes.push_back(join("this is next to a resonance: the negative reaction is within ",
+                         Rounded{100 / solved.sensitivity, 2},
+                         " % of an eigenvalue, so the solution depends strongly on the mesh and on the data"));
+  return solved;
+}
+
+template <int D>
+void GalerkinSystem<D>::explain(const Error& error) const {
+  for (std::size_t i = 0; i < layout_.spaces().size() && options_.quadrature > 0; ++i) {
+    if (options_.quadrature <= largest_of(layout_.spaces()[i].degree))
+      fail<SolverError>(error.what(), ": the quadrature has too few points; take more than the degree");
+  }
+  const FormTraits& traits = form_.traits();
+  const char* const cause =
+      problem_ == nullptr     ? "the form, with its conditions, does not determine the solution"
+      : traits.is_unsymmetric ? "with advection, give u where the flow enters; else the reaction may meet an eigenvalue"
+      : !traits.has_negative_reaction ? "the coefficients or the elements' shapes differ by more than the digits of a "
+                                        "double, or the conditions do not determine the solution"
+      : problem_->must_be_definite    ? "the reaction coefficient is too negative; it must stay above minus the lowest "
+                                        "eigenvalue, unless the problem is solved on a Domain"
+                                      : "the negative reaction or Robin coefficient meets an eigenvalue";
+  fail<SolverError>(error.what(), ": ", cause);
+}
+
+template class GalerkinSystem<2>;
+template class GalerkinSystem<3>;
+WEFT_IN_BOTH_DIMENSIONS(require_no_kinks);
+
+}  // namespace weft::detail

@@ -1,0 +1,201 @@
+#include "kernels/forms/prepared_system.hpp"
+
+#include <cmath>
+
+#include <weft/threads.hpp>
+
+#include "kernels/algebra/bicgstab.hpp"
+#include "kernels/forms/whole_blocks.hpp"
+#include "kernels/multilevel/dissection.hpp"
+
+namespace weft::detail {
+
+namespace {
+
+/// Of the images of the Greville points, for the indices from `first` to before `last`.
+template <int D>
+std::vector<double> positions_of(const Layout<D>& layout, std::size_t first, std::size_t last) {
+  const PatchSpaces<D>& spaces = layout.spaces();
+  std::vector<double> positions;
+  for (std::size_t index = first; index < last;) {
+    const std::size_t patch = spaces.patch_of(layout.numbering().functions[index]);
+    std::vector<PointIn<D>> points;
+    for (; index < last && spaces.patch_of(layout.numbering().functions[index]) == patch; ++index)
+      points.push_back(
+          spaces.space(patch).greville(layout.numbering().functions[index] - spaces.first_function(patch)));
+    for (const Jet<D>& jet : jets_at(layout.mappings()[patch].get(), points, 0)) {
+      const Extent<D> extent = extent_of(layout.mappings()[0].get(), spaces[0].domain);
+      for (const Axis axis : axes<D>) positions.push_back((jet.position[axis] - extent.bounds[axis].lo) / extent.width);
+    }
+  }
+  return positions;
+}
+
+}  // namespace
+
+template <int D>
+Buffer<double> guess_of(const SolveOptions& options, const Layout<D>& layout) {
+  if (options.guess.empty()) return {};
+  if (options.guess.size() != std::size_t{layout.spaces().function_count()} * layout.components()) {
+    fail<InputError>("the guess has ", options.guess.size(), " coefficients for ", layout.spaces().function_count(),
+                     " functions", layout.components() > 1 ? join(" of ", layout.components(), " components") : "");
+  }
+  if (!std::all_of(options.guess.begin(), options.guess.end(), [](double value) { return std::isfinite(value); }))
+    throw InputError("the guess is not finite");
+  return layout.unknowns_of(options.guess);
+}
+
+template <int D>
+Buffer<Id> elimination_order(const Layout<D>& layout, double* least_fill) {
+  const Numbering& numbering = layout.numbering();
+  Buffer<Id> order = dissect_patches(layout.spaces(), layout.glued(), numbering.functions, least_fill);
+  if (layout.components() == 1 || order.empty()) return order;
+  if (least_fill != nullptr)
+    *least_fill *= std::pow(static_cast<double>(layout.size()) / static_cast<double>(order.size()), 2);
+  Buffer<Id> unknowns;
+  for (const Id index : order) {
+    for (Id unknown = numbering.firsts[index]; unknown < numbering.firsts[index + 1]; ++unknown)
+      unknowns.push_back(unknown);
+  }
+  return unknowns;
+}
+
+template <int D>
+PreparedSystem::PreparedSystem(const Layout<D>& layout, Assembly assembly, const SolveOptions& options)
+    : tolerance_(options.tolerance), max_iterations_(options.max_iterations) {
+  if (!(options.tolerance > 0 && options.tolerance < 1))
+    fail<InputError>("the solver's tolerance must be between 0 and 1, not ", options.tolerance);
+  if (options.max_iterations < 0) throw InputError("the solver's iteration limit is negative");
+  if (options.solver == Solver::cholmod) prepare_direct(layout, assembly);
+  if (options.solver == Solver::multigrid) prepare_multigrid(layout, assembly);
+  if (options.solver == Solver::petsc) prepare_ranks(layout, assembly);
+  seconds_.factorize = watch_.lap();
+}
+
+void PreparedSystem::take(AssembledRows rows) {
+  kind_ = rows.kind;
+  matrix_ = std::move(rows.system.matrix);
+  load_ = std::move(rows.system.load);
+  seconds_.assemble = watch_.lap();
+}
+
+template <int D>
+void PreparedSystem::prepare_direct(const Layout<D>& layout, Assembly assembly) {
+  // A volume's factor outgrows its matrix so fast that it is worth a look before the assembly.
+  double least_fill = 0;
+  const Buffer<Id> order = elimination_order(layout, D == 2 ? nullptr : &least_fill);
+  require_factor_memory(least_fill, 0);
+  seconds_.analyze = watch_.lap();
+  take(assembly(0, layout.numbering().functions.size()));
+  Decomposition& factor = direct_.emplace(matrix_.view(), order, kind_);
+  diagonal_ = diagonal_of(matrix_.view());
+  if (kind_ == MatrixKind::definite) matrix_ = {};
+  seconds_.analyze += watch_.lap();
+  factor.factorize();
+  matrix_ = {};
+}
+
+template <int D>
+void PreparedSystem::prepare_multigrid(const Layout<D>& layout, Assembly assembly) {
+  // Before the assembly, so that the coarse meshes are gone when the matrix arrives.
+  Levels levels = levels_of(layout);
+  seconds_.analyze = watch_.lap();
+  take(assembly(0, layout.numbering().functions.size()));
+  // Gauss-Seidel smooths less as the degree grows.
+  int sweeps = 1;
+  for (std::size_t i = 0; i < layout.spaces().size(); ++i)
+    sweeps = std::max(sweeps, largest_of(layout.spaces()[i].degree) - 1);
+  Multigrid& cycle = multigrid_.emplace(matrix_.view(), std::move(levels), sweeps, kind_);
+  diagonal_ = diagonal_of(matrix_.view());
+  if (!cycle.is_definite()) kind_ = MatrixKind::general;
+  iterative_ = kind_ == MatrixKind::general
+                   ? std::make_unique<BiCgStab>(matrix_.view(), cycle, max_iterations_)
+                   : std::make_unique<ConjugateGradients>(matrix_.view(), cycle, max_iterations_);
+}
+
+template <int D>
+void PreparedSystem::prepare_ranks(const Layout<D>& layout, Assembly assembly) {
+  const Numbering& numbering = layout.numbering();
+  if (distributed_solver() == nullptr)
+    throw InputError("the petsc solver needs the optional PETSc component: link weft::petsc and create a PetscSession");
+  const DistributedSolver& ranks = *distributed_solver();
+  const auto [first, last] = ranks.share(numbering.functions.size());
+  std::exception_ptr failure;
+  try {
+    take(assembly(first, last));
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  ranks.agree(failure);
+  const Buffer<double> kinds = ranks.gather(std::array{static_cast<double>(kind_)});
+  kind_ = static_cast<MatrixKind>(*std::max_element(kinds.begin(), kinds.end()));
+  diagonal_ = ranks.gather(diagonal_of(matrix_.view(), numbering.first_unknown(first)));
+  load_ = ranks.gather(load_);
+  if (load_.empty()) return;
+  Blocks blocks{numbering.components};
+  if (numbering.components == D) blocks.positions = positions_of(layout, first, last);
+  iterative_ = prepare_in_whole_blocks(ranks, numbering, {first, last}, std::move(matrix_), diagonal_, kind_, blocks,
+                                       max_iterations_);
+}
+
+PreparedSystem::Result PreparedSystem::iterate_from(std::span<const double> load, std::span<const double> guess,
+                                                    std::optional<double> goal) {
+  Result result{guess.empty() ? filled(load.size(), 0.0) : Buffer<double>(guess)};
+  if (load.empty()) return result;
+  try {
+    result.iterated = iterate(*iterative_, diagonal_, load, result.unknowns, tolerance_, goal);
+  } catch (const IndefiniteError&) {
+    if (kind_ != MatrixKind::symmetric || !multigrid_) throw;
+    kind_ = MatrixKind::general;
+    iterative_ = std::make_unique<BiCgStab>(matrix_.view(), *multigrid_, max_iterations_);
+    return iterate_from(load, guess, goal);
+  }
+  result.rounding = rounding_effect(diagonal_, load, result.unknowns, goal, [&](std::span<double> vector) {
+    Buffer<double> slips(vector);
+    std::fill(vector.begin(), vector.end(), 0.0);
+    iterative_->solve(std::move(slips), vector, 1e-2);
+  });
+  return result;
+}
+
+PreparedSystem::Result PreparedSystem::solve(std::span<const double> load, std::span<const double> guess,
+                                             std::optional<double> goal) {
+  watch_.lap();
+  Result result;
+  if (direct_) {
+    const auto invert = [&factor = *direct_](std::span<double> vector) { factor.solve(vector); };
+    invert(result.unknowns = Buffer<double>(load));
+    result.rounding = rounding_effect(diagonal_, load, result.unknowns, goal, invert);
+  } else {
+    result = iterate_from(load, guess, goal);
+  }
+  // Rounding decides whether a singular matrix passes for a definite one.
+  if (kind_ != MatrixKind::definite && result.rounding.share > 1)
+    throw IndefiniteError("the matrix is singular to rounding");
+  seconds_.solve += watch_.lap();
+  return result;
+}
+
+void PreparedSystem::add_notes(const Result& result, std::vector<std::string>& notes) const {
+  // Smaller systems gain little from more threads.
+  constexpr std::size_t many_unknowns = 10'000;
+  if (result.unknowns.size() >= many_unknowns && thread_count() == 1) {
+    if (std::string note = available_cores().note; !note.empty()) notes.push_back(std::move(note));
+  }
+  if (direct_ && !direct_->thread_note().empty()) notes.push_back(direct_->thread_note());
+  const double share = result.rounding.share;
+  if (!(share > 1e-6)) return;
+  notes.push_back(join(
+      "the solve has ",
+      share > 1e-3 ? "lost most of its digits" : join("kept only about ", std::floor(-std::log10(share)), " digits"),
+      ": rounding may have changed the solution by ", share < 1 ? join(Rounded{100 * share, 2}, " % of") : "more than",
+      " its size; the coefficients or the elements' shapes differ too much, or the problem is "
+      "close to a singular one"));
+}
+
+template PreparedSystem::PreparedSystem(const Layout<2>&, Assembly, const SolveOptions&);
+template PreparedSystem::PreparedSystem(const Layout<3>&, Assembly, const SolveOptions&);
+WEFT_IN_BOTH_DIMENSIONS(guess_of);
+WEFT_IN_BOTH_DIMENSIONS(elimination_order);
+
+}  // namespace weft::detail

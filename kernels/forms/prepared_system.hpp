@@ -1,0 +1,72 @@
+// A linear system with its factor or its preconditioner, whatever the equation and the solver.
+#pragma once
+
+#include <weft/detail/stopwatch.hpp>
+
+#include "kernels/algebra/accuracy.hpp"
+#include "kernels/multilevel/multigrid.hpp"
+#include "kernels/operators/discrete_form.hpp"
+#include "kernels/unknowns/layout.hpp"
+
+namespace weft::detail {
+
+/// The rows of the numbering's functions from the first to before the last.
+using Assembly = FunctionRef<AssembledRows(std::size_t, std::size_t)>;
+
+class PreparedSystem {
+ public:
+  struct Result {
+    Buffer<double> unknowns;
+    Iterated iterated = {};
+    Rounding rounding = {};
+  };
+
+  /// Checks the options, assembles and sets up.
+  template <int D>
+  PreparedSystem(const Layout<D>& layout, Assembly assembly, const SolveOptions& options);
+  PreparedSystem(const PreparedSystem&) = delete;
+  PreparedSystem& operator=(const PreparedSystem&) = delete;
+
+  /// The assembled one.
+  Buffer<double> take_load() { return std::move(load_); }
+  std::size_t size() const { return diagonal_.size(); }
+  const Timings& seconds() const { return seconds_; }
+  MatrixKind kind() const { return kind_; }
+  /// The guess may be empty. With a goal, an iterative solver goes on until its remainder is about that small.
+  Result solve(std::span<const double> load, std::span<const double> guess, std::optional<double> goal = {});
+
+  /// If the solve has lost many digits, or has left cores idle.
+  void add_notes(const Result& result, std::vector<std::string>& notes) const;
+
+ private:
+  void take(AssembledRows rows);
+  template <int D>
+  void prepare_direct(const Layout<D>& layout, Assembly assembly);
+  template <int D>
+  void prepare_multigrid(const Layout<D>& layout, Assembly assembly);
+  template <int D>
+  void prepare_ranks(const Layout<D>& layout, Assembly assembly);
+  Result iterate_from(std::span<const double> load, std::span<const double> guess, std::optional<double> goal);
+
+  double tolerance_;
+  int max_iterations_;
+  Stopwatch watch_;
+  Timings seconds_;
+  MatrixKind kind_ = MatrixKind::definite;
+  SparseRows matrix_;
+  Buffer<double> diagonal_;
+  Buffer<double> load_;
+  std::optional<Decomposition> direct_;
+  std::optional<Multigrid> multigrid_;
+  std::unique_ptr<IterativeSolver> iterative_;
+};
+
+/// The unknowns in SolveOptions::guess, which is checked. Empty if that is.
+template <int D>
+Buffer<double> guess_of(const SolveOptions& options, const Layout<D>& layout);
+
+/// For Cholesky, among the unknowns. See nested_dissection().
+template <int D>
+Buffer<Id> elimination_order(const Layout<D>& layout, double* least_fill = nullptr);
+
+}  // namespace weft::detail

@@ -1,0 +1,131 @@
+#include <weft/detail/stopwatch.hpp>
+#include <weft/evaluation.hpp>
+#include <weft/limits.hpp>
+
+#include "kernels/algebra/condition.hpp"
+#include "kernels/forms/galerkin_system.hpp"
+#include "kernels/operators/boundary_values.hpp"
+
+namespace weft {
+namespace detail {
+
+template <int D>
+Problem<D>::Problem(forms::Equation given, const multipatch::Domain<D>& on)
+    : equation(std::move(given)), domain(on), mappings(kernel_mappings(data_of(on))) {
+  std::vector<PatchSide> cuts = equation.cuts;
+  for (const forms::Fixed& condition : equation.fixed)
+    cuts.insert(cuts.end(), condition.sides.begin(), condition.sides.end());
+  topology = cut_along(data_of(domain).topology, cuts, mappings.size());
+  for (const forms::Unknown& field : equation.fields) {
+    if (field.components < 1) fail<InputError>("an unknown needs at least one component, not ", field.components);
+    means.insert(means.end(), std::min(field.components, limits::dimension), field.mean);
+  }
+  fixed = fixed_sides_of<D>(equation.fixed, mappings.size(), components());
+  const forms::Form& form = equation.form;
+  if (equation.linearisation && (form.interior || form.stabilisation || !form.boundary.empty()))
+    throw InputError("an equation has a form or a linearisation, and not both");
+}
+
+template <int D>
+forms::Form Problem<D>::form_at(const multipatch::Splines<D>& solution) const {
+  if (!equation.linearisation) return equation.form;
+  const forms::Given iterate(solution);
+  return changed_form(equation.linearisation(iterate), [&](const Summand& summand) {
+    return edited(summand, summand.is_load, [iterate](PointArrays& points) { apply_left(points, iterate, 1); });
+  });
+}
+
+template <int D>
+Layout<D> layout_of(const Problem<D>& problem, const multipatch::Spaces<D>& spaces, const SolveOptions& options) {
+  require_on(data_of(problem.domain).mappings, spaces);
+  Layout<D> layout({spaces, problem.mappings, problem.topology, options.rational.value_or(true)}, problem.topology,
+                   problem.fixed);
+  fix_boundary_values(layout, Integration::of<D>(options));
+  return layout;
+}
+
+template <int D>
+void add_point_loads(const Problem<D>& problem, const Layout<D>& layout, std::span<double> load) {
+  for (const auto& [place, component] : problem.point_loads) {
+    const BasisValues basis = evaluate_basis(layout.spaces().space(place.patch), {place.parameter});
+    const std::optional<BasicSpline<D>>& weight = layout.patches().weights[place.patch];
+    const double sum = weight ? evaluate(*weight, {place.parameter})[0] : 1;
+    for (std::size_t k = 0; k < basis.functions.size(); ++k) {
+      const Id unknown =
+          layout.numbering().unknown(layout.spaces().first_function(place.patch) + basis.functions[k], component);
+      if (unknown != no_id)
+        load[unknown] += basis.values[k] * (weight ? weight->coefficients()[basis.functions[k]] : 1) / sum;
+    }
+  }
+}
+
+template <int D>
+Solved<D> solve_problem(const Problem<D>& problem, const multipatch::Spaces<D>& spaces, const SolveOptions& options,
+                        Care care) {
+  Stopwatch watch;
+  const Layout<D> layout = layout_of(problem, spaces, options);
+  Integration integration = Integration::of<D>(options);
+  integration.sampling.is_thorough = care.is_thorough;
+  // Before the data are blamed, they get a closer look.
+  const auto looks_closer = [&] {
+    return std::exchange(integration.sampling.resolution, BasicAdaptOptions<D>{}.resolution) <
+           BasicAdaptOptions<D>{}.resolution;
+  };
+  const auto solve_linear = [&] {
+    for (;;) {
+      const auto form = std::make_shared<const DiscreteForm<D>>(layout.patches(), problem.equation.form,
+                                                                problem.components(), integration);
+      if (!care.is_thorough && form->has_unseen_load() && looks_closer()) continue;
+      const double preparation = watch.lap();
+      try {
+        Solved<D> solved =
+            GalerkinSystem<D>(layout, *form, options, problem.equation.form.allows_kinks, &problem).solution(care.goal);
+        solved.solution.seconds.assemble += preparation;
+        solved.form = form;
+        return solved;
+      } catch (const ImbalanceError&) {
+        if (!looks_closer()) throw;
+      }
+    }
+  };
+  Solved<D> solved =
+      problem.equation.linearisation ? solve_by_newton(problem, layout, options, integration) : solve_linear();
+  solved.solution.notes.insert(solved.solution.notes.begin(), problem.equation.notes.begin(),
+                               problem.equation.notes.end());
+  return solved;
+}
+
+template struct Problem<2>;
+template struct Problem<3>;
+WEFT_IN_BOTH_DIMENSIONS(layout_of);
+WEFT_IN_BOTH_DIMENSIONS(add_point_loads);
+WEFT_IN_BOTH_DIMENSIONS(solve_problem);
+
+}  // namespace detail
+
+namespace forms {
+
+using namespace detail;
+
+template <int D>
+double condition_of(const Equation& equation, const Domain<D>& domain, const Spaces<D>& spaces,
+                    const SolveOptions& options) {
+  if (equation.linearisation) throw InputError("a nonlinear equation has no one matrix, and so no condition number");
+  const Problem<D> problem(equation, domain);
+  const Layout<D> layout = layout_of(problem, spaces, options);
+  const DiscreteForm<D> form(layout.patches(), equation.form, problem.components(), Integration::of<D>(options));
+  const AssembledRows rows = form.assemble(layout.numbering(), 0, layout.numbering().functions.size());
+  if (rows.kind == MatrixKind::general)
+    throw InputError("the condition number is estimated for symmetric matrices only, so not with advection");
+  try {
+    return estimate_condition(rows.system.matrix.view(), elimination_order(layout));
+  } catch (const IndefiniteError& error) {
+    fail<SolverError>(error.what(), equation.fixed.empty() ? ", as that of a pure Neumann problem is" : "",
+                      ", so its condition number cannot be estimated");
+  }
+}
+
+WEFT_IN_BOTH_DIMENSIONS(condition_of);
+
+}  // namespace forms
+}  // namespace weft

@@ -1,0 +1,128 @@
+#include "kernels/operators/boundary_values.hpp"
+
+#include <Eigen/IterativeLinearSolvers>
+#include <Eigen/SparseCholesky>
+#include <algorithm>
+
+#include "kernels/operators/eigen_matrix.hpp"
+
+namespace weft::detail {
+namespace {
+
+/// Off N2S meshes the traces can be dependent. The shift picks one solution, and iteration removes its bias.
+Eigen::VectorXd solve_mass(const Eigen::SparseMatrix<double>& mass, const Eigen::VectorXd& load, bool is_banded) {
+  // On faces a factor is costly. The scaled matrix is well conditioned unless the degree is high.
+  if (!is_banded) {
+    constexpr int most_iterations = 1500;
+    Eigen::ConjugateGradient<Eigen::SparseMatrix<double>, Eigen::Lower | Eigen::Upper, Eigen::IdentityPreconditioner>
+        method;
+    const Eigen::VectorXd scales = mass.diagonal().cwiseSqrt().cwiseInverse();
+    const Eigen::SparseMatrix<double> scaled = scales.asDiagonal() * mass * scales.asDiagonal();
+    method.setMaxIterations(most_iterations).setTolerance(1e-16).compute(scaled);
+    Eigen::VectorXd values = scales.cwiseProduct(method.solve(scales.cwiseProduct(load)));
+    // Its norm sees little of the smallest elements.
+    const Eigen::VectorXd misfit = (load - mass * values).cwiseQuotient(mass.diagonal());
+    if (misfit.lpNorm<Eigen::Infinity>() <= 1e-13 * values.lpNorm<Eigen::Infinity>()) return values;
+  }
+  Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>> factor;
+  factor.setShift(0, 1 + 1e-12);
+  factor.compute(mass);
+  Eigen::VectorXd values = Eigen::VectorXd::Zero(load.size());
+  for (int pass = 0; pass < 3; ++pass) values += factor.solve(load - mass * values);
+  return values;
+}
+
+/// Solves a form of boundary terms for some functions of a component, given those that are fixed so far.
+template <int D>
+void fit_on_sides(Layout<D>& layout, int component, std::span<const Id> functions, const DiscreteForm<D>& form) {
+  const Id count = layout.spaces().function_count();
+  Numbering numbering{{}, filled(count, no_id), filled(count, 0.0)};
+  for (const Id id : layout.fixed_functions(component)) numbering.fixed[id] = layout.fixed_value(id, component);
+  std::map<Id, Id> leaders;
+  for (const std::vector<Id>& set : layout.glued()) {
+    for (const Id id : std::binary_search(functions.begin(), functions.end(), set[0]) ? set : std::vector<Id>())
+      leaders[id] = set[0];
+  }
+  for (const Id id : functions) {
+    const Id leader = leaders.contains(id) ? leaders[id] : id;
+    numbering.index[id] = leader == id ? static_cast<Id>(numbering.functions.size()) : numbering.index[leader];
+    numbering.fixed[id] = 0;
+    if (leader == id) numbering.functions.push_back(id);
+  }
+  Eigen::SparseMatrix<double> matrix;
+  const std::vector<ElementForm<D>> forms = form.element_forms(true);
+  const Eigen::VectorXd load =
+      fill_eigen(Assembler<D>(layout.spaces(), numbering, forms, 0, numbering.functions.size()), matrix);
+  if (!(matrix.diagonal().minCoeff() > 0)) throw SolverError("the normal derivatives cannot be met: refine the mesh");
+  const Eigen::VectorXd values = solve_mass(matrix, load, D == 2);
+  for (const Id id : functions) layout.fixed_value(id, component) = values[numbering.index[id]];
+}
+
+template <int D>
+void fit_values(Layout<D>& layout, int component, std::span<const Id> outer, const Integration& integration) {
+  const std::span<const FixedSide<D>> all = layout.fixed_sides(component);
+  const std::optional<double> first = all[0].value.constant();
+  if (first && std::isfinite(*first) &&
+      std::ranges::all_of(all, [&](const FixedSide<D>& own) { return own.value.constant() == first; })) {
+    for (const Id id : outer) layout.fixed_value(id, component) = *first;
+    return;
+  }
+  forms::Form form;
+  for (const FixedSide<D>& fixed : all) {
+    // Patches count alike, whatever the ranges of their parameters.
+    const double scale = std::pow(area(layout.spaces()[fixed.side.patch].domain), 1.0 / D - 1);
+    const auto misfit = [scale, value = forms::Given(fixed.value, "the Dirichlet value")](forms::At at, forms::Trial u,
+                                                                                          forms::Test v) {
+      at.left(scale * u * v);
+      at.right(scale * at(value) * v);
+    };
+    form.boundary.push_back({{fixed.side}, misfit});
+  }
+  const auto in_parameters = [](std::size_t, PatchTerm<D> term, std::vector<PatchTerm<D>>& terms) {
+    term.is_parametric = true;
+    terms.push_back(std::move(term));
+  };
+  fit_on_sides(layout, component, outer,
+               DiscreteForm<D>(layout.patches(), form, 1, integration).changed(in_parameters));
+}
+
+template <int D>
+void fit_slopes(Layout<D>& layout, int component, std::span<const Id> outer, const Integration& integration) {
+  std::vector<Id> inner;
+  std::ranges::set_difference(layout.fixed_functions(component), outer, std::back_inserter(inner));
+  const auto is_level = [](const FixedSide<D>& own) {
+    return own.value.constant() == 0.0 && (!own.slope || own.slope->constant() == 0.0);
+  };
+  if (inner.empty() || std::ranges::all_of(layout.fixed_sides(component), is_level)) return;
+  forms::Form form;
+  for (const FixedSide<D>& fixed : layout.fixed_sides(component)) {
+    if (!fixed.slope) continue;
+    const auto misfit = [slope = forms::Given(*fixed.slope, "the normal derivative")](forms::At at, forms::Trial u,
+                                                                                      forms::Test v) {
+      for (int j = 0; j < at.directions(); ++j) {
+        at.right(at(slope) * at.normal(j) * v.d(j));
+        for (int k = 0; k < at.directions(); ++k) at.left(at.normal(k) * at.normal(j) * u.d(k) * v.d(j));
+      }
+    };
+    form.boundary.push_back({{fixed.side}, misfit});
+  }
+  fit_on_sides<D>(layout, component, inner, {layout.patches(), form, 1, integration});
+}
+
+}  // namespace
+
+template <int D>
+void fix_boundary_values(Layout<D>& layout, Integration integration) {
+  for (std::size_t i = 0; i < layout.spaces().size() && integration.quadrature > 0; ++i)
+    integration.quadrature = std::max(integration.quadrature, largest_of(layout.spaces()[i].degree) + 1);
+  for (int c = 0; c < layout.components(); ++c) {
+    if (layout.fixed_sides(c).empty()) continue;
+    const Buffer<Id> outer = layout.outer_functions(c);
+    fit_values<D>(layout, c, outer, integration);
+    fit_slopes<D>(layout, c, outer, integration);
+  }
+}
+
+WEFT_IN_BOTH_DIMENSIONS(fix_boundary_values);
+
+}  // namespace weft::detail

@@ -1,0 +1,55 @@
+#include "kernels/operators/given.hpp"
+
+#include <weft/detail/message.hpp>
+
+#include "engine/base/parallel.hpp"
+#include "kernels/evaluation/point_evaluator.hpp"
+
+namespace weft {
+
+forms::Given::Given(Field field, std::string name)
+    : data_(std::make_shared<detail::GivenData>(std::move(field), std::move(name))) {}
+
+template <int D>
+forms::Given::Given(Splines<D> splines) {
+  for (const BasicSpline<D>& spline : splines) detail::data_of(spline.space()).make_rows();
+  data_ = std::make_shared<detail::GivenData>(std::move(splines), "a given spline");
+}
+
+template forms::Given::Given(Splines<2>);
+template forms::Given::Given(Splines<3>);
+
+namespace detail {
+
+const Column& GivenData::table(std::size_t patch) const {
+  const auto make = [&]<int D>(const multipatch::Splines<D>* splines) {
+    for (std::size_t i = 0; splines != nullptr && i < splines->size(); ++i)
+      tables_.push_back(polynomial_table((*splines)[i]));
+  };
+  std::call_once(has_tables_, [&] {
+    tables_.clear();
+    make(std::get_if<multipatch::Splines<2>>(&source));
+    make(std::get_if<multipatch::Splines<3>>(&source));
+  });
+  return tables_[patch];
+}
+
+template <int D>
+BasicSpline<D> component_of(const BasicSpline<D>& spline, int component) {
+  if (component < 0 || component >= spline.dimension())
+    fail<InputError>("the spline has no component ", component, ": it has ", spline.dimension(), ", numbered from 0");
+  if (spline.dimension() == 1) return spline;
+  const std::size_t width = spline.is_rational() ? 2 : 1;
+  const Column& all = Access::coefficients(spline);
+  Buffer<double> own(width * spline.space().function_count());
+  parallel_each(own.size() / width, light_grain, [&](std::size_t id) {
+    own[width * id + width - 1] = all[id].back();
+    own[width * id] = all[id][component];
+  });
+  return width == 2 ? BasicSpline<D>::rational(spline.space(), own, 1) : BasicSpline<D>(spline.space(), own);
+}
+
+WEFT_IN_BOTH_DIMENSIONS(component_of);
+
+}  // namespace detail
+}  // namespace weft

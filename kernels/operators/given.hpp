@@ -1,0 +1,37 @@
+#pragma once
+
+#include <mutex>
+#include <variant>
+
+#include <weft/integrand.hpp>
+
+#include "engine/mesh/column.hpp"
+
+namespace weft::detail {
+
+struct GivenData : std::enable_shared_from_this<GivenData> {
+  using Source = std::variant<multipatch::Field, multipatch::Splines<2>, multipatch::Splines<3>>;
+
+  GivenData(Source from, std::string called) : source(std::move(from)), name(std::move(called)) {}
+
+  /// The polynomial_table() of a patch's spline. Only those on other spaces need it, so it is made on first use.
+  const Column& table(std::size_t patch) const;
+
+  Source source;
+  std::string name;
+
+ private:
+  mutable std::once_flag has_tables_;
+  mutable std::vector<Column> tables_;
+};
+
+/// The values of a derivative of one component.
+inline const double* values_of(PointArrays& points, const forms::Given& given, Derivative part) {
+  return points.values_of(*given[0].data, part);
+}
+
+/// A scalar spline. Throws InputError if there is no such component.
+template <int D>
+BasicSpline<D> component_of(const BasicSpline<D>& spline, int component);
+
+}  // namespace weft::detail

@@ -1,0 +1,151 @@
+#include "kernels/unknowns/layout.hpp"
+
+#include <Eigen/SparseCholesky>
+#include <set>
+
+#include <weft/independence.hpp>
+
+#include "engine/base/sort.hpp"
+#include "kernels/algebra/sparse_rows.hpp"
+#include "kernels/domain/domain.hpp"
+
+namespace weft::detail {
+namespace {
+
+template <int D>
+void require_independent(const BasicSpace<D>& space) {
+  if (data_of(space).n2s) return;
+  const std::size_t nullity = check_independence(space).nullity;
+  if (nullity == 0) return;
+  fail<SolverError>("the system is singular: the functions are linearly dependent (nullity ", nullity,
+                    "); refine with the N2S2 or graded strategy, or repair the mesh");
+}
+
+/// Those whose derivative across a side does not vanish there.
+template <int D>
+void add_sloping(const SpaceData<D>& space, Side side, Id first, Buffer<Id>& out) {
+  const double at = position_of(side, space.domain);
+  Cursor cursor;
+  visit_touching<D>(space, Things::functions, edge_of(side, space.domain), cursor, [&](Id id, const Knots<D>& knots) {
+    if (static_cast<int>(multiplicity_of(at, knots[axis_of(side)])) >= space.degree[axis_of(side)])
+      out.push_back(first + id);
+  });
+}
+
+}  // namespace
+
+template <int D>
+Layout<D>::Layout(Patches<D> patches, Topology<D> topology, FixedSides<D> fixed)
+    : patches_(std::move(patches)), topology_(std::move(topology)), fixed_sides_(std::move(fixed)) {
+  for (std::size_t i = 0; i < patches_.size(); ++i) {
+    require_open(spaces()[i], "a boundary value problem");
+    require_independent(spaces().space(i));
+  }
+  glued_ = glue(spaces(), topology_);
+  for (std::size_t c = 0; c < fixed_sides_.size(); ++c) fixed_.push_back(find_fixed(static_cast<int>(c), true));
+  number();
+}
+
+/// With those that are glued to them, in increasing order.
+template <int D>
+Buffer<Id> Layout<D>::find_fixed(int component, bool with_slopes) const {
+  const std::vector<FixedSide<D>>& own = fixed_sides_[component];
+  Buffer<Id> functions = parallel_collect<Id>(own.size(), 1, [&](std::size_t i, std::size_t, Buffer<Id>& out) {
+    const auto [patch, side] = own[i].side;
+    for (const Id id : spaces().space(patch).functions_on(side)) out.push_back(spaces().first_function(patch) + id);
+    if (with_slopes && own[i].slope) add_sloping(spaces()[patch], side, spaces().first_function(patch), out);
+  });
+  sort_unique(functions);
+  const std::size_t count = functions.size();
+  for (const std::vector<Id>& set : glued_) {
+    const auto is_fixed = [&](Id id) { return std::binary_search(functions.begin(), functions.begin() + count, id); };
+    if (std::any_of(set.begin(), set.end(), is_fixed)) functions.append(set);
+  }
+  sort_unique(functions);
+  return functions;
+}
+
+template <int D>
+void Layout<D>::number() {
+  std::vector<Id> wholly(fixed_[0].begin(), fixed_[0].end());
+  for (const Buffer<Id>& own : fixed_)
+    std::erase_if(wholly, [&](Id id) { return !std::binary_search(own.begin(), own.end(), id); });
+  numbering_ = Numbering::along_curve(spaces(), wholly, glued_);
+  if (fixed_.size() == 1) return;
+  numbering_.components = static_cast<int>(fixed_.size());
+  numbering_.fixed = filled(spaces().function_count() * fixed_.size(), 0.0);
+  numbering_.free = filled(numbering_.functions.size(), static_cast<std::uint8_t>((1U << fixed_.size()) - 1));
+  for (std::size_t c = 0; c < fixed_.size(); ++c) {
+    for (const Id id : fixed_[c]) {
+      if (numbering_.index[id] != no_id) numbering_.free[numbering_.index[id]] &= ~(1U << c);
+    }
+  }
+  numbering_.firsts = filled<Id>(numbering_.free.size() + 1, 0);
+  parallel_each(numbering_.free.size(), light_grain,
+                [&](std::size_t i) { numbering_.firsts[i] = std::popcount(numbering_.free[i]); });
+  require_entry_count(exclusive_scan<Id>(numbering_.firsts));
+}
+
+template <int D>
+multipatch::Splines<D> Layout<D>::splines(std::span<const double> unknowns) const {
+  multipatch::Splines<D> made;
+  const std::size_t width = components();
+  for (std::size_t i = 0; i < spaces().size(); ++i) {
+    Buffer<double> coefficients(spaces()[i].function_count() * width);
+    parallel_each(spaces()[i].function_count(), light_grain, [&](std::size_t own) {
+      const std::size_t id = spaces().first_function(i) + own;
+      for (std::size_t c = 0; c < width; ++c) {
+        const Id unknown = numbering_.unknown(id, c);
+        const double value = unknown == no_id ? numbering_.fixed[id * width + c] : unknowns[unknown];
+        if (!std::isfinite(value)) throw SolverError("the solution overflows: scale the problem's data");
+        coefficients[own * width + c] = value;
+      }
+    });
+    made.push_back(patches_.spline(i, coefficients, components()));
+  }
+  return made;
+}
+
+template <int D>
+Buffer<double> Layout<D>::unknowns_of(std::span<const double> coefficients) const {
+  Buffer<double> unknowns(size());
+  const std::size_t width = components();
+  parallel_each(numbering_.functions.size(), light_grain, [&](std::size_t i) {
+    const Id id = numbering_.functions[i];
+    for (std::size_t c = 0; c < width; ++c) {
+      if (const Id unknown = numbering_.unknown(id, c); unknown != no_id)
+        unknowns[unknown] = coefficients[id * width + c];
+    }
+  });
+  return unknowns;
+}
+
+template <int D>
+FixedSides<D> fixed_sides_of(const std::vector<forms::Fixed>& conditions, std::size_t patches, int components) {
+  constexpr int most_components = 8;
+  if (components < 1) fail<InputError>("an unknown needs at least one component, not ", components);
+  if (components > most_components)
+    fail<LimitError>("an unknown can have at most ", most_components, " components, not ", components);
+  FixedSides<D> all(components);
+  std::set<std::pair<PatchSide, int>> taken;
+  for (const forms::Fixed& fixed : conditions) {
+    const int first = fixed.component.value_or(0);
+    if (first < 0 || first >= components)
+      fail<InputError>("a condition is for component ", first, ", and there are ", components, ", numbered from 0");
+    for (const PatchSide side : std::set(fixed.sides.begin(), fixed.sides.end())) {
+      require_side<D>(side, patches);
+      for (int c = first; c < (fixed.component ? first + 1 : components); ++c) {
+        if (!taken.emplace(side, c).second)
+          fail<InputError>("component ", c, " is fixed twice on the side ", name_of(side));
+        all[c].push_back({side, fixed.value, fixed.slope});
+      }
+    }
+  }
+  return all;
+}
+
+template class Layout<2>;
+template class Layout<3>;
+WEFT_IN_BOTH_DIMENSIONS(fixed_sides_of);
+
+}  // namespace weft::detail
