@@ -98,6 +98,9 @@ void measure_smoothness(Mapping<D>& mapping) {
         for (double& value : values) value = 1 / value;
         return values;
       });
+  // The Jacobian has the weight's poles too, which its inverse does not show.
+  for (const Axis axis : axes<D>)
+    mapping.jacobian_reach[axis] = std::min(mapping.jacobian_reach[axis], mapping.weight_reach[axis]);
 }
 
 WEFT_IN_BOTH_DIMENSIONS(weight_of);
