@@ -19,7 +19,7 @@ namespace weft::detail {
 namespace {
 
 /// The weights of bending and of slope. Slope takes over beyond a few gaps, which keeps holes from bulging.
-constexpr double stiffness = 0.05;
+constexpr double plate_stiffness = 0.05;
 constexpr double tension = 0.02;
 /// Of the weight of an element's sites, or of one site if it has none.
 constexpr double tie = 0.02;
@@ -134,7 +134,7 @@ class LeastSquaresKernel {
                                                               : size_of.x * size_of.y / area_per_site(centre(box));
     const double own_tie = tie * std::max(1.0, static_cast<double>(samples_.size()));
     // Large elements are stiffer than the plate, or they would swing between sites that they barely resolve.
-    const double bending_weight = std::max(1.0, stiffness / mean_sites);
+    const double bending_weight = std::max(1.0, plate_stiffness / mean_sites);
     const int columns = space_.degree.x + 1;
     const auto size = static_cast<int>(space_.local_dimension());
     for (int a = 0; a < size; ++a) {
