@@ -48,10 +48,11 @@ endfunction()
 file(GLOB_RECURSE weft_sources CONFIGURE_DEPENDS engine/*.cpp kernels/*.cpp)
 list(FILTER weft_sources EXCLUDE REGEX "/kernels/petsc/[^/]*$")
 weft_add_library(weft weft ${weft_sources})
-# Highway compiles this file several times over, by including it.
-set_source_files_properties(kernels/evaluation/simd.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-# Its unrolling is only a wish, for the fixed sizes.
-set_property(SOURCE kernels/evaluation/simd.cpp PROPERTY COMPILE_OPTIONS $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
+# Highway compiles these files several times over, by including them.
+set(weft_simd_sources kernels/evaluation/simd.cpp kernels/operators/block_simd.cpp)
+set_source_files_properties(${weft_simd_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# Their unrolling is only a wish, for the fixed sizes.
+set_property(SOURCE ${weft_simd_sources} PROPERTY COMPILE_OPTIONS $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
 target_compile_features(weft PUBLIC cxx_std_20)
 target_include_directories(weft PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/engine/include>

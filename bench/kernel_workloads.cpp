@@ -143,7 +143,8 @@ std::vector<Workload> kernel_workloads() {
       fitting("fit_local", FitMethod::local),
       fitting("fit_least_squares", FitMethod::least_squares),
       round_trip("write_and_read_lr", ".lr"),
-      round_trip("write_and_read_g2", ".g2")};
+      round_trip("write_and_read_g2", ".g2"),
+      round_trip("write_and_read_weft", ".weft")};
 }
 
 }  // namespace weft::bench

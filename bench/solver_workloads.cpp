@@ -46,18 +46,33 @@ Workload analysis(const std::string& mesh, MakeSpace make, bool by_geometry) {
           }};
 }
 
-Workload solution(const std::string& name, MakeSpace make, Solver solver) {
+Workload solution(const std::string& name, MakeSpace make, Solver solver, std::optional<OperatorKind> kind = {}) {
   return {name, "functions", [=](std::size_t size) {
 #ifdef WEFT_BENCH_PETSC
             static std::optional<PetscSession> session;
             if (solver == Solver::petsc && !session) session.emplace();
 #endif
             return [=, space = make(size)] {
-              const Solution result = solve(space, detail::paper::layer_problem(), {solver});
+              const Solution result =
+                  solve(space, detail::paper::layer_problem(), {.solver = solver, .operator_kind = kind});
               const Timings& seconds = result.seconds;
               return Work{static_cast<double>(space.function_count()),
                           {{"iterations", result.iterations},
                            {"solver_seconds", seconds.analyze + seconds.factorize + seconds.solve}}};
+            };
+          }};
+}
+
+/// One product with the Laplacian, or one cycle, without a matrix.
+Workload free_kernel(const std::string& name, MakeSpace make, bool is_cycle) {
+  return {name, "unknowns", [=](std::size_t size) {
+            const Space space = make(size);
+            const auto square = forms::Domain<2>::box(space.domain());
+            const forms::FreeOperator matrix(forms::Unknowns<2>(square, {space}, {{square.boundary()}}),
+                                             equations::poisson(square, {1.0}).form);
+            // The first cycle sets up the levels.
+            return [=, values = matrix.precondition(matrix.load())] {
+              return Work{static_cast<double>((is_cycle ? matrix.precondition(values) : matrix * values).size())};
             };
           }};
 }
@@ -73,6 +88,11 @@ std::vector<Workload> solver_workloads() {
     for (const bool by_geometry : {true, false}) all.push_back(analysis(mesh, make, by_geometry));
     all.push_back(solution("solve_" + mesh + "_cholmod", make, Solver::cholmod));
     all.push_back(solution("solve_" + mesh + "_multigrid", make, Solver::multigrid));
+    if (!mesh.starts_with("n2s2")) {
+      all.push_back(solution("solve_" + mesh + "_stored", make, Solver::multigrid, OperatorKind::stored));
+      all.push_back(free_kernel("free_product_" + mesh, make, false));
+      all.push_back(free_kernel("free_cycle_" + mesh, make, true));
+    }
 #ifdef WEFT_BENCH_PETSC
     all.push_back(solution("solve_" + mesh + "_petsc", make, Solver::petsc));
 #endif

@@ -18,6 +18,25 @@ Id locate(const SpaceData<D>& space, PointIn<D> point, Cursor& cursor) {
   return hierarchy->element_id(site);
 }
 
+/// As SpaceData::element(), for many elements in turn. Scratch for one task.
+template <int D>
+class ElementBoxes {
+ public:
+  explicit ElementBoxes(const SpaceData<D>& space) : space_(space) {
+    if (!space.has_rows()) walk_ = std::make_unique<ElementWalk<D>>(*space.hierarchy());
+  }
+
+  BoxIn<D> operator()(Id element) {
+    if (!walk_) return space_.element(element);
+    const auto [level, cell] = (*walk_)(element);
+    return space_.hierarchy()->box(level, cell);
+  }
+
+ private:
+  const SpaceData<D>& space_;
+  std::unique_ptr<ElementWalk<D>> walk_;
+};
+
 /// Of the functions on an element.
 enum class Order : std::uint8_t { increasing, any };
 

@@ -79,8 +79,15 @@ void SpaceData<D>::reach(Stage stage) const {
 }
 
 template <int D>
+const BlockGrid<D>& SpaceData<D>::blocks() const {
+  std::call_once(has_made_blocks_, [&] { blocks_.emplace(*hierarchy_); });
+  return *blocks_;
+}
+
+template <int D>
 MeshTables<D>& SpaceData<D>::writable_tables() {
   tables();
+  blocks_.reset();
   hierarchy_.reset();
   return *this;
 }

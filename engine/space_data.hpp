@@ -1,8 +1,8 @@
 // What a Space holds: one of two stores, behind the few questions that kernels ask.
 //
-// A graded or open tensor space is a Hierarchy, at a few bytes a function. Kernels that go over all of it have its
-// knots and boxes written out as rows first, and whatever needs lines or a search by support gets the whole tables.
-// Both are made once, with the hierarchy's ids. Any other space is the tables alone.
+// A graded or open tensor space is a Hierarchy, at a few bytes a function. Kernels that go over all of it work on its
+// blocks, or have its knots and boxes written out as rows, and whatever needs lines or a search by support gets the
+// whole tables. Each is made once, with the hierarchy's ids. Any other space is the tables alone.
 #pragma once
 
 #include <atomic>
@@ -12,7 +12,7 @@
 
 #include <weft/spline.hpp>
 
-#include "engine/graded/hierarchy.hpp"
+#include "engine/graded/block_grid.hpp"
 #include "engine/mesh/mesh_tables.hpp"
 
 namespace weft::detail {
@@ -58,6 +58,10 @@ struct SpaceData : private MeshTables<D> {
     return support_of(knots_of(function, room));
   }
 
+  bool has_blocks() const { return hierarchy_ && largest_of(degree) <= most_block_degree; }
+  /// Call it before a parallel loop that needs them.
+  const BlockGrid<D>& blocks() const;
+
   bool has_rows() const { return stage_.load(std::memory_order_acquire) >= Stage::rows; }
   /// Call it before a parallel loop that asks for most functions or elements.
   void make_rows() const {
@@ -82,6 +86,8 @@ struct SpaceData : private MeshTables<D> {
   std::optional<Hierarchy<D>> hierarchy_;
   mutable std::atomic<Stage> stage_;
   mutable std::mutex mutex_;
+  mutable std::once_flag has_made_blocks_;
+  mutable std::optional<BlockGrid<D>> blocks_;
   mutable std::unordered_map<Id, PerAxis<KnotArray, D>> kept_knots_;
 };
 

@@ -8,7 +8,8 @@ set(WEFT_TEST_DATA "${PROJECT_SOURCE_DIR}/../shared/files" CACHE PATH "Optional 
 file(GLOB test_sources CONFIGURE_DEPENDS main.cpp support/*.cpp engine/*.cpp kernels/*.cpp)
 add_executable(weft_tests ${test_sources})
 weft_configure(weft_tests)
-set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+# The second uses the namespace of the forms alone, as a user would.
+set_source_files_properties(main.cpp kernels/equations_test.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_compile_definitions(weft_tests PRIVATE WEFT_TEST_DATA="${WEFT_TEST_DATA}" DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 target_compile_options(weft_tests PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(weft_tests PRIVATE weft_paper doctest::doctest TBB::tbb hwy::hwy pugixml::pugixml ZLIB::ZLIB)

@@ -1,6 +1,7 @@
 #include <weft/files.hpp>
 
 #include "engine/formats/formats.hpp"
+#include "engine/formats/weft_file.hpp"
 #include "engine/space_data.hpp"
 
 namespace weft {
@@ -25,7 +26,7 @@ AnySplines read_by_contents(const TextFile& file, const SplineReadOptions& optio
 
 template <int D>
 BasicSplineFile<D> read_patches(const std::filesystem::path& path, const SplineReadOptions& options) {
-  AnySplines all = read_any_splines(TextFile(path), options);
+  AnySplines all = AnySplines::read(path, options);
   if (all.patches<D>().empty()) {
     fail<InputError>(path.string(), D == 2 ? ": this is a volume; read it with weft::volume::read_splines"
                                            : ": this is a surface; read it with weft::read_splines");
@@ -38,12 +39,16 @@ BasicSplineFile<D> read_patches(const std::filesystem::path& path, const SplineR
 template <int D>
 void write_patches(const std::filesystem::path& path, const std::vector<BasicSpline<D>>& patches) {
   const std::string extension = extension_of(path);
-  if (extension != ".lr" && extension != ".g2") {
-    fail<InputError>("cannot write splines to ", path.string(), ": the extension must be .lr or .g2");
+  if (extension != ".lr" && extension != ".g2" && extension != ".weft") {
+    fail<InputError>("cannot write splines to ", path.string(), ": the extension must be .lr or .g2, or .weft");
   }
   if (patches.empty()) fail<InputError>("there are no patches to write to ", path.string());
   OutputFile file(path);
-  for (const BasicSpline<D>& patch : patches) (extension == ".lr" ? write_lr<D> : write_g2<D>)(file, patch);
+  if (extension == ".weft") {
+    write_weft(file, patches);
+  } else {
+    for (const BasicSpline<D>& patch : patches) (extension == ".lr" ? write_lr<D> : write_g2<D>)(file, patch);
+  }
   file.commit();
 }
 
@@ -56,8 +61,13 @@ AnySplines detail::read_any_splines(const TextFile& file, const SplineReadOption
   return all;
 }
 
+AnySplines detail::read_any_splines(const std::string& name, std::string bytes, const SplineReadOptions& options) {
+  if (bytes.starts_with(weft_signature.substr(0, 5)) || extension_of(name) == ".weft") return read_weft(name, bytes);
+  return read_any_splines(TextFile(name, std::move(bytes)), options);
+}
+
 AnySplines AnySplines::read(const std::filesystem::path& path, const SplineReadOptions& options) {
-  return read_any_splines(TextFile(path), options);
+  return read_any_splines(path.string(), read_bytes(path), options);
 }
 
 template <int D>

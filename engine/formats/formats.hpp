@@ -15,6 +15,8 @@ AnySplines read_gismo(const TextFile& file);
 AnySplines read_geopdes(const TextFile& file);
 /// Whichever of those the contents show.
 AnySplines read_any_splines(const TextFile& file, const SplineReadOptions& options);
+/// The same, or a .weft file.
+AnySplines read_any_splines(const std::string& name, std::string bytes, const SplineReadOptions& options);
 
 PointFile read_g2_points(const TextFile& file, const PointReadOptions& options);
 PointFile read_point_table(const TextFile& file, const PointReadOptions& options);

@@ -15,30 +15,6 @@ namespace {
 
 using namespace std::string_view_literals;
 
-std::string read_bytes(const std::filesystem::path& path) {
-  const auto refuse = [&] {
-    fail<InputError>("cannot read ", path.string(), ": ", std::generic_category().message(errno));
-  };
-  const auto close = [](std::FILE* open) { std::fclose(open); };
-  const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rb"), close);
-  if (!file) refuse();
-  std::error_code not_regular;
-  const std::uintmax_t size = std::filesystem::file_size(path, not_regular);
-  std::string bytes;
-  for (std::size_t room = not_regular ? 1U << 16U : size + 1;; room *= 2) {
-    if (room > limits::file_bytes)
-      fail<LimitError>(path.string(), " is larger than the limit of ", limits::file_bytes >> 30U, " GiB");
-    require_memory(static_cast<double>(room), join("reading ", path.string()));
-    const std::size_t used = bytes.size();
-    bytes.reserve(room);
-    prepare_pages(bytes.data(), room);
-    bytes.resize(room);
-    bytes.resize(used + std::fread(&bytes[used], 1, room - used, file.get()));
-    if (std::ferror(file.get()) != 0) refuse();
-    if (bytes.size() < room) return bytes;
-  }
-}
-
 /// By the byte-order mark, or by the zeros that ASCII leaves. Null for byte-sized encodings.
 const char* wide_encoding(std::string_view bytes) {
   if (bytes.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
@@ -96,6 +72,30 @@ void normalize(std::string& text) {
 }
 
 }  // namespace
+
+std::string read_bytes(const std::filesystem::path& path) {
+  const auto refuse = [&] {
+    fail<InputError>("cannot read ", path.string(), ": ", std::generic_category().message(errno));
+  };
+  const auto close = [](std::FILE* open) { std::fclose(open); };
+  const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rb"), close);
+  if (!file) refuse();
+  std::error_code not_regular;
+  const std::uintmax_t size = std::filesystem::file_size(path, not_regular);
+  std::string bytes;
+  for (std::size_t room = not_regular ? 1U << 16U : size + 1;; room *= 2) {
+    if (room > limits::file_bytes)
+      fail<LimitError>(path.string(), " is larger than the limit of ", limits::file_bytes >> 30U, " GiB");
+    require_memory(static_cast<double>(room), join("reading ", path.string()));
+    const std::size_t used = bytes.size();
+    bytes.reserve(room);
+    prepare_pages(bytes.data(), room);
+    bytes.resize(room);
+    bytes.resize(used + std::fread(&bytes[used], 1, room - used, file.get()));
+    if (std::ferror(file.get()) != 0) refuse();
+    if (bytes.size() < room) return bytes;
+  }
+}
 
 TextFile::TextFile(const std::filesystem::path& path) : TextFile(path.string(), read_bytes(path)) {}
 

@@ -11,6 +11,9 @@
 
 namespace weft::detail {
 
+/// Throws InputError if the file cannot be read.
+std::string read_bytes(const std::filesystem::path& path);
+
 /// A whole input file as UTF-8 with '\n' line ends, whatever it was saved as.
 class TextFile {
  public:

@@ -24,6 +24,7 @@ class AxisKnots {
   explicit AxisKnots(std::span<const double> knots, std::vector<Move> moves = {});
 
   const std::vector<double>& breaks() const { return breaks_; }
+  const std::vector<Move>& moves() const { return moves_; }
   int multiplicity(std::size_t number) const {
     return static_cast<int>(1 + repeats_[number] - (number > 0 ? repeats_[number - 1] : 0));
   }

@@ -97,7 +97,7 @@ void estimate_step(LoopStep<D>& current, const BasicField<D>& function, std::opt
     });
   }
   current.step.estimate = std::sqrt(*std::max_element(errors.squared.begin(), errors.squared.end()));
-  current.indicators[0] = share_among_functions(space, table, errors.squared);
+  current.indicators[0] = share_among_functions(space, errors.squared, table);
   current.length_errors.assign(1, {});
   for (const Id id :
        parallel_select<Id>(errors.squared.size(), light_grain, [&](Id i) { return errors.is_too_long[i]; }))

@@ -30,7 +30,7 @@ Adapted<D> adapt(const Domain<D>& domain, const Spaces<D>& start,
       if (std::any_of(errors.begin(), errors.end(), [](double error) { return !(error >= 0); }))
         throw InputError("a squared error is negative, or not a number");
       current.step.estimate = std::hypot(current.step.estimate, std::sqrt(total_of(errors)));
-      current.indicators.push_back(share_among_functions(space, element_table(space, Order::any), errors));
+      current.indicators.push_back(share_among_functions(space, errors));
     }
     return current;
   };

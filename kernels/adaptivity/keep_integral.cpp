@@ -31,8 +31,7 @@ bool coarsen_keeping_integral(const Domain<D>& domain, Splines<D>& splines, cons
     for (std::size_t i = 0; i < coarse.size(); ++i) {
       for (Id id = 0; id < had[i].size(); ++id)
         lost[i][coarse[i].space().element_at(centre(splines[i].space().element(id)))] += had[i][id];
-      const std::vector<double> own =
-          share_among_functions(layout.spaces()[i], element_table(layout.spaces()[i], Order::any), lost[i]);
+      const std::vector<double> own = share_among_functions(layout.spaces()[i], lost[i]);
       for (Id id = 0; id < own.size(); ++id) shares[numbering.index[layout.spaces().first_function(i) + id]] += own[id];
     }
     for (std::size_t id = 0; id < numbering.index.size(); ++id)

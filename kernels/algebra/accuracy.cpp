@@ -31,6 +31,14 @@ void add_to_all(std::span<double> x, double constant) {
 
 }  // namespace
 
+int IterativeSolver::solve_from(Buffer<double> residual, double /*load_norm*/, std::span<double> x, double tolerance,
+                                std::optional<double> /*enough*/) {
+  Buffer<double> product(x.size());
+  multiply(x, product);
+  parallel_each(x.size(), light_grain, [&](std::size_t i) { residual[i] += product[i]; });
+  return solve(std::move(residual), x, tolerance);
+}
+
 Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std::span<const double> load,
                  std::span<double> x, double tolerance, std::optional<double> goal) {
   const std::size_t size = x.size();
@@ -40,31 +48,37 @@ Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std:
   const double squared = dot(rest, rest);
   const double offset = squared > 0 ? dot(rest, load) / squared : 0;
   parallel_each(size, light_grain, [&](std::size_t i) { rest[i] = load[i] - offset * rest[i]; });
-  add_to_all(x, -offset);
+  const double rest_norm = std::sqrt(dot(rest, rest));
   const auto residual_of_x = [&] {
     Buffer<double> residual(size);
     solver.multiply(x, residual);
     parallel_each(size, light_grain, [&](std::size_t i) { residual[i] = rest[i] - residual[i]; });
     return residual;
   };
-  if (const Buffer<double> residual = residual_of_x(); dot(residual, residual) > dot(rest, rest)) {
+  const bool has_contrast = has_high_contrast(diagonal);
+  // A residual shows little of a smooth error, and a loose tolerance leaves such errors.
+  const bool is_loose = tolerance > 1e-8;
+  const double reduction = is_loose ? 1e-4 : firm_reduction;
+
+  const bool has_guess = dot(x, x) > 0;
+  if (has_guess) add_to_all(x, -offset);
+  Buffer<double> first = has_guess ? residual_of_x() : Buffer<double>();
+  if (!has_guess || std::sqrt(dot(first, first)) > rest_norm) {
     std::fill(x.begin(), x.end(), 0.0);  // the constant is the better guess
+    first = goal || has_contrast ? Buffer<double>(rest) : std::exchange(rest, {});
   }
-  Iterated result{solver.solve(Buffer<double>(rest), x, tolerance), 0};
+  const std::optional<double> enough = goal && !has_contrast && !is_loose ? std::optional(*goal / 10) : std::nullopt;
+  Iterated result{solver.solve_from(std::move(first), rest_norm, x, tolerance, enough), 0};
 
   // The energy of a correction is the error before it, and so bounds the error after it.
-  const auto correct = [&](double reduction) {
+  const auto correct = [&](double wanted) {
     const Buffer<double> residual = residual_of_x();
     Buffer<double> correction = filled(size, 0.0);
-    result.iterations += solver.solve(residual, correction, reduction);
+    result.iterations += solver.solve(residual, correction, wanted);
     parallel_each(size, light_grain, [&](std::size_t i) { x[i] += correction[i]; });
     return std::sqrt(std::abs(dot(correction, residual)));
   };
-  const bool has_contrast = has_high_contrast(diagonal);
   if (has_contrast) correct(tolerance);
-  // A residual shows little of a smooth error, and a loose tolerance leaves such errors.
-  const bool is_loose = tolerance > 1e-8;
-  const double reduction = is_loose ? 1e-4 : 1e-2;
   if (goal) {
     // On a benign system the solve's own last iterations serve as the correction, if they were far below the goal.
     const std::optional<double> change = has_contrast || is_loose ? std::nullopt : solver.last_change(reduction);

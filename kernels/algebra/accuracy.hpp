@@ -8,6 +8,9 @@
 
 namespace weft::detail {
 
+/// Once a residual has fallen by this, the change that it took bounds the error that is left.
+inline constexpr double firm_reduction = 1e-2;
+
 /// A matrix with its preconditioner. Vectors are whole, also on MPI ranks that hold only some of the rows.
 class IterativeSolver {
  public:
@@ -16,6 +19,9 @@ class IterativeSolver {
   virtual void multiply(std::span<const double> x, std::span<double> product) = 0;
   /// From the given `x`, to a residual of `tolerance` times the load. Returns the iterations, or throws SolverError.
   virtual int solve(Buffer<double> load, std::span<double> x, double tolerance) = 0;
+  /// The same, with the residual of `x`. It may stop early, once last_change(firm_reduction) is at most `enough`.
+  virtual int solve_from(Buffer<double> residual, double load_norm, std::span<double> x, double tolerance,
+                         std::optional<double> enough);
   /// The size of the change that the last solve made while its residual last fell by that factor, if it fell fast.
   virtual std::optional<double> last_change(double /*reduction*/) const { return {}; }
 };
@@ -27,7 +33,8 @@ struct Iterated {
 };
 
 /// Solves from the given `x`, to a residual of `tolerance` times the load less the part that a constant solution would
-/// give, so that an offset changes nothing. With a goal it goes on until a correction is no larger than that.
+/// give, so that an offset changes nothing. With a goal it goes on until a correction is no larger than that, and may
+/// end before the tolerance is reached if the corrections are far smaller.
 Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std::span<const double> load,
                  std::span<double> x, double tolerance, std::optional<double> goal);
 

@@ -7,17 +7,21 @@
 namespace weft::detail {
 namespace {
 
-using RowMatrix = Eigen::SparseMatrix<double, Eigen::RowMajor>;
+/// A matrix and its preconditioner, as Eigen's iteration wants them.
+struct EigenSystem {
+  LinearMap& matrix;
+  Preconditioner& multigrid;
+  Eigen::Index size;
 
-/// A preconditioner as Eigen wants it.
-struct Cycle {
-  Preconditioner* multigrid = nullptr;
-
-  template <class Matrix>
-  void compute(const Matrix& /*matrix*/) {}
-  static Eigen::ComputationInfo info() { return Eigen::Success; }
+  Eigen::Index rows() const { return size; }
+  Eigen::Index cols() const { return size; }
+  Eigen::VectorXd operator*(const Eigen::VectorXd& x) const {
+    Eigen::VectorXd product(size);
+    matrix.multiply({x.data(), static_cast<std::size_t>(size)}, {product.data(), static_cast<std::size_t>(size)});
+    return product;
+  }
   Eigen::VectorXd solve(const Eigen::VectorXd& residual) const {
-    const std::span<double> correction = multigrid->apply({residual.data(), static_cast<std::size_t>(residual.size())});
+    const std::span<double> correction = multigrid.apply({residual.data(), static_cast<std::size_t>(residual.size())});
     return Eigen::Map<Eigen::VectorXd>(correction.data(), residual.size());
   }
 };
@@ -26,8 +30,7 @@ struct Cycle {
 
 int BiCgStab::solve(Buffer<double> load, std::span<double> x, double tolerance) {
   const auto size = static_cast<Eigen::Index>(x.size());
-  const Eigen::Map<const RowMatrix> matrix(size, size, matrix_.offsets[size], matrix_.offsets, matrix_.columns,
-                                           matrix_.values);
+  if (watcher_) watcher_(0, 1);
   Eigen::Map<Eigen::VectorXd> right(load.data(), size);
   Eigen::Map<Eigen::VectorXd> solution(x.data(), size);
   const double scale = right.stableNorm();
@@ -38,18 +41,20 @@ int BiCgStab::solve(Buffer<double> load, std::span<double> x, double tolerance) 
   // Eigen 3 stops on the relative residual and Eigen 5 on the absolute one, which for a unit load are the same.
   right /= scale;
   solution /= scale;
-  Eigen::BiCGSTAB<RowMatrix, Cycle> method;
-  method.preconditioner().multigrid = &preconditioner_;
-  method.setTolerance(tolerance).setMaxIterations(max_iterations_).compute(matrix);
-  solution = Eigen::VectorXd(method.solveWithGuess(right, solution));
+  const EigenSystem system{matrix_, preconditioner_, size};
+  Eigen::VectorXd iterate = solution;
+  Eigen::Index iterations = max_iterations_;
+  double reached = tolerance;
+  const bool is_sound = Eigen::internal::bicgstab(system, right, iterate, system, iterations, reached);
+  solution = iterate;
   // Its own residual comes from a recurrence, which drifts.
-  const double relative = (right - matrix * solution).norm();
+  const double relative = (right - system * iterate).norm();
   solution *= scale;
-  if (method.info() != Eigen::Success || !(relative <= std::max(100 * tolerance, 1e-8))) {
-    fail<SolverError>("multigrid did not converge: the relative residual is ", Rounded{relative}, " after ",
-                      method.iterations(), " iterations; the direct solver suits any unsymmetric or indefinite system");
+  if (!is_sound || !(reached <= tolerance) || !(relative <= std::max(100 * tolerance, 1e-8))) {
+    fail<SolverError>("multigrid did not converge: the relative residual is ", Rounded{relative}, " after ", iterations,
+                      " iterations; the direct solver suits any unsymmetric or indefinite system");
   }
-  return static_cast<int>(method.iterations());
+  return static_cast<int>(iterations);
 }
 
 }  // namespace weft::detail

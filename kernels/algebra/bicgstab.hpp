@@ -10,6 +10,11 @@ class BiCgStab : public ConjugateGradients {
   using ConjugateGradients::ConjugateGradients;
 
   int solve(Buffer<double> load, std::span<double> x, double tolerance) override;
+  int solve_from(Buffer<double> residual, double load_norm, std::span<double> x, double tolerance,
+                 std::optional<double> enough) override {
+    return IterativeSolver::solve_from(std::move(residual), load_norm, x, tolerance,
+                                       enough);  // NOLINT(bugprone-parent-virtual-call): not by conjugate gradients
+  }
 };
 
 }  // namespace weft::detail

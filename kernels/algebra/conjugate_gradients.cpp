@@ -7,23 +7,29 @@
 
 namespace weft::detail {
 
-int ConjugateGradients::solve(Buffer<double> residual, std::span<double> x, double tolerance) {
-  const std::size_t size = x.size();
-  const double load_norm = std::sqrt(dot(residual, residual));
-  history_.clear();
-  if (load_norm == 0) {
-    std::fill(x.begin(), x.end(), 0);
-    return 0;
+int ConjugateGradients::solve(Buffer<double> load, std::span<double> x, double tolerance) {
+  const double load_norm = std::sqrt(dot(load, load));
+  if (load_norm == 0) std::fill(x.begin(), x.end(), 0);
+  if (dot(x, x) > 0) {
+    Buffer<double> product(x.size());
+    matrix_.multiply(x, product);
+    parallel_each(x.size(), light_grain, [&](std::size_t i) { load[i] -= product[i]; });
   }
-  auto squared = parallel_sum<double>(size, light_grain / 4, [&](std::size_t i) {
-    residual[i] -= matrix_[i].dot(x.data());
-    return residual[i] * residual[i];
-  });
+  return solve_from(std::move(load), load_norm, x, tolerance, {});
+}
+
+int ConjugateGradients::solve_from(Buffer<double> residual, double load_norm, std::span<double> x, double tolerance,
+                                   std::optional<double> enough) {
+  const std::size_t size = x.size();
+  history_.clear();
+  double squared = dot(residual, residual);
   Buffer<double> direction = filled(size, 0.0);
   double product = 1;
   for (int iteration = 0;; ++iteration) {
-    const double relative = last_residual_ = std::sqrt(squared) / load_norm;
+    const double relative = last_residual_ = load_norm == 0 ? 0 : std::sqrt(squared) / load_norm;
+    if (watcher_) watcher_(iteration, relative);
     if (relative <= tolerance && std::isfinite(load_norm)) return iteration;
+    if (enough && last_change(firm_reduction).value_or(HUGE_VAL) <= *enough) return iteration;
     if (iteration == max_iterations_ || !std::isfinite(relative) || !std::isfinite(load_norm)) {
       fail<SolverError>("multigrid did not converge: the relative residual is ", Rounded{relative}, " after ",
                         iteration, " iterations, and the tolerance is ", tolerance);
@@ -32,7 +38,7 @@ int ConjugateGradients::solve(Buffer<double> residual, std::span<double> x, doub
     const double previous = std::exchange(product, dot(residual, work));
     const double turn = iteration == 0 ? 0 : product / previous;
     parallel_each(size, light_grain, [&](std::size_t i) { direction[i] = work[i] + turn * direction[i]; });
-    const double curvature = detail::multiply(matrix_, direction, work);
+    const double curvature = matrix_.multiply(direction, work);
     if (curvature <= 0 || product <= 0) throw IndefiniteError();
     const double step = product / curvature;
     history_.push_back({relative, step * product});

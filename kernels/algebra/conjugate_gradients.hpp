@@ -1,35 +1,37 @@
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "kernels/algebra/accuracy.hpp"
 #include "kernels/algebra/cholesky.hpp"
+#include "kernels/algebra/linear_map.hpp"
 
 namespace weft::detail {
 
-class Preconditioner {
- public:
-  virtual ~Preconditioner() = default;
-  /// The correction, in storage that the caller may overwrite until the next call.
-  virtual std::span<double> apply(std::span<const double> residual) = 0;
-};
-
 class ConjugateGradients : public IterativeSolver {
  public:
-  /// Keeps references to both.
-  ConjugateGradients(MatrixView matrix, Preconditioner& preconditioner, int max_iterations)
-      : matrix_(matrix), preconditioner_(preconditioner), max_iterations_(max_iterations) {}
+  /// Sees the number of iterations so far, and the relative residual. May be empty.
+  using Watcher = std::function<void(int, double)>;
 
-  void multiply(std::span<const double> x, std::span<double> product) override {
-    detail::multiply(matrix_, x, product);
-  }
-  int solve(Buffer<double> residual, std::span<double> x, double tolerance) override;
+  /// Keeps references to the first two.
+  ConjugateGradients(LinearMap& matrix, Preconditioner& preconditioner, int max_iterations, Watcher watcher)
+      : matrix_(matrix),
+        preconditioner_(preconditioner),
+        max_iterations_(max_iterations),
+        watcher_(std::move(watcher)) {}
+
+  void multiply(std::span<const double> x, std::span<double> product) override { matrix_.multiply(x, product); }
+  int solve(Buffer<double> load, std::span<double> x, double tolerance) override;
+  int solve_from(Buffer<double> residual, double load_norm, std::span<double> x, double tolerance,
+                 std::optional<double> enough) override;
   std::optional<double> last_change(double reduction) const override;
 
  protected:
-  MatrixView matrix_;
+  LinearMap& matrix_;
   Preconditioner& preconditioner_;
   int max_iterations_;
+  Watcher watcher_;
 
  private:
   struct Iteration {

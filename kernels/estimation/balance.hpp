@@ -21,10 +21,18 @@ struct PatchSolution {
   const PrincipalPart& principal;
   /// For each component.
   const std::vector<DirichletData<D>>& boundary;
-  Adjacency table;  // the element table
+  Adjacency table;  // as from table_unless_blocks()
   Extent<D> extent;
 
   const SpaceData<D>& space() const { return patch.space; }
+  Cell<D> cell(Id element) const {
+    return {element, space().element(element), table.offsets.empty() ? std::span<const Id>() : table[element]};
+  }
+  Buffer<Id> functions_on(Id element) const {
+    Buffer<Id> found(cell(element).functions);
+    if (found.empty()) FunctionFinder<D>(space(), Order::any).append(element, found);
+    return found;
+  }
   int components() const { return form.components(); }
   std::span<const PatchTerm<D>> terms() const { return form.terms(patch.number); }
 };

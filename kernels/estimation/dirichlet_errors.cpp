@@ -84,7 +84,7 @@ std::vector<BoundaryEdge<D>> edges_on(const PatchSolution<D>& solution, int comp
     std::array<Cell<D>, lanes> cells{};
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       const Id element = elements[std::min(first + lane, elements.size() - 1)];
-      cells[lane] = {element, space.element(element), solution.table[element]};
+      cells[lane] = solution.cell(element);
     }
     balance.place(cells, rule);
     for (std::size_t lane = 0; lane < std::min(lanes, elements.size() - first); ++lane) {

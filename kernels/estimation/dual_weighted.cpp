@@ -121,8 +121,7 @@ GoalEstimate estimate_goal(const Problem<D>& problem, const forms::Quantity& goa
     estimate.spread += std::abs(product);
   }
   for (std::size_t i = 0; i < spaces.size(); ++i)
-    estimate.indicators.push_back(
-        share_among_functions(data_of(spaces[i]), element_table(data_of(spaces[i]), Order::any), errors[i]));
+    estimate.indicators.push_back(share_among_functions(data_of(spaces[i]), errors[i]));
   return estimate;
 }
 

@@ -36,7 +36,7 @@ double sum_of_all(const std::vector<ElementErrors<D>>& errors, Buffer<double> El
 template <int D>
 double largest_on(const PatchSolution<D>& solution, Id element) {
   double largest = 0;
-  for (const Id id : solution.table[element]) {
+  for (const Id id : solution.functions_on(element)) {
     const std::span<const double> row = Access::coefficients(solution.spline)[id];
     for (const double value : row.first(solution.components()))
       largest = std::max(largest, std::abs(value) / (solution.spline.is_rational() ? row.back() : 1));

@@ -206,7 +206,7 @@ Assessment<D> Estimator<D>::assess(const multipatch::Splines<D>& solution, const
                          boundary_[i],
                          {},
                          extent_of(problem_.mappings[i].get(), solution[i].space().domain())});
-  parallel_chunks(count, [&](std::size_t i) { solutions[i].table = element_table(solutions[i].space(), Order::any); });
+  parallel_chunks(count, [&](std::size_t i) { solutions[i].table = table_unless_blocks(solutions[i].space()); });
   Errors errors = errors_of(solutions, used, resolution.value_or(samples_across<D>));
 
   Assessment<D> result{0, std::vector<std::vector<double>>(count), {}, 0, {}};
@@ -236,7 +236,7 @@ Assessment<D> Estimator<D>::assess(const multipatch::Splines<D>& solution, const
   }
   parallel_chunks(count, [&](std::size_t i) {
     const Buffer<double> squared = std::exchange(errors[i], {}).upper;
-    result.indicators[i] = share_among_functions(solutions[i].space(), solutions[i].table, squared);
+    result.indicators[i] = share_among_functions(solutions[i].space(), squared, solutions[i].table);
   });
   return result;
 }

@@ -157,7 +157,7 @@ void add_natural_side(const PatchSolution<D>& solution, Side side, double compli
   for (const Id element : elements_on(space, side)) {
     const BoxIn<D> whole = space.element(element);
     for (const BoxIn<D>& box : roughness.find(element) != nullptr ? roughness.boxes(element) : std::span(&whole, 1))
-      cells.push_back({element, oriented(axis, whole[axis], across(box, axis)), solution.table[element]});
+      cells.push_back({element, oriented(axis, whole[axis], across(box, axis)), solution.cell(element).functions});
   }
   const auto by_face = sum_on_faces(faces, [&] {
     return [&, bank = Outflow<D>(solution, side, true)](std::size_t first, std::size_t count,

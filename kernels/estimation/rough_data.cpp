@@ -123,7 +123,7 @@ class RoughKernel {
 
   /// Returns the mean stiffness.
   double load(Id element) {
-    cell_ = {element, space_.element(element), solution_.table[element]};
+    cell_ = solution_.cell(element);
     rule_ = tensor_rule(Nodes::gauss, quadrature_(cell_.box), space_.degree);
     balance_.place({&cell_, 1}, rule_);
     double least_mean = HUGE_VAL;

@@ -21,7 +21,7 @@ BasicSpline<D> with_shorter(const PatchSolution<D>& solution, std::span<const Id
   std::vector<BasicMeshline<D>> lines;
   for (const Id element : elements) {
     BoxIn<D> reach = on_each_axis<D>(empty_interval);
-    for (const Id id : solution.table[element]) reach = hull(reach, space.support(id));
+    for (const Id id : solution.functions_on(element)) reach = hull(reach, space.support(id));
     for (const Axis axis : axes<D>) {
       if (stretched_axes(errors.lengths[element])[axis])
         lines.push_back(
@@ -126,7 +126,7 @@ bool Estimator<D>::assess_by_halving(const multipatch::Splines<D>& solution, dou
   for (std::size_t i = 0; i < solution.size(); ++i) {
     const SpaceData<D>& space = data_of(solution[i].space());
     for (double& own : gains[i]) own *= saturation;
-    result.indicators.push_back(share_among_functions(space, element_table(space, Order::any), gains[i]));
+    result.indicators.push_back(share_among_functions(space, gains[i]));
   }
   // Near a resonance, each halving changes the solution by more than the one before, until the mesh can tell the two
   // frequencies apart. A tiny change may be rounding, beside a constant.

@@ -2,13 +2,38 @@
 
 #include "engine/base/id_map.hpp"
 #include "engine/base/memory.hpp"
-#include "kernels/evaluation/basis_batch.hpp"
+#include "kernels/evaluation/element_blocks.hpp"
 
 namespace weft::detail {
 
+namespace {
+
 template <int D>
-std::vector<double> share_among_functions(const SpaceData<D>& space, const Adjacency& table,
-                                          std::span<const double> amounts) {
+std::vector<double> share_on_blocks(const SpaceData<D>& space, std::span<const double> amounts) {
+  std::vector<double> totals = large_vector<double>(space.function_count());
+  const auto make_kernel = [&]() -> MomentKernel<D> {
+    return [&, moments = Packs()](std::span<const Cell<D>> cells, PerAxis<int, D>, MomentSink<D> sink) mutable {
+      moments.resize(space.local_dimension());
+      for (std::size_t lane = 0; lane < lanes; ++lane)
+        moments[lane] = lane < cells.size() ? amounts[cells[lane].element] / space.local_dimension() : 0;
+      for (std::size_t i = lanes; i < moments.size(); ++i) moments[i] = moments[i - lanes];
+      sink(cells, 0, moments);
+    };
+  };
+  integrate_on_blocks<D>(space, 1, Quadrature<D>(space, 1, 0), make_kernel, totals);
+  // Rounding must not change a sign.
+  if (std::ranges::none_of(amounts, [](double amount) { return amount < 0; }))
+    parallel_each(totals.size(), light_grain, [&](std::size_t id) { totals[id] = std::max(totals[id], 0.0); });
+  return totals;
+}
+
+}  // namespace
+
+template <int D>
+std::vector<double> share_among_functions(const SpaceData<D>& space, std::span<const double> amounts,
+                                          const Adjacency& table) {
+  if (space.has_blocks()) return share_on_blocks(space, amounts);
+  if (table.offsets.empty()) return share_among_functions(space, amounts, element_table(space, Order::any));
   // One share for each entry of the table, which the functions then add up in element order.
   Buffer<double> shares(table.ids.size());
   for_all_batches(space, table, Quadrature<D>(space, 1, 0), [&] {

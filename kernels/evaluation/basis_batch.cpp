@@ -157,17 +157,26 @@ void group_by_rule(const SpaceData<D>& space, const Quadrature<D>& quadrature, s
 template <int D>
 void for_each_batch(const SpaceData<D>& space, const Adjacency& table, const Quadrature<D>& quadrature,
                     std::span<const Id> elements, BatchVisitor<D> body) {
-  std::array<Cell<D>, lanes> cells;
-  std::size_t count = 0;
-  PerAxis<int, D> points;
-  for (const Id element : elements) {
-    const BoxIn<D> box = space.element(element);
-    const PerAxis<int, D> needed = quadrature(box);
-    if (count == lanes || (count > 0 && needed != points)) body({cells.data(), std::exchange(count, 0)}, points);
-    points = needed;
-    cells[count++] = {element, box, table[element]};
+  std::vector<Cell<D>> cells(elements.size());
+  std::vector<std::array<int, 4>> keys(cells.size());
+  ElementBoxes<D> boxes(space);
+  for (std::size_t i = 0; i < cells.size(); ++i) {
+    cells[i] = {elements[i], boxes(elements[i]), table.offsets.empty() ? std::span<const Id>() : table[elements[i]]};
+    const PerAxis<int, D> points = quadrature(cells[i].box);
+    keys[i] = {points.x, points.y, points[axes<D>.back()], static_cast<int>(i)};
   }
-  if (count > 0) body({cells.data(), count}, points);
+  if (!std::is_sorted(keys.begin(), keys.end())) {
+    std::sort(keys.begin(), keys.end());
+    const std::vector<Cell<D>> unsorted = cells;
+    for (std::size_t i = 0; i < cells.size(); ++i) cells[i] = unsorted[keys[i].back()];
+  }
+  const auto points_of = [&](std::size_t i) {
+    return per_axis<D>([&](Axis axis) { return keys[i][static_cast<std::size_t>(axis)]; });
+  };
+  for (std::size_t first = 0, last = 0; first < cells.size(); first = last) {
+    while (last < std::min(cells.size(), first + lanes) && points_of(last) == points_of(first)) ++last;
+    body({&cells[first], last - first}, points_of(first));
+  }
 }
 
 template class BasisBatch<2>;

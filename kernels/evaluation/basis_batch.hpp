@@ -132,10 +132,18 @@ void group_by_rule(const SpaceData<D>& space, const Quadrature<D>& quadrature, s
 template <int D>
 using BatchVisitor = std::type_identity_t<FunctionRef<void(std::span<const Cell<D>>, PerAxis<int, D>)>>;
 
-/// Calls body(cells, points) on runs of up to `lanes` successive elements that have the same numbers of points.
+/// Calls body(cells, points) on runs of up to `lanes` elements that have the same numbers of points. With an empty
+/// table the cells have no functions.
 template <int D>
 void for_each_batch(const SpaceData<D>& space, const Adjacency& table, const Quadrature<D>& quadrature,
                     std::span<const Id> elements, BatchVisitor<D> body);
+
+/// For kernels that see splines through a PointSampler, which on blocks needs none.
+template <int D>
+Adjacency table_unless_blocks(const SpaceData<D>& space) {
+  if (!space.has_blocks()) return element_table(space, Order::any);
+  return {};
+}
 
 /// The same on all elements, in parallel. `make_body` gives each task its own body, with its scratch.
 template <int D, class MakeBody>
@@ -150,7 +158,6 @@ void for_all_batches(const SpaceData<D>& space, const Adjacency& table, const Qu
       elements.clear();
       for (auto id = static_cast<Id>(chunk * grain); id < std::min(count, (chunk + 1) * grain); ++id)
         elements.push_back(id);
-      group_by_rule(space, quadrature, elements);
       for_each_batch(space, table, quadrature, elements,
                      [&](std::span<const Cell<D>> cells, PerAxis<int, D> points) { body(cells, points); });
     }

@@ -173,7 +173,7 @@ Buffer<ErrorIntegrals> element_integrals(const Comparison<D>& comparison, std::s
   Buffer<ErrorIntegrals> by_element = filled(place.space.element_count(), ErrorIntegrals{});
   const Quadrature<D> rule =
       comparison.varies ? Quadrature<D>(place.space, 0, 3, place.mapping) : comparison.form.common_rule(patch, 2);
-  for_all_batches(place.space, element_table(place.space, Order::any), rule,
+  for_all_batches(place.space, table_unless_blocks(place.space), rule,
                   [&] { return ErrorKernel<D>(comparison, patch, by_element); });
   return by_element;
 }

@@ -5,6 +5,8 @@
 #include <numeric>
 
 #include "kernels/algebra/distributed.hpp"
+#include "kernels/multilevel/free_cycle.hpp"
+#include "kernels/operators/applied_form.hpp"
 #include "kernels/operators/principal_part.hpp"
 #include "kernels/unknowns/anchors.hpp"
 
@@ -106,13 +108,86 @@ GalerkinSystem<D>::GalerkinSystem(const Layout<D>& layout, const DiscreteForm<D>
     : layout_(layout), form_(form), options_(options), allows_kinks_(allows_kinks), problem_(problem) {
   if (problem != nullptr) find_constraints(*problem);
   try {
-    system_.emplace(
-        layout, [&](std::size_t first, std::size_t last) { return assemble(first, last); }, options);
+    if (!prepare_free()) prepare_stored();
   } catch (const IndefiniteError& error) {
     explain(error);
   }
   load_ = system_->take_load();
   if (problem != nullptr) add_point_loads(*problem, layout, load_);
+}
+
+template <int D>
+void GalerkinSystem<D>::prepare_stored() {
+  system_.emplace(
+      layout_, [&](std::size_t first, std::size_t last) { return assemble(first, last); }, options_);
+}
+
+template <int D>
+bool GalerkinSystem<D>::prepare_free() {
+  constexpr double most_mismatch = 12;
+  constexpr int patience = 80;
+  const bool is_forced = options_.operator_kind == OperatorKind::free;
+  if (is_forced && options_.solver != Solver::multigrid)
+    throw InputError("the free operator needs the multigrid solver");
+  if (options_.solver != Solver::multigrid || options_.operator_kind == OperatorKind::stored) return false;
+  // A form shows some traits only once it is integrated, so this is asked twice.
+  const auto is_unsuited = [&] {
+    const std::string obstacle = obstacle_to_free_cycle(layout_, form_);
+    if (is_forced && !obstacle.empty()) fail<InputError>("multigrid needs a stored operator here, since ", obstacle);
+    return !is_forced && (!obstacle.empty() || form_.traits().may_lack_coercivity());
+  };
+  if (is_unsuited()) return false;
+  // A matrix, with its coarser ones and their transfers.
+  const double stored_bytes = 30.0 * static_cast<double>(layout_.size()) * layout_.components() *
+                              product_over<D>([&](Axis axis) { return 2 * layout_.spaces()[0].degree[axis] + 1; });
+  const bool has_choice = !is_forced && (stored_bytes < 1e9 || stored_bytes < available_memory());
+  Stopwatch watch;
+  FreeSystem system{};
+  for (std::size_t patch = 0; patch < layout_.spaces().size(); ++patch) layout_.spaces()[patch].blocks();
+  system.seconds.analyze = watch.lap();
+  const auto matrix = std::make_shared<AppliedForm<D>>(layout_, form_);
+  system.load = matrix->load();
+  system.seconds.assemble = watch.lap();
+  if (is_unsuited()) return false;
+  std::shared_ptr<FreeCycle> cycle;
+  try {
+    cycle = make_free_cycle(layout_, form_, has_choice ? most_mismatch : HUGE_VAL);
+  } catch (const IndefiniteError&) {
+    if (!has_choice) throw;
+  }
+  if (!cycle) return false;
+  for (const Constraint& constraint : constraints_) {
+    if (constraint.is_free) matrix->add_spring(constraint.unknown, cycle->spring_stiffness());
+  }
+  system.diagonal = cycle->diagonal();
+  system.kind = kind_for(form_.kind());
+  system.matrix = matrix;
+  system.cycle = cycle;
+  system.seconds.factorize = watch.lap();
+  SolveOptions own = options_;
+  may_turn_to_stored_ = has_choice;
+  if (has_choice) own.max_iterations = std::min(own.max_iterations, patience);
+  system_.emplace(std::move(system), own);
+  return true;
+}
+
+template <int D>
+PreparedSystem::Result GalerkinSystem<D>::solve_linear(std::span<const double> load, std::span<const double> guess,
+                                                       std::optional<double> goal) {
+  try {
+    return system_.value().solve(load, guess, goal);
+  } catch (const SolverError&) {
+    if (!std::exchange(may_turn_to_stored_, false)) throw;
+  }
+  prepare_stored();
+  return system_.value().solve(load, guess, goal);
+}
+
+template <int D>
+MatrixKind GalerkinSystem<D>::kind_for(MatrixKind kind) const {
+  // Nothing is known to hold the solution of a bare form.
+  if (problem_ == nullptr) return std::max(kind, MatrixKind::symmetric);
+  return problem_->must_be_definite ? MatrixKind::definite : kind;
 }
 
 template <int D>
@@ -165,9 +240,7 @@ template <int D>
 AssembledRows GalerkinSystem<D>::assemble(std::size_t first, std::size_t last) const {
   AssembledRows rows = form_.assemble(layout_.numbering(), first, last);
   if (!allows_kinks_) require_no_kinks(layout_, form_);
-  // Nothing is known to hold the solution of a bare form.
-  if (problem_ == nullptr && rows.kind == MatrixKind::definite) rows.kind = MatrixKind::symmetric;
-  if (problem_ != nullptr && problem_->must_be_definite) rows.kind = MatrixKind::definite;
+  rows.kind = kind_for(rows.kind);
   SparseRows& matrix = rows.system.matrix;
   for (const Constraint& constraint : constraints_) {
     if (!constraint.is_free || first > 0 || last == 0) continue;
@@ -184,18 +257,17 @@ AssembledRows GalerkinSystem<D>::assemble(std::size_t first, std::size_t last) c
 template <int D>
 PreparedSystem::Result GalerkinSystem<D>::solve(Buffer<double> load, Buffer<double> guess,
                                                 std::optional<double> goal) try {
-  PreparedSystem& system = system_.value();
   multipliers_.assign(constraints_.size(), 0);
   std::vector<std::size_t> open;  // whose multipliers are still to be found
   for (std::size_t k = 0; k < constraints_.size(); ++k) {
     const Constraint& own = constraints_[k];
-    if (!own.is_free || system.kind() == MatrixKind::general) open.push_back(k);
+    if (!own.is_free || system_.value().kind() == MatrixKind::general) open.push_back(k);
     if (!own.is_free) continue;
     multipliers_[k] = sum_where(load, own.masses) / total_of(own.masses);
     add_multiple(load, -multipliers_[k], own.masses);
     if (!guess.empty()) add_where(guess, own.masses, -guess[own.unknown]);
   }
-  PreparedSystem::Result result = system.solve(load, guess, goal);
+  PreparedSystem::Result result = solve_linear(load, guess, goal);
   const auto size = static_cast<Eigen::Index>(open.size());
   Eigen::MatrixXd responses(size, size);
   Eigen::VectorXd misfits(size);
@@ -205,7 +277,7 @@ PreparedSystem::Result GalerkinSystem<D>::solve(Buffer<double> load, Buffer<doub
     return own.is_free ? x[own.unknown] : dot(own.masses, x);
   };
   for (Eigen::Index j = 0; j < size; ++j) {
-    shapes.push_back(system.solve(constraints_[open[j]].masses, {}).unknowns);
+    shapes.push_back(solve_linear(constraints_[open[j]].masses).unknowns);
     misfits[j] = misfit(j, result.unknowns) + constraints_[open[j]].fixed_integral;
     for (Eigen::Index i = 0; i < size; ++i) responses(i, j) = misfit(i, shapes[j]);
   }

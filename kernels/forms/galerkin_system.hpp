@@ -4,6 +4,9 @@
 // it leaves the levels of multigrid whole. A constant is taken off the source so that the spring stays at rest, or for
 // a constraint so that the mean is zero. A symmetric form tells that constant from its load, and any other takes one
 // more solve.
+//
+// Multigrid goes without a matrix where its cycle is known to be close to the form. If the user left that choice open
+// and it is slow all the same, the matrix is assembled after all.
 #pragma once
 
 #include "kernels/forms/prepared_system.hpp"
@@ -44,6 +47,11 @@ class GalerkinSystem {
 
   void find_constraints(const Problem<D>& problem);
   void add_constraint(int component, bool is_free);
+  bool prepare_free();
+  void prepare_stored();
+  PreparedSystem::Result solve_linear(std::span<const double> load, std::span<const double> guess = {},
+                                      std::optional<double> goal = {});
+  MatrixKind kind_for(MatrixKind kind) const;
   AssembledRows assemble(std::size_t first, std::size_t last) const;
   void check_balance(const Constraint& constraint);
   double sensitivity_of(const multipatch::Splines<D>& splines, std::span<const double> unknowns);
@@ -56,6 +64,7 @@ class GalerkinSystem {
   const Problem<D>* problem_;
   std::vector<Constraint> constraints_;
   std::optional<PreparedSystem> system_;
+  bool may_turn_to_stored_ = false;
   Buffer<double> load_;
   std::vector<double> multipliers_;  // of the last solve
   std::vector<std::string> notes_;

@@ -60,12 +60,36 @@ Buffer<Id> elimination_order(const Layout<D>& layout, double* least_fill) {
   return unknowns;
 }
 
-template <int D>
-PreparedSystem::PreparedSystem(const Layout<D>& layout, Assembly assembly, const SolveOptions& options)
-    : tolerance_(options.tolerance), max_iterations_(options.max_iterations) {
+PreparedSystem::PreparedSystem(const SolveOptions& options)
+    : tolerance_(options.tolerance), max_iterations_(options.max_iterations), progress_(options.progress) {
   if (!(options.tolerance > 0 && options.tolerance < 1))
     fail<InputError>("the solver's tolerance must be between 0 and 1, not ", options.tolerance);
   if (options.max_iterations < 0) throw InputError("the solver's iteration limit is negative");
+}
+
+PreparedSystem::PreparedSystem(FreeSystem system, const SolveOptions& options) : PreparedSystem(options) {
+  seconds_ = system.seconds;
+  kind_ = system.kind;
+  diagonal_ = std::move(system.diagonal);
+  load_ = std::move(system.load);
+  operator_kind_ = OperatorKind::free;
+  map_ = std::move(system.matrix);
+  cycle_ = std::move(system.cycle);
+  choose_krylov_method();
+}
+
+void PreparedSystem::choose_krylov_method() {
+  const auto watcher = [this](int iterations, double residual) {
+    if (progress_ != nullptr) (*progress_)({operator_kind_, iterations, residual});
+  };
+  iterative_ = kind_ == MatrixKind::general
+                   ? std::make_unique<BiCgStab>(*map_, *cycle_, max_iterations_, watcher)
+                   : std::make_unique<ConjugateGradients>(*map_, *cycle_, max_iterations_, watcher);
+}
+
+template <int D>
+PreparedSystem::PreparedSystem(const Layout<D>& layout, Assembly assembly, const SolveOptions& options)
+    : PreparedSystem(options) {
   if (options.solver == Solver::cholmod) prepare_direct(layout, assembly);
   if (options.solver == Solver::multigrid) prepare_multigrid(layout, assembly);
   if (options.solver == Solver::petsc) prepare_ranks(layout, assembly);
@@ -105,12 +129,12 @@ void PreparedSystem::prepare_multigrid(const Layout<D>& layout, Assembly assembl
   int sweeps = 1;
   for (std::size_t i = 0; i < layout.spaces().size(); ++i)
     sweeps = std::max(sweeps, largest_of(layout.spaces()[i].degree) - 1);
-  Multigrid& cycle = multigrid_.emplace(matrix_.view(), std::move(levels), sweeps, kind_);
+  const auto cycle = std::make_shared<Multigrid>(matrix_.view(), std::move(levels), sweeps, kind_);
   diagonal_ = diagonal_of(matrix_.view());
-  if (!cycle.is_definite()) kind_ = MatrixKind::general;
-  iterative_ = kind_ == MatrixKind::general
-                   ? std::make_unique<BiCgStab>(matrix_.view(), cycle, max_iterations_)
-                   : std::make_unique<ConjugateGradients>(matrix_.view(), cycle, max_iterations_);
+  if (!cycle->is_definite()) kind_ = MatrixKind::general;
+  map_ = std::make_shared<StoredMap>(matrix_.view());
+  cycle_ = cycle;
+  choose_krylov_method();
 }
 
 template <int D>
@@ -141,13 +165,14 @@ void PreparedSystem::prepare_ranks(const Layout<D>& layout, Assembly assembly) {
 PreparedSystem::Result PreparedSystem::iterate_from(std::span<const double> load, std::span<const double> guess,
                                                     std::optional<double> goal) {
   Result result{guess.empty() ? filled(load.size(), 0.0) : Buffer<double>(guess)};
+  if (load.empty() && cycle_ && progress_ != nullptr) (*progress_)({operator_kind_, 0, 0});
   if (load.empty()) return result;
   try {
     result.iterated = iterate(*iterative_, diagonal_, load, result.unknowns, tolerance_, goal);
   } catch (const IndefiniteError&) {
-    if (kind_ != MatrixKind::symmetric || !multigrid_) throw;
+    if (kind_ != MatrixKind::symmetric || !cycle_) throw;
     kind_ = MatrixKind::general;
-    iterative_ = std::make_unique<BiCgStab>(matrix_.view(), *multigrid_, max_iterations_);
+    choose_krylov_method();
     return iterate_from(load, guess, goal);
   }
   result.rounding = rounding_effect(diagonal_, load, result.unknowns, goal, [&](std::span<double> vector) {

@@ -13,6 +13,16 @@ namespace weft::detail {
 /// The rows of the numbering's functions from the first to before the last.
 using Assembly = FunctionRef<AssembledRows(std::size_t, std::size_t)>;
 
+/// A system without a matrix.
+struct FreeSystem {
+  std::shared_ptr<LinearMap> matrix;
+  std::shared_ptr<Preconditioner> cycle;
+  Buffer<double> diagonal;
+  Buffer<double> load;
+  MatrixKind kind;
+  Timings seconds = {};
+};
+
 class PreparedSystem {
  public:
   struct Result {
@@ -24,6 +34,7 @@ class PreparedSystem {
   /// Checks the options, assembles and sets up.
   template <int D>
   PreparedSystem(const Layout<D>& layout, Assembly assembly, const SolveOptions& options);
+  PreparedSystem(FreeSystem system, const SolveOptions& options);
   PreparedSystem(const PreparedSystem&) = delete;
   PreparedSystem& operator=(const PreparedSystem&) = delete;
 
@@ -39,7 +50,9 @@ class PreparedSystem {
   void add_notes(const Result& result, std::vector<std::string>& notes) const;
 
  private:
+  explicit PreparedSystem(const SolveOptions& options);
   void take(AssembledRows rows);
+  void choose_krylov_method();
   template <int D>
   void prepare_direct(const Layout<D>& layout, Assembly assembly);
   template <int D>
@@ -50,6 +63,7 @@ class PreparedSystem {
 
   double tolerance_;
   int max_iterations_;
+  const std::function<void(const SolverProgress&)>* progress_;
   Stopwatch watch_;
   Timings seconds_;
   MatrixKind kind_ = MatrixKind::definite;
@@ -57,7 +71,9 @@ class PreparedSystem {
   Buffer<double> diagonal_;
   Buffer<double> load_;
   std::optional<Decomposition> direct_;
-  std::optional<Multigrid> multigrid_;
+  OperatorKind operator_kind_ = OperatorKind::stored;
+  std::shared_ptr<LinearMap> map_;
+  std::shared_ptr<Preconditioner> cycle_;
   std::unique_ptr<IterativeSolver> iterative_;
 };
 

@@ -21,8 +21,8 @@ struct Bounded {
 };
 
 template <int D>
-Bounded<D> bounds_in(const BasisBatch<D>& basis, const Packs& polynomial, std::size_t lane, DegreeIn<D> degree) {
-  Bounded<D> found{basis.cell(lane).element, basis.cell(lane).box, empty_interval, empty_interval};
+Bounded<D> bounds_in(const Cell<D>& cell, const Packs& polynomial, std::size_t lane, DegreeIn<D> degree) {
+  Bounded<D> found{cell.element, cell.box, empty_interval, empty_interval};
   const auto at = [&](std::size_t k) { return Interval{polynomial.at(k, lane), polynomial.at(k, lane)}; };
   const std::size_t last = polynomial.size() / lanes - 1;
   for (std::size_t k = 0; k <= last; ++k) found.bounds = hull(found.bounds, at(k));
@@ -34,47 +34,75 @@ Bounded<D> bounds_in(const BasisBatch<D>& basis, const Packs& polynomial, std::s
   return found;
 }
 
-/// Divides by the same of the weight, if the spline has one. `compute(component, out)` gives either.
-template <int D, class Compute>
-void quotient_of(const BasicSpline<D>& spline, Packs& weight, Packs& out, const Compute& compute) {
-  compute(0, out);
-  if (!spline.is_rational()) return;
-  compute(1, weight);
-  for (std::size_t i = 0; i < out.size(); ++i) out[i] /= weight[i];
-}
+/// A scalar spline on one batch of cells after another. Scratch for one task.
+template <int D>
+class Pieces {
+ public:
+  explicit Pieces(const BasicSpline<D>& spline)
+      : spline_(spline), levels_(carried_if_possible(spline)), basis_(data_of(spline.space())) {
+    if (levels_) blocks_.emplace(data_of(spline.space()));
+  }
+
+  void load(std::span<const Cell<D>> cells) {
+    blocks_ ? blocks_->place(cells) : basis_.load(cells);
+    for (std::size_t c = 0; c < width(); ++c)
+      blocks_ ? blocks_->polynomial(*levels_, c, polynomials_[c])
+              : basis_.polynomial(Access::coefficients(spline_), c, polynomials_[c]);
+  }
+  const Packs& values(TensorRule<D> rule) {
+    for (std::size_t c = 0; c < width(); ++c) basis_.sample(polynomials_[c], rule, {}, values_[c]);
+    return divided(values_);
+  }
+  /// Of the Bernstein coefficients, which this uses up.
+  const Packs& quotients() { return divided(polynomials_); }
+
+ private:
+  std::size_t width() const { return spline_.is_rational() ? 2 : 1; }
+  const Packs& divided(std::array<Packs, 2>& both) const {
+    for (std::size_t i = 0; i < both[0].size() && width() == 2; ++i) both[0][i] /= both[1][i];
+    return both[0];
+  }
+
+  const BasicSpline<D>& spline_;
+  std::shared_ptr<const LevelArrays<D>> levels_;
+  BasisBatch<D> basis_;
+  std::optional<ElementBlocks<D>> blocks_;
+  std::array<Packs, 2> polynomials_;
+  std::array<Packs, 2> values_;
+};
 
 /// The largest value if `sign` is 1, and minus the least if it is -1.
 template <int D>
-double highest(const BasicSpline<D>& spline, const Adjacency& table, std::span<const Interval> bounds, double attained,
+double highest(const SpaceData<D>& space, Pieces<D> pieces, std::span<const Interval> bounds, double attained,
                double sign) {
   // Along a ridge or on a plateau many boxes tie, and any of them will do.
   constexpr std::size_t most_boxes = 256;
   constexpr int halvings = 20;
-  const SpaceData<D>& space = data_of(spline.space());
   const auto top = [sign](Interval range) { return std::max(sign * range.lo, sign * range.hi); };
+  const auto keep_highest = [&](auto& list, const auto& height) {
+    std::stable_sort(list.begin(), list.end(), [&](const auto& a, const auto& b) { return height(a) > height(b); });
+    list.resize(std::min(list.size(), most_boxes));
+  };
+  Buffer<Id> elements =
+      parallel_select<Id>(bounds.size(), light_grain, [&](Id id) { return top(bounds[id]) > attained; });
+  keep_highest(elements, [&](Id id) { return top(bounds[id]); });
   std::vector<Bounded<D>> boxes;
-  for (Id id = 0; id < bounds.size(); ++id) {
-    if (top(bounds[id]) > attained) boxes.push_back({id, space.element(id), bounds[id], {}});
-  }
-  BasisBatch<D> basis(space);
-  Packs polynomial;
-  Packs weight;
+  for (const Id id : elements) boxes.push_back({id, space.element(id), bounds[id], {}});
+  CellFinder<D> finder(space, Order::any);
   for (int halving = 0; halving < halvings; ++halving) {
-    std::stable_sort(boxes.begin(), boxes.end(),
-                     [&](const auto& a, const auto& b) { return top(a.bounds) > top(b.bounds); });
-    boxes.resize(std::min(boxes.size(), most_boxes));
+    keep_highest(boxes, [&](const Bounded<D>& own) { return top(own.bounds); });
     for (const Bounded<D>& whole : std::exchange(boxes, {})) {
       if (top(whole.bounds) <= attained ||
           !(area(part_of(whole.box, on_each_axis<D>(std::size_t{4}), D == 2 ? 5 : 21)) > 0))
         continue;
       std::array<Cell<D>, 1U << D> halves;
+      halves.fill(space.has_blocks() ? Cell<D>{whole.element, {}, {}} : finder({&whole.element, 1})[0]);
       for (std::size_t i = 0; i < halves.size(); ++i)
-        halves[i] = {whole.element, part_of(whole.box, on_each_axis<D>(std::size_t{2}), i), table[whole.element]};
-      basis.load(halves);
-      quotient_of(spline, weight, polynomial,
-                  [&](int c, Packs& out) { basis.polynomial(Access::coefficients(spline), c, out); });
+        halves[i].box = part_of(whole.box, on_each_axis<D>(std::size_t{2}), i);
+      pieces.load(halves);
+      const Packs& polynomial = pieces.quotients();
       for (std::size_t lane = 0; lane < halves.size(); ++lane) {
-        boxes.push_back(bounds_in(basis, polynomial, lane, space.degree));
+        boxes.push_back(bounds_in(halves[lane], polynomial, lane, space.degree));
         attained = std::max(attained, top(boxes.back().attained));
       }
     }
@@ -85,38 +113,34 @@ double highest(const BasicSpline<D>& spline, const Adjacency& table, std::span<c
 template <int D>
 forms::Summary summarize(const BasicSpline<D>& spline, const Mapping<D>* mapping) {
   const SpaceData<D>& space = data_of(spline.space());
-  const Adjacency table = element_table(space, Order::any);
+  const Adjacency table = table_unless_blocks(space);
+  const Pieces<D> first(spline);
   Buffer<Interval> bounds(space.element_count());
   Buffer<Interval> attained(bounds.size());
   Buffer<double> integrals = filled(bounds.size(), 0.0);
-  for_all_batches(
-      space, table,
-      Quadrature<D>(space, mapping != nullptr ? 0 : largest_of(space.degree) / 2 + 1, 2, mapping,
-                    on_each_axis<D>(HUGE_VAL), mapping != nullptr && spline.is_rational()),
-      [&] {
-        return [&, basis = BasisBatch<D>(space), frame = Frame<D>(mapping), polynomial = Packs(), values = Packs(),
-                weight = Packs()](std::span<const Cell<D>> cells, PerAxis<int, D> points) mutable {
-          const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, space.degree);
-          basis.load(cells);
-          frame.place(basis.cells(), rule);
-          const auto coefficients = [&](int c, Packs& out) { basis.polynomial(Access::coefficients(spline), c, out); };
-          quotient_of(spline, weight, values, [&](int c, Packs& out) {
-            coefficients(c, polynomial);
-            basis.sample(polynomial, rule, {}, out);
-          });
-          if (spline.is_rational()) quotient_of(spline, weight, polynomial, coefficients);
-          for (std::size_t lane = 0; lane < cells.size(); ++lane) {
-            const Bounded<D> found = bounds_in(basis, polynomial, lane, space.degree);
-            bounds[found.element] = found.bounds;
-            attained[found.element] = found.attained;
-            for (std::size_t i = lane; i < values.size(); i += lanes)
-              integrals[found.element] += frame.measure()[i] * values[i];
-          }
-        };
-      });
+  for_all_batches(space, table,
+                  Quadrature<D>(space, mapping != nullptr ? 0 : largest_of(space.degree) / 2 + 1, 2, mapping,
+                                on_each_axis<D>(HUGE_VAL), mapping != nullptr && spline.is_rational()),
+                  [&] {
+                    return [&, pieces = first, frame = Frame<D>(mapping)](std::span<const Cell<D>> cells,
+                                                                          PerAxis<int, D> points) mutable {
+                      const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, space.degree);
+                      pieces.load(cells);
+                      frame.place(padded(cells), rule);
+                      const Packs& values = pieces.values(rule);
+                      const Packs& polynomial = pieces.quotients();
+                      for (std::size_t lane = 0; lane < cells.size(); ++lane) {
+                        const Bounded<D> found = bounds_in(cells[lane], polynomial, lane, space.degree);
+                        bounds[found.element] = found.bounds;
+                        attained[found.element] = found.attained;
+                        for (std::size_t i = lane; i < values.size(); i += lanes)
+                          integrals[found.element] += frame.measure()[i] * values[i];
+                      }
+                    };
+                  });
   Interval range = empty_interval;
   for (const Interval each : attained) range = hull(range, each);
-  return {{-highest(spline, table, bounds, -range.lo, -1) + 0.0, highest(spline, table, bounds, range.hi, 1)},
+  return {{-highest(space, first, bounds, -range.lo, -1) + 0.0, highest(space, first, bounds, range.hi, 1)},
           parallel_sum<double>(integrals.size(), light_grain, [&](std::size_t i) { return integrals[i]; })};
 }
 

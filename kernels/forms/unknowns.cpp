@@ -6,6 +6,8 @@
 
 #include "kernels/domain/domain.hpp"
 #include "kernels/forms/galerkin_system.hpp"
+#include "kernels/multilevel/free_cycle.hpp"
+#include "kernels/operators/applied_form.hpp"
 #include "kernels/operators/eigen_matrix.hpp"
 
 namespace weft {
@@ -15,6 +17,23 @@ struct FormAccess {
   template <int D>
   static const Layout<D>& layout(const forms::Unknowns<D>& unknowns) {
     return *unknowns.layout_;
+  }
+};
+
+struct FreeOperatorData {
+  /// What the others refer to.
+  std::shared_ptr<const void> owner;
+  std::shared_ptr<LinearMap> matrix;
+  Buffer<double> load;
+  MatrixKind kind;
+  std::function<std::unique_ptr<FreeCycle>()> make_cycle;
+  std::unique_ptr<FreeCycle> made_cycle = {};
+
+  FreeCycle& cycle() try {
+    if (!made_cycle) made_cycle = make_cycle();
+    return *made_cycle;
+  } catch (const IndefiniteError& error) {
+    fail<SolverError>(error.what(), ": the form, with its conditions, does not determine the solution");
   }
 };
 
@@ -39,7 +58,7 @@ std::span<const double> checked(const Eigen::VectorXd& vector, std::size_t size,
   return {vector.data(), size};
 }
 
-Eigen::VectorXd to_eigen(const Buffer<double>& values) {
+Eigen::VectorXd to_eigen(std::span<const double> values) {
   return Eigen::Map<const Eigen::VectorXd>(values.data(), static_cast<Eigen::Index>(values.size()));
 }
 
@@ -126,6 +145,42 @@ Solution<D> solve(const Unknowns<D>& unknowns, const Form& form, const SolveOpti
 }
 
 template <int D>
+FreeOperator::FreeOperator(const Unknowns<D>& unknowns, const Form& form) {
+  const Layout<D>& layout = FormAccess::layout(unknowns);
+  const auto owner = std::make_shared<const std::pair<Unknowns<D>, DiscreteForm<D>>>(
+      unknowns, DiscreteForm<D>(layout.patches(), form, layout.components(), Integration::of<D>({})));
+  const DiscreteForm<D>& discrete = owner->second;
+  const auto matrix = std::make_shared<AppliedForm<D>>(layout, discrete);
+  Buffer<double> load = matrix->load();
+  if (!form.allows_kinks) require_no_kinks(layout, discrete);
+  const auto make_cycle = [&layout, &discrete] {
+    if (const std::string obstacle = obstacle_to_free_cycle(layout, discrete); !obstacle.empty())
+      fail<InputError>("multigrid needs a stored operator here, since ", obstacle);
+    return make_free_cycle(layout, discrete, HUGE_VAL);
+  };
+  data_ = std::make_shared<FreeOperatorData>(
+      FreeOperatorData{owner, matrix, std::move(load), std::max(discrete.kind(), MatrixKind::symmetric), make_cycle});
+}
+
+Eigen::VectorXd FreeOperator::load() const { return to_eigen(data_->load); }
+
+Eigen::VectorXd FreeOperator::operator*(const Eigen::VectorXd& values) const {
+  Eigen::VectorXd product(values.size());
+  data_->matrix->multiply(checked(values, data_->load.size(), "the vector"), {product.data(), data_->load.size()});
+  return product;
+}
+
+Eigen::VectorXd FreeOperator::precondition(const Eigen::VectorXd& residual) const {
+  return to_eigen(data_->cycle().apply(checked(residual, data_->load.size(), "the residual")));
+}
+
+LinearSolver::LinearSolver(const FreeOperator& matrix, const SolveOptions& options) {
+  const std::shared_ptr<FreeOperatorData>& data = matrix.data_;
+  system_ = std::make_shared<PreparedSystem>(
+      FreeSystem{data->matrix, {data, &data->cycle()}, data->cycle().diagonal(), {}, data->kind}, options);
+}
+
+template <int D>
 LinearSolver::LinearSolver(const Unknowns<D>& unknowns, const Matrix& matrix, const SolveOptions& options) {
   const Layout<D>& layout = FormAccess::layout(unknowns);
   if (matrix.rows() != matrix.cols() || static_cast<std::size_t>(matrix.rows()) != layout.size())
@@ -154,6 +209,8 @@ Eigen::VectorXd LinearSolver::solve(const Eigen::VectorXd& load, const Eigen::Ve
 
 template class Unknowns<2>;
 template class Unknowns<3>;
+template FreeOperator::FreeOperator(const Unknowns<2>&, const Form&);
+template FreeOperator::FreeOperator(const Unknowns<3>&, const Form&);
 template LinearSolver::LinearSolver(const Unknowns<2>&, const Matrix&, const SolveOptions&);
 template LinearSolver::LinearSolver(const Unknowns<3>&, const Matrix&, const SolveOptions&);
 WEFT_IN_BOTH_DIMENSIONS(assemble);

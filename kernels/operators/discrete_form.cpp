@@ -3,6 +3,8 @@
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 
+#include "kernels/operators/block_load.hpp"
+
 namespace weft::detail {
 namespace {
 
@@ -30,11 +32,12 @@ Summand summand_of(std::vector<ConstantTerm> terms) {
 }
 
 /// Products of different derivatives may still add up to a sum of squares, as those of a strain do.
-void note_constant_signs(const PointArrays& points, FormTraits& traits) {
+void note_constant_left(const PointArrays& points, FormTraits& traits) {
   FormTraits own;
-  note_signs(points, own);
-  if (own.has_negative_reaction) traits.has_negative_reaction = true;
-  if (own.has_couplings) traits.has_couplings = true;
+  note_left(points, own);
+  for (const auto trait : {&FormTraits::has_left, &FormTraits::is_unsymmetric, &FormTraits::is_fourth_order,
+                           &FormTraits::has_negative_reaction, &FormTraits::has_couplings})
+    set_once(traits.*trait, own.*trait);
   if (!own.may_be_indefinite) return;
   const auto size = static_cast<Eigen::Index>(points.right.size());
   Eigen::MatrixXd factors = Eigen::MatrixXd::Zero(size, size);
@@ -117,16 +120,25 @@ void DiscreteForm<D>::add_terms(std::size_t patch, const std::vector<std::pair<S
     if (term.is_constant && numbers.empty()) continue;
     term.has_prestress = std::ranges::any_of(sampler.right_terms,
                                              [](const PointArrays::Term& each) { return each.test.derivative > 0; });
-    if (term.is_constant) {
-      note_constant_signs(sampler, *traits_);
-      term.summand = summand_of(numbers);
-      term.is_separable =
-          place.mapping == nullptr && !side && std::ranges::all_of(numbers, [](const ConstantTerm& each) {
-            return each.trial == each.test && each.test.derivative <= D;
-          });
-    } else if (!is_stabilisation) {
-      varying.push_back(summand);
+    if (!term.is_constant) {
+      if (!is_stabilisation) varying.push_back(summand);
+      terms.push_back(std::move(term));
+      continue;
     }
+    // Each side is a term of its own.
+    sampler.drop_right();
+    const std::vector<ConstantTerm> left = constant_terms(sampler);
+    if (left.size() < numbers.size()) {
+      terms.push_back(term);
+      terms.back().summand = summand_of({numbers.begin() + left.size(), numbers.end()});
+    }
+    if (left.empty()) continue;
+    sampler.run(term.summand = summand_of(left));
+    note_constant_left(sampler, *traits_);
+    term.has_prestress = false;
+    term.is_separable = place.mapping == nullptr && !side && std::ranges::all_of(left, [](const ConstantTerm& each) {
+                          return each.trial == each.test && each.test.derivative <= D;
+                        });
     terms.push_back(std::move(term));
   }
   const auto has_left = [](const Term& term) { return !term.summand.is_load; };
@@ -241,14 +253,38 @@ std::vector<ElementForm<D>> DiscreteForm<D>::element_forms(bool has_matrix) cons
 template <int D>
 AssembledRows DiscreteForm<D>::assemble(const Numbering& numbering, std::size_t first, std::size_t last) const {
   LinearSystem system = detail::assemble<D>(patches_.spaces, numbering, element_forms(true), first, last);
-  return {std::move(system), traits_->is_unsymmetric      ? MatrixKind::general
-                             : traits_->may_be_indefinite ? MatrixKind::symmetric
-                                                          : MatrixKind::definite};
+  return {std::move(system), kind()};
 }
 
 template <int D>
 Buffer<double> DiscreteForm<D>::load(const Numbering& numbering) const {
-  return detail::assemble<D>(patches_.spaces, numbering, element_forms(false), 0, numbering.functions.size()).load;
+  bool is_on_blocks = true;
+  for (std::size_t patch = 0; patch < terms_.size(); ++patch)
+    is_on_blocks = is_on_blocks && is_worth_blocks(patches_.spaces[patch]) &&
+                   std::ranges::any_of(terms_[patch], [](const Term& term) { return !term.side; });
+  if (!is_on_blocks)
+    return detail::assemble<D>(patches_.spaces, numbering, element_forms(false), 0, numbering.functions.size()).load;
+  Buffer<double> sums;
+  for (std::size_t patch = 0; patch < terms_.size(); ++patch) {
+    const Buffer<double> own = block_load<D>(patches_[patch], terms_[patch], components_, *traits_);
+    if (patch == 0) sums = filled(numbering.first_unknown(numbering.functions.size()), 0.0);
+    const Id first = patches_.spaces.first_function(patch);
+    const auto add = [&](Id id) {
+      for (int c = 0; c < components_; ++c) {
+        if (const Id unknown = numbering.unknown(first + id, c); unknown != no_id)
+          sums[unknown] += own[std::size_t{id} * components_ + c];
+      }
+    };
+    // Functions that are glued to a leader add to its unknowns afterwards.
+    const auto waits = [&](Id id) {
+      const Id index = numbering.index[first + id];
+      if (index != no_id && numbering.functions[index] != first + id) return true;
+      add(id);
+      return false;
+    };
+    for (const Id id : parallel_select<Id>(own.size() / components_, light_grain, waits)) add(id);
+  }
+  return sums;
 }
 
 void apply_left(PointArrays& points, const forms::Given& solution, double sign) {

@@ -42,6 +42,12 @@ class DiscreteForm {
   int components() const { return components_; }
   std::span<const Term> terms(std::size_t patch) const { return terms_[patch]; }
   const FormTraits& traits() const { return *traits_; }
+  /// As far as it has been integrated.
+  MatrixKind kind() const {
+    return traits_->is_unsymmetric      ? MatrixKind::general
+           : traits_->may_be_indefinite ? MatrixKind::symmetric
+                                        : MatrixKind::definite;
+  }
   /// Of the terms that vary, in the interior or on a side.
   const Roughness<D>& roughness(std::size_t patch, std::optional<Side> side = {}) const;
   /// One for all interior terms, with at least degree + `extra` points.

@@ -7,11 +7,6 @@ namespace weft::detail {
 namespace {
 
 template <int D>
-bool reaches(const PatchTerm<D>& term, const BoxIn<D>& box, const BoxIn<D>& domain) {
-  return !term.side || position_of(*term.side, box) == position_of(*term.side, domain);
-}
-
-template <int D>
 class FormKernel {
  public:
   FormKernel(const PatchOf<D>& patch, std::span<const PatchTerm<D>> terms, const TermIntegrator<D>& integrator)
@@ -23,7 +18,7 @@ class FormKernel {
     for (const PatchTerm<D>& term : terms_) {
       std::array<double, lanes> counts{};
       for (std::size_t lane = 0; lane < cells.size(); ++lane)
-        counts[lane] = reaches(term, cells[lane].box, domain_) && term.boxes(cells[lane].element).empty() ? 1 : 0;
+        counts[lane] = term.reaches(cells[lane].box, domain_) && term.boxes(cells[lane].element).empty() ? 1 : 0;
       if (term.side && counts != std::array<double, lanes>{}) on_sides_.emplace_back(&term, counts);
       if (!term.side && counts != std::array<double, lanes>{})
         integrator_.add(term, term.quadrature(cells[0].box), counts);
@@ -102,8 +97,21 @@ class FormKernel {
 
 }  // namespace
 
-void note_signs(const PointArrays& points, FormTraits& traits) {
+bool has_symmetric_left(const PointArrays& points) {
+  const auto is_close = [](double a, double b) { return std::abs(a - b) <= 1e-14 * std::abs(a); };
+  return std::ranges::all_of(points.left_terms, [&](const PointArrays::Term& term) {
+    const double* const mirrored = points.left[term.trial.slot() * points.right.size() + term.test.slot()];
+    const std::span<const double> own(term.factors, points.count);
+    if (mirrored == nullptr) return std::all_of(own.begin(), own.end(), [](double a) { return a == 0; });
+    return term.trial.slot() <= term.test.slot() || std::equal(own.begin(), own.end(), mirrored, is_close);
+  });
+}
+
+void note_left(const PointArrays& points, FormTraits& traits) {
+  set_once(traits.has_left, !points.left_terms.empty());
+  set_once(traits.is_unsymmetric, !has_symmetric_left(points));
   for (const PointArrays::Term& term : points.left_terms) {
+    set_once(traits.is_fourth_order, term.test.derivative > 3 && term.trial.derivative > 3);
     const bool is_square = term.test == term.trial;
     const bool has_value = term.test.derivative == 0 || term.trial.derivative == 0;
     std::atomic<bool>& trait = !has_value  ? traits.may_be_indefinite
@@ -139,7 +147,7 @@ void integrate_term(PatchOf<D> patch, const PatchTerm<D>& term, int components, 
   patch.weights = nullptr;
   const SpaceData<D>& space = patch.space;
   const Quadrature<D>& quadrature = term.quadrature;
-  for_all_batches(space, element_table(space, Order::any), quadrature, [&] {
+  for_all_batches(space, table_unless_blocks(space), quadrature, [&] {
     return [&, sampler = PointSampler<D>(patch, components), values = Packs()](std::span<const Cell<D>> cells,
                                                                                PerAxis<int, D> points) mutable {
       const auto add = [&](std::span<const Cell<D>> batch, PerAxis<int, D> counts) {
@@ -156,7 +164,7 @@ void integrate_term(PatchOf<D> patch, const PatchTerm<D>& term, int components, 
       std::size_t count = 0;
       for (const Cell<D>& cell : cells) {
         const std::span<const BoxIn<D>> boxes = term.boxes(cell.element);
-        if (boxes.empty() && reaches(term, cell.box, space.domain)) whole[count++] = cell;
+        if (boxes.empty() && term.reaches(cell.box, space.domain)) whole[count++] = cell;
         for_each_part(cell, boxes, [&](std::span<const Cell<D>> parts) { add(parts, box_rule(quadrature.least())); });
       }
       if (count > 0) add({whole.data(), count}, points);

@@ -28,13 +28,22 @@ struct PatchTerm {
   std::span<const BoxIn<D>> boxes(Id element) const {
     return roughness ? roughness->boxes(element) : std::span<const BoxIn<D>>();
   }
+  bool reaches(const BoxIn<D>& box, const BoxIn<D>& domain) const {
+    return !side || position_of(*side, box) == position_of(*side, domain);
+  }
   TensorRule<D> rule(PerAxis<int, D> points, DegreeIn<D> degree) const {
     return side ? edge_rule(*side, points, degree, is_inside) : tensor_rule(Nodes::gauss, points, degree);
   }
 };
 
-/// For the sampler's left terms: all traits but symmetry and the order.
-void note_signs(const PointArrays& points, FormTraits& traits);
+inline void set_once(std::atomic<bool>& flag, bool value) {
+  if (value && !flag.load(std::memory_order_relaxed)) flag.store(true, std::memory_order_relaxed);
+}
+
+/// Up to the rounding that another order of a user's sums and products gives.
+bool has_symmetric_left(const PointArrays& points);
+/// The traits of the sampler's left terms.
+void note_left(const PointArrays& points, FormTraits& traits);
 
 /// Keeps references to its arguments. Without `has_matrix` the left side is left out.
 template <int D>

@@ -12,8 +12,10 @@ forms::Given::Given(Field field, std::string name)
 
 template <int D>
 forms::Given::Given(Splines<D> splines) {
-  for (const BasicSpline<D>& spline : splines) detail::data_of(spline.space()).make_rows();
-  data_ = std::make_shared<detail::GivenData>(std::move(splines), "a given spline");
+  auto data = std::make_shared<detail::GivenData>(std::move(splines), "a given spline");
+  for (const BasicSpline<D>& spline : std::get<Splines<D>>(data->source))
+    std::get<D - 2>(data->carried).push_back(detail::carried_if_possible(spline));
+  data_ = std::move(data);
 }
 
 template forms::Given::Given(Splines<2>);

@@ -5,7 +5,7 @@
 
 #include <weft/integrand.hpp>
 
-#include "engine/mesh/column.hpp"
+#include "kernels/evaluation/element_blocks.hpp"
 
 namespace weft::detail {
 
@@ -17,8 +17,16 @@ struct GivenData : std::enable_shared_from_this<GivenData> {
   /// The polynomial_table() of a patch's spline. Only those on other spaces need it, so it is made on first use.
   const Column& table(std::size_t patch) const;
 
+  /// Null unless the patch's space has blocks.
+  template <int D>
+  const LevelArrays<D>* levels(std::size_t patch) const {
+    return std::get<D - 2>(carried)[patch].get();
+  }
+
   Source source;
   std::string name;
+  std::tuple<std::vector<std::shared_ptr<const LevelArrays<2>>>, std::vector<std::shared_ptr<const LevelArrays<3>>>>
+      carried;
 
  private:
   mutable std::once_flag has_tables_;

@@ -64,6 +64,7 @@ void PointSampler<D>::locate(TensorRule<D> rule, std::optional<Side> side) {
   normals_ = {};
   enlargements_.reset();
   polynomial_owner_ = {};
+  has_placed_blocks_ = false;
   // Counting references on every batch would make the threads contend.
   constexpr std::size_t most_held = 32;
   if (held_.size() > most_held) held_.clear();
@@ -119,7 +120,8 @@ std::span<const typename PointSampler<D>::Link> PointSampler<D>::basis_links(int
     for_each_sharing<D>(link.own, [&](std::size_t lower, std::size_t rest, double multiple) {
       if (sums[lower] == nullptr) links.push_back({lower, sums[lower] = pool_.take_filled(0)});
       for (int k = 0; k < multiple; ++k)
-        add_product({quotient(*patch_.weights, -1, rest), link.factor}, packs(), true, sums[lower]);
+        add_product({quotient({*patch_.weights, patch_.carried_weights}, -1, rest), link.factor}, packs(), true,
+                    sums[lower]);
     });
   }
   return links;
@@ -225,35 +227,45 @@ const double* PointSampler<D>::own_derivative(const GivenData& given, int compon
   const BasicSpline<D>& spline = spline_of(given);
   if (&data_of(spline.space()) != &patch_.space)
     return remembered(&given, component, own, [&](double* out) { sample_elsewhere(given, component, own, out); });
-  const Column& coefficients = Access::coefficients(spline);
+  const Coefficients coefficients{Access::coefficients(spline), given.template levels<D>(patch_.number)};
   return spline.is_rational() ? quotient(coefficients, component, own) : polynomial(coefficients, component, own);
 }
 
 template <int D>
-const double* PointSampler<D>::polynomial(const Column& coefficients, int component, std::size_t own) {
-  return remembered(&coefficients, component, own, [&](double* out) {
+const double* PointSampler<D>::polynomial(Coefficients coefficients, int component, std::size_t own) {
+  return remembered(&coefficients.rows, component, own, [&](double* out) {
     const PerAxis<int, D> counts = own_derivatives<D>[own];
     if (!on_all_axes<D>([&](Axis axis) { return counts[axis] <= patch_.space.degree[axis]; }))
       return std::fill(out, out + count, 0.0);
-    if (basis_ == nullptr && cells_[0].functions.empty()) {
-      std::array<Id, lanes> elements;
-      for (std::size_t lane = 0; lane < lanes; ++lane) elements[lane] = cells_[lane].element;
-      const std::span<const Cell<D>> found = finder_(elements);
-      for (std::size_t lane = 0; lane < lanes; ++lane) cells_[lane].functions = found[lane].functions;
-    }
-    if (basis_ == nullptr) (basis_ = &own_basis_)->load(cells_);
-    const std::pair<const void*, int> owner(&coefficients, component);
-    if (std::exchange(polynomial_owner_, owner) != owner) basis_->polynomial(coefficients, component, polynomial_);
-    basis_->sample(polynomial_, chain_.rule(), counts, samples_);
+    const std::pair<const void*, int> owner(&coefficients.rows, component);
+    if (std::exchange(polynomial_owner_, owner) != owner) find_polynomial(coefficients, component);
+    own_basis_.sample(polynomial_, chain_.rule(), counts, samples_);
     std::copy_n(samples_.data(), count, out);
   });
 }
 
+template <int D>
+void PointSampler<D>::find_polynomial(Coefficients coefficients, int component) {
+  if (coefficients.levels != nullptr) {
+    if (!blocks_) blocks_.emplace(patch_.space);
+    if (!std::exchange(has_placed_blocks_, true)) blocks_->place(cells_);
+    return blocks_->polynomial(*coefficients.levels, component, polynomial_);
+  }
+  if (basis_ == nullptr && cells_[0].functions.empty()) {
+    std::array<Id, lanes> elements;
+    for (std::size_t lane = 0; lane < lanes; ++lane) elements[lane] = cells_[lane].element;
+    const std::span<const Cell<D>> found = finder_(elements);
+    for (std::size_t lane = 0; lane < lanes; ++lane) cells_[lane].functions = found[lane].functions;
+  }
+  if (basis_ == nullptr) (basis_ = &own_basis_)->load(cells_);
+  basis_->polynomial(coefficients.rows, component, polynomial_);
+}
+
 /// Of a component over the last one, or for component -1 of 1 over it.
 template <int D>
-const double* PointSampler<D>::quotient(const Column& coefficients, int component, std::size_t own) {
-  const int last = static_cast<int>(coefficients.width()) - 1;
-  return remembered(coefficients.all().data(), component, own, [&](double* out) {
+const double* PointSampler<D>::quotient(Coefficients coefficients, int component, std::size_t own) {
+  const int last = static_cast<int>(coefficients.rows.width()) - 1;
+  return remembered(coefficients.rows.all().data(), component, own, [&](double* out) {
     const double* const weight = polynomial(coefficients, last, 0);
     if (component < 0) std::fill_n(out, count, own == 0 ? 1 : 0);
     if (component >= 0) std::copy_n(polynomial(coefficients, component, own), count, out);

@@ -68,6 +68,11 @@ class PointSampler final : public PointArrays {
   void note(const char* text) override;
 
  private:
+  /// A spline on the patch's own space.
+  struct Coefficients {
+    const Column& rows;
+    const LevelArrays<D>* levels;
+  };
   struct Sampled {
     const void* owner;
     Derivative part;  // among own_derivatives
@@ -82,8 +87,9 @@ class PointSampler final : public PointArrays {
   template <class Fill>
   const double* remembered(const void* owner, int component, std::size_t own, const Fill& fill);
   const double* own_derivative(const GivenData& given, int component, std::size_t own);
-  const double* polynomial(const Column& coefficients, int component, std::size_t own);
-  const double* quotient(const Column& coefficients, int component, std::size_t own);
+  const double* polynomial(Coefficients coefficients, int component, std::size_t own);
+  const double* quotient(Coefficients coefficients, int component, std::size_t own);
+  void find_polynomial(Coefficients coefficients, int component);
   void sample_field(const GivenData& given, std::size_t own, double* out);
   void sample_elsewhere(const GivenData& given, int component, std::size_t own, double* out);
   const BasicSpline<D>& spline_of(const GivenData& given) const;
@@ -96,6 +102,8 @@ class PointSampler final : public PointArrays {
   CellFinder<D> finder_;
   BasisBatch<D> own_basis_;
   BasisBatch<D>* basis_ = nullptr;
+  std::optional<ElementBlocks<D>> blocks_;
+  bool has_placed_blocks_ = false;
   std::optional<Side> side_;
   PackPool pool_;
   const double* measure_ = nullptr;

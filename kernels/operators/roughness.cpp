@@ -322,8 +322,9 @@ class RoughnessFinder {
         for (std::size_t i = 0; i < batch.size; ++i) look.add(batch.boxes[i], samples, batch.is_large[i]);
         batch.size = 0;
       };
+      ElementBoxes<D> boxes(space_);
       for (const Id element : elements) {
-        const BoxIn<D> whole = space_.element(element);
+        const BoxIn<D> whole = boxes(element);
         const Grids<D> grids = grids_on(whole);
         const std::size_t count = grids.samples == samples ? product_of(grids.boxes) : 0;
         for (std::size_t i = 0; i < count; ++i) {
@@ -422,7 +423,7 @@ Roughness<D>::Roughness(const PatchOf<D>& patch, std::span<const Summand> summan
   reach.fill(on_each_axis<D>(HUGE_VAL));
   if (summands.empty()) return;
   const SpaceData<D>& space = patch.space;
-  if (!side) space.make_rows();
+
   RoughnessFinder<D> finder(patch, summands, components, sampling.resolution, side);
   Buffer<Id> elements = side ? elements_on(space, *side) : all_ids(space.element_count());
   const auto boxes = per_axis<D>([&](Axis axis) { return finder.boxes_across(axis); });
@@ -431,7 +432,12 @@ Roughness<D>::Roughness(const PatchOf<D>& patch, std::span<const Summand> summan
     const BasicSpace<D> screen = screen_for(patch, boxes);
     const PatchOf<D> coarse{data_of(screen), patch.mapping, patch.number, patch.patch_count};
     elements =
-        parallel_select<Id>(elements.size(), light_grain, [&](Id id) { return finder.is_large(space.element(id)); });
+        parallel_collect<Id>(elements.size(), light_grain, [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
+          ElementBoxes<D> boxes_of(space);
+          for (auto id = static_cast<Id>(begin); id < end; ++id) {
+            if (finder.is_large(boxes_of(id))) out.push_back(id);
+          }
+        });
     Cursor cursor;
     for (const Id id : RoughnessFinder<D>(coarse, summands, components, sampling.resolution, {})
                            .find_rough(all_ids(screen.element_count()), *this))

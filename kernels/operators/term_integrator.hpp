@@ -8,10 +8,6 @@
 
 namespace weft::detail {
 
-inline void set_once(std::atomic<bool>& flag, bool value) {
-  if (value && !flag.load(std::memory_order_relaxed)) flag.store(true, std::memory_order_relaxed);
-}
-
 /// Adds terms to the local systems of one batch after another. Scratch for one task.
 template <int D>
 class TermIntegrator {
@@ -36,7 +32,7 @@ class TermIntegrator {
 
   /// `counts` is 1 for the lanes that take part, and 0 for the others.
   void add(const PatchTerm<D>& term, PerAxis<int, D> points, const std::array<double, lanes>& counts) {
-    if (term.is_separable && !has_matrix_) return set_once(traits_.has_left, true);
+    if (term.is_constant && !term.summand.is_load && !has_matrix_) return;
     const TensorRule<D> rule = term.rule(term.is_separable ? on_each_axis<D>(1) : points, degree_);
     const bool was_separable = std::exchange(is_separable_, term.is_separable);
     if (rule != std::exchange(rule_, rule) || was_separable != is_separable_) sampler().place(basis_, rule, term.side);
@@ -45,14 +41,13 @@ class TermIntegrator {
     scale_columns(term.is_parametric ? sampler().parameter_measure() : sampler().measure(), packs, counts.data(), 1,
                   measure_.resize(packs));
     add_load();
-    set_once(traits_.has_left, !sampler().left_terms.empty());
+    if (!term.is_constant) note_left(sampler(), traits_);
     if (!has_matrix_ || sampler().left_terms.empty()) return;
-    if (!term.is_constant) note_signs(sampler(), traits_);
+
     factor_rule_ = rule_;
     if (is_separable_) factor_rule_ = tensor_rule(Nodes::gauss, raised(degree_, 1), degree_);
     has_factors_ = {};
-    const bool is_symmetric = has_symmetric_left();
-    set_once(traits_.is_unsymmetric, !is_symmetric);
+    const bool is_symmetric = has_symmetric_left(sampler());
     for (std::size_t row = 0; row < components_; ++row) {
       for (std::size_t column = 0; column < (is_symmetric ? row + 1 : components_); ++column)
         add_block(row, column, is_symmetric);
@@ -92,24 +87,12 @@ class TermIntegrator {
     }
   }
 
-  /// Up to the rounding that another order of a user's sums and products gives.
-  bool has_symmetric_left() {
-    const auto is_close = [](double a, double b) { return std::abs(a - b) <= 1e-14 * std::abs(a); };
-    const auto& terms = sampler().left_terms;
-    return std::all_of(terms.begin(), terms.end(), [&](const auto& term) {
-      const double* const mirrored = sampler().left[term.trial.slot() * sampler().right.size() + term.test.slot()];
-      const std::span<const double> own(term.factors, sampler().count);
-      if (mirrored == nullptr) return std::all_of(own.begin(), own.end(), [](double a) { return a == 0; });
-      return term.trial.slot() <= term.test.slot() || std::equal(own.begin(), own.end(), mirrored, is_close);
-    });
-  }
-
   std::optional<Weights> weights_of(std::size_t row, std::size_t column, bool is_symmetric) {
     std::optional<Weights> all;
     pool_.clear(size_of(rule_));
     for (const auto& term : sampler().left_terms) {
       if (term.test.component != static_cast<int>(row) || term.trial.component != static_cast<int>(column)) continue;
-      set_once(traits_.is_fourth_order, term.test.derivative > 3 && term.trial.derivative > 3);
+
       for (const auto& test : sampler().basis_links(term.test.derivative)) {
         for (const auto& trial : sampler().basis_links(term.trial.derivative)) {
           if ((is_symmetric && trial.own > test.own) || !is_within_degree(test.own) || !is_within_degree(trial.own))

@@ -48,19 +48,11 @@ void write_compressed(OutputFile& file, std::span<const std::byte> bytes) {
 }  // namespace
 
 template <class T>
-void write_vtk_array(OutputFile& file, std::string_view name, std::span<const T> values, std::size_t components,
-                     std::size_t per_line, bool compressed) {
+void write_vtk_array(OutputFile& file, std::string_view name, std::span<const T> values, std::size_t components) {
   const char* const kind = std::is_floating_point_v<T> ? "Float" : std::is_signed_v<T> ? "Int" : "UInt";
   file.write(join("<DataArray type=\"", kind, 8 * sizeof(T), "\" Name=\"", name,
-                  components > 1 ? join("\" NumberOfComponents=\"", components) : "", "\" format=\"",
-                  compressed ? "binary" : "ascii", "\">\n"));
-  if (compressed) {
-    write_compressed(file, std::as_bytes(values));
-  } else {
-    file.write_each(values.size(), [&](std::size_t i, std::string& text) {
-      append_all(text, +values[i], (i + 1) % per_line == 0 ? '\n' : ' ');
-    });
-  }
+                  components > 1 ? join("\" NumberOfComponents=\"", components) : "", "\" format=\"binary\">\n"));
+  write_compressed(file, std::as_bytes(values));
   file.write("</DataArray>\n");
 }
 

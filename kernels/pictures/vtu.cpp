@@ -27,12 +27,13 @@ class CellGrid {
                    "the VTU grid");
     const std::size_t first = positions_.size();
     const std::size_t first_corner = corners_.size();
-    const Adjacency table = element_table(space);
+    const Adjacency table = space.n2s ? Adjacency() : element_table(space);
+    ElementBoxes<D> boxes(space);
     std::vector<PointIn<D>> inside;
     std::vector<PointIn<D>> inner;
     for (Id element = 0; element < space.element_count(); ++element) {
       constexpr double cells_across = D == 2 ? 48 : 32;
-      const BoxIn<D> box = space.element(element);
+      const BoxIn<D> box = boxes(element);
       const auto parts = per_axis<D>([&](Axis axis) {
         const double wanted = cells_across * box[axis].length() / space.domain[axis].length();
         return view.field || view.geometry ? std::max(1, static_cast<int>(wanted)) : 1;
@@ -46,7 +47,8 @@ class CellGrid {
       }
       patches_.insert(patches_.end(), product_of(parts), patch);
       elements_.insert(elements_.end(), product_of(parts), element);
-      functions_.insert(functions_.end(), product_of(parts), static_cast<Id>(table[element].size()));
+      functions_.insert(functions_.end(), product_of(parts),
+                        space.n2s ? space.local_dimension() : static_cast<Id>(table[element].size()));
     }
     if (view.geometry) {
       const std::size_t dimension = view.geometry->dimension();
@@ -59,35 +61,33 @@ class CellGrid {
   }
 
   void write(OutputFile& file, const std::vector<PointArray>& arrays) const {
-    constexpr bool compressed = D == 3;
     constexpr std::uint8_t vtk_type = D == 2 ? 9 : 12;
     const std::size_t cells = patches_.size();
-    const auto array = [&]<class T>(std::string_view name, const std::vector<T>& values, std::size_t components,
-                                    std::size_t per_line) {
-      write_vtk_array<T>(file, name, values, components, per_line, compressed);
+    const auto array = [&]<class T>(std::string_view name, const std::vector<T>& values, std::size_t components = 1) {
+      write_vtk_array<T>(file, name, values, components);
     };
-    file.write(join("<?xml version=\"1.0\"?>\n<VTKFile type=\"UnstructuredGrid\" version=\"",
-                    compressed ? "1.0" : "0.1", R"(" byte_order="LittleEndian")", compressed ? vtk_compression : "",
+    file.write(join("<?xml version=\"1.0\"?>\n",
+                    R"(<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian")", vtk_compression,
                     ">\n<UnstructuredGrid>\n<Piece NumberOfPoints=\"", positions_.size() / 3, "\" NumberOfCells=\"",
                     cells, "\">\n<Points>\n"));
-    array("Points", positions_, 3, 3);
+    array("Points", positions_, 3);
     file.write("</Points>\n<Cells>\n");
-    array("connectivity", corners_, 1, corner_count);
+    array("connectivity", corners_);
     std::vector<std::int64_t> offsets(cells);
     for (std::size_t i = 0; i < cells; ++i) offsets[i] = static_cast<std::int64_t>(corner_count * (i + 1));
-    array("offsets", offsets, 1, 1);
-    array("types", std::vector(cells, vtk_type), 1, 1);
+    array("offsets", offsets);
+    array("types", std::vector(cells, vtk_type));
     file.write("</Cells>\n");
     if (!arrays.empty()) {
       file.write(join("<PointData Scalars=\"", arrays.back().name, '"',
                       arrays[0].components == 3 ? join(" Vectors=\"", arrays[0].name, '"') : "", ">\n"));
-      for (const PointArray& own : arrays) array(own.name, own.values, own.components, own.components);
+      for (const PointArray& own : arrays) array(own.name, own.values, own.components);
       file.write("</PointData>\n");
     }
     file.write("<CellData>\n");
-    array("patch", patches_, 1, 1);
-    array("element", elements_, 1, 1);
-    array("functions", functions_, 1, 1);
+    array("patch", patches_);
+    array("element", elements_);
+    array("functions", functions_);
     file.write("</CellData>\n</Piece>\n</UnstructuredGrid>\n</VTKFile>\n");
   }
 

@@ -126,6 +126,8 @@ Patches<D>::Patches(const multipatch::Spaces<D>& given, Mappings<D> maps, const 
   if (has_weights && !std::ranges::all_of(topology.joints,
                                           [&](const Joint<D>& joint) { return has_matching_weights(joint, mappings); }))
     cause = "the weights of two patches are not in proportion where they meet";
+  for (std::size_t i = 0; i < size() && cause.empty(); ++i)
+    carried_weights[i] = weights[i] ? carried_if_possible(*weights[i]) : nullptr;
   if (cause.empty()) return;
   weights.assign(size(), std::nullopt);
   notes.push_back(join("the space does not hold the geometry, since ", cause,
@@ -138,7 +140,8 @@ Patches<D> Patches<D>::of(const multipatch::Splines<D>& splines, Mappings<D> map
   Patches made(spaces_of(splines), std::move(maps));
   for (std::size_t i = 0; i < splines.size(); ++i) {
     if (splines[i].dimension() != splines[0].dimension()) throw InputError("the splines differ in their components");
-    if (splines[i].is_rational()) made.weights[i] = weight_of(splines[i]);
+    if (splines[i].is_rational())
+      made.carried_weights[i] = carried_if_possible(made.weights[i].emplace(weight_of(splines[i])));
   }
   return made;
 }

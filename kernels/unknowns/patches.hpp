@@ -6,6 +6,7 @@
 
 #include "kernels/domain/domain.hpp"
 #include "kernels/domain/glue.hpp"
+#include "kernels/evaluation/element_blocks.hpp"
 
 namespace weft::detail {
 
@@ -17,13 +18,14 @@ struct PatchOf {
   std::size_t patch_count = 1;
   /// Null for a basis of B-splines.
   const Column* weights = nullptr;
+  const LevelArrays<D>* carried_weights = nullptr;
 };
 
 template <int D>
 struct Patches {
   /// With B-splines.
   Patches(PatchSpaces<D> given, Mappings<D> maps)
-      : spaces(std::move(given)), mappings(std::move(maps)), weights(spaces.size()) {}
+      : spaces(std::move(given)), mappings(std::move(maps)), weights(spaces.size()), carried_weights(spaces.size()) {}
   /// With weights if they are wanted and the spaces allow. A note says where a linear field is not in the space.
   Patches(const multipatch::Spaces<D>& given, Mappings<D> maps, const Topology<D>& topology, bool wants_weights);
   /// The basis that these splines are in.
@@ -31,7 +33,12 @@ struct Patches {
 
   std::size_t size() const { return spaces.size(); }
   PatchOf<D> operator[](std::size_t i) const {
-    return {spaces[i], mappings[i].get(), i, size(), weights[i] ? &Access::coefficients(*weights[i]) : nullptr};
+    return {spaces[i],
+            mappings[i].get(),
+            i,
+            size(),
+            weights[i] ? &Access::coefficients(*weights[i]) : nullptr,
+            carried_weights[i].get()};
   }
   /// From [function][component] of one patch.
   BasicSpline<D> spline(std::size_t patch, std::span<const double> coefficients, int components) const;
@@ -39,6 +46,7 @@ struct Patches {
   PatchSpaces<D> spaces;
   Mappings<D> mappings;
   std::vector<std::optional<BasicSpline<D>>> weights;
+  std::vector<std::shared_ptr<const LevelArrays<D>>> carried_weights;
   std::vector<std::string> notes;
 };
 

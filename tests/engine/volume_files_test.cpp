@@ -1,6 +1,4 @@
-#include <zlib.h>
 
-#include <cstring>
 #include <pugixml.hpp>
 
 #include <weft/detail/message.hpp>
@@ -8,6 +6,7 @@
 
 #include "tests/support/files.hpp"
 #include "tests/support/spaces.hpp"
+#include "tests/support/vtu.hpp"
 
 using namespace weft;
 using namespace weft::test;
@@ -35,36 +34,6 @@ std::string block_as_lr_g2() {
     text += '\n';
   }
   return text;
-}
-
-std::string from_base64(std::string_view text) {
-  constexpr std::string_view digits = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
-  std::string bytes;
-  std::size_t bits = 0;
-  int count = 0;
-  for (const char digit : text) {
-    if (digit == '=') count = 0;
-    if (digits.find(digit) == std::string_view::npos) continue;
-    bits = bits << 6U | digits.find(digit);
-    count += 6;
-    if (count >= 8) bytes += static_cast<char>(bits >> (count -= 8));
-  }
-  return bytes;
-}
-
-/// A compressed array of one block.
-template <class T>
-std::vector<T> inflated(const pugi::xml_document& document, const std::string& name) {
-  const std::string bytes =
-      from_base64(document.select_node(("//DataArray[@Name='" + name + "']").c_str()).node().child_value());
-  std::array<std::uint64_t, 4> header{};
-  std::memcpy(header.data(), bytes.data(), sizeof header);
-  REQUIRE(header[0] == 1);
-  uLongf size = header[2];
-  std::vector<T> values(size / sizeof(T));
-  REQUIRE(uncompress(reinterpret_cast<Bytef*>(values.data()), &size,
-                     reinterpret_cast<const Bytef*>(&bytes[sizeof header]), header[3]) == Z_OK);
-  return values;
 }
 
 }  // namespace

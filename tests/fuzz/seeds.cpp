@@ -22,9 +22,16 @@ int main(int argc, char** argv) {
   Spline spline = Spline::identity(Space::uniform({2, 1}, {3, 2}));
   refine_elements(spline, {0}, {Strategy::min_span});
   insert_lines(spline, {{Axis::y, 0.5, {0, 1.0 / 3}, 2}});
-  for (const char* name : {"local.lr", "local.g2"}) write_splines(root / "splines" / name, {spline});
+  for (const char* name : {"local.lr", "local.g2", "local.weft"}) write_splines(root / "splines" / name, {spline});
+
+  Spline graded = Spline::identity(Space::uniform({2, 1}, {3, 2}));
+  for (int step = 0; step < 2; ++step) refine_elements(graded, {0}, {Strategy::graded});
+  write_splines(root / "splines" / "graded.weft", {graded, graded});
 
   volume::Spline block = volume::Spline::identity(volume::Space::uniform({2, 1, 1}, {2, 2, 1}));
+  volume::Spline graded_block = block;
+  volume::refine_elements(graded_block, {0}, {Strategy::graded});
+  write_splines(root / "splines" / "graded_volume.weft", std::vector{graded_block});
   write_splines(root / "splines" / "block.g2", std::vector{block});
   insert_lines(block, {{Axis::z, 0.5, {{0, 0.5}, {0, 1}}, 2}});
   for (const char* name : {"volume.lr", "volume.g2"}) write_splines(root / "splines" / name, std::vector{block});

@@ -7,7 +7,7 @@
 #include <weft/refinement.hpp>
 #include <weft/threads.hpp>
 
-#include "engine/formats/formats.hpp"
+#include "engine/formats/weft_file.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
 
 namespace {
@@ -32,8 +32,15 @@ void use(std::vector<weft::BasicSpline<D>>& splines, weft::Strategy strategy) {
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) try {
   static const weft::ThreadLimit limit(1);
-  const weft::detail::TextFile file("input", std::string(data, data + size));
-  weft::AnySplines read = weft::detail::read_any_splines(file, {});
+  std::string bytes(data, data + size);
+  // With a right checksum, changes reach the checks behind it.
+  if (bytes.starts_with(weft::detail::weft_signature) && size > weft::detail::WeftTrailer::size) {
+    bytes.resize(size - weft::detail::WeftTrailer::size);
+    weft::detail::WeftTrailer trailer;
+    trailer.add(bytes);
+    bytes += trailer.bytes();
+  }
+  weft::AnySplines read = weft::detail::read_any_splines("input", std::move(bytes), {});
   const weft::Strategy strategy = size % 2 == 0 ? weft::Strategy::n2s2 : weft::Strategy::graded;
   use(read.patches<2>(), strategy);
   use(read.patches<3>(), strategy);

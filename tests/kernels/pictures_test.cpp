@@ -11,6 +11,7 @@
 
 #include "tests/support/files.hpp"
 #include "tests/support/spaces.hpp"
+#include "tests/support/vtu.hpp"
 
 using namespace weft;
 using namespace weft::test;
@@ -30,11 +31,6 @@ std::ptrdiff_t shapes_in(const pugi::xml_document& document, const char* query) 
     count += std::count(outline.begin(), outline.end(), 'M');
   }
   return count;
-}
-
-std::vector<double> array_in(const pugi::xml_document& document, const std::string& name) {
-  std::istringstream text(document.select_node(("//DataArray[@Name='" + name + "']").c_str()).node().child_value());
-  return {std::istream_iterator<double>(text), {}};
 }
 
 }  // namespace
@@ -79,8 +75,8 @@ TEST_CASE("VTU cells tile the physical domain and carry the field") {
   write_vtu(folder.path("a.vtu"),
             {{space, quasi_interpolate(space, [](double x, double) { return 1 + x; }), quarter_ring()}});
   const pugi::xml_document grid = xml_of(folder.path("a.vtu"));
-  const std::vector<double> points = array_in(grid, "Points");
-  const std::vector<double> corners = array_in(grid, "connectivity");
+  const std::vector<double> points = inflated<double>(grid, "Points");
+  const auto corners = inflated<std::int64_t>(grid, "connectivity");
   double area = 0;
   for (std::size_t k = 0; k < corners.size(); ++k) {
     const auto from = static_cast<std::size_t>(3 * corners[k]);
@@ -90,8 +86,8 @@ TEST_CASE("VTU cells tile the physical domain and carry the field") {
   CHECK(area == doctest::Approx(3 * std::numbers::pi / 4).epsilon(1e-3));
   std::vector<double> radii;
   for (std::size_t i = 0; i < points.size(); i += 3) radii.push_back(std::hypot(points[i], points[i + 1]));
-  CHECK(largest_difference(array_in(grid, "value"), radii) < 1e-13);
-  CHECK(array_in(grid, "functions") == std::vector<double>(corners.size() / 4, 9));
+  CHECK(largest_difference(inflated<double>(grid, "value"), radii) < 1e-13);
+  CHECK(inflated<Id>(grid, "functions") == std::vector<Id>(corners.size() / 4, 9));
 }
 
 TEST_CASE("the noise on a plateau does not show, and labels are round and inside the picture") {

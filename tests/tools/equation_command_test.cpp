@@ -2,6 +2,7 @@
 #include <cstdlib>
 
 #include "tests/support/domains.hpp"
+#include "tests/support/vtu.hpp"
 #include "tests/tools/running.hpp"
 
 using namespace weft;
@@ -49,7 +50,9 @@ TEST_CASE("a bar under tension has its strain energy, in plane stress, plane str
   const std::string picture = folder.read("u.vtu");
   CHECK(has(picture, R"(Name="displacement")"));
   CHECK(has(picture, R"(Name="stress")"));
-  CHECK(std::stod(picture.substr(picture.find('>', picture.find(R"(Name="von_mises")")) + 1)) == doctest::Approx(20));
+  pugi::xml_document grid;
+  REQUIRE(grid.load_string(picture.c_str()));
+  CHECK(inflated<double>(grid, "von_mises").at(0) == doctest::Approx(20));
 }
 
 TEST_CASE("elasticity meets its tolerance") {

@@ -74,7 +74,7 @@ class Elasticity : public Command {
 
     multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
     if (!common.speaks) return;
-    EquationOptions::add_domain_facts(setting, report);
+    shared_.add_facts(setting, report);
     report.notes.add_all(last.notes);
     const double energy = elasticity::energy(setting.domain, problem, last.splines);
     report.add_fact("solution.energy", energy,

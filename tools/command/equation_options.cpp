@@ -31,6 +31,9 @@ void EquationOptions::declare_solver(Options& options) {
   options.choice<Solver, Solver>(
       "--solver", "Default cholmod, which turns to UMFPACK where it must", solving_.solver,
       {{"cholmod", Solver::cholmod}, {"multigrid", Solver::multigrid}, {"petsc", Solver::petsc}});
+  options.choice<std::optional<OperatorKind>, OperatorKind>(
+      "--operator", "Whether multigrid stores the matrix (default: free where that serves)", solving_.operator_kind,
+      {{"stored", OperatorKind::stored}, {"free", OperatorKind::free}});
   options.value("--quadrature", "N", "Gauss points per direction and element (default: by its size)",
                 solving_.quadrature, [](std::string_view text) {
                   if (to_int(text) == 0) throw InputError("at least one point is needed");
@@ -57,11 +60,27 @@ Setting<D> EquationOptions::setting(Notes& notes) {
   if (geometry_) geometry = joined(study_.space().files().domain_of<D>(file_, *geometry_, notes));
   multipatch::Spaces<D> spaces = study_.space().start(unit_box<D>, geometry, notes);
   solving_.rational = !is_polynomial_;
+  watch_ = [this, &notes](const SolverProgress& progress) {
+    used_operator_ = progress.kind;
+    notes.show_progress(join("iteration ", progress.iterations, ": residual ", Rounded{progress.residual, 2}));
+  };
+  solving_.progress = &watch_;
   // The loop looks closer by itself, before it ends.
   if (!study_.steps().by_error())
     solving_.resolution = study_.steps().resolution().value_or(D == 2 ? AdaptOptions().resolution : 0);
   return {geometry ? *geometry : joined(multipatch::Domain<D>::box(spaces[0].domain())), geometry.has_value(),
           std::move(spaces)};
+}
+
+template <int D>
+void EquationOptions::suggest_multigrid(const multipatch::Spaces<D>& spaces, const forms::Equation& equation,
+                                        Notes& notes) const {
+  // From about here a factor takes ten seconds.
+  constexpr std::size_t many_unknowns = D == 2 ? 1'000'000 : 50'000;
+  std::size_t unknowns = 0;
+  for (const BasicSpace<D>& space : spaces) unknowns += space.function_count() * equation.fields[0].components;
+  if (unknowns >= many_unknowns && !notes.was_given("--solver"))
+    notes.add("the direct solver is slow at this size; --solver multigrid takes far less time and memory");
 }
 
 template <int D>
@@ -73,19 +92,27 @@ Method<D> EquationOptions::method(const forms::Equation& equation, const Setting
   const multipatch::Domain<D> domain = setting.domain.cut_along(named);
   if (const std::size_t cuts = setting.domain.interfaces().size() - domain.interfaces().size(); cuts > 0)
     notes.add(join("the domain is cut at ", cuts, " of its seams or interfaces, since a condition names their sides"));
-  Method<D> made{
-      domain,
-      [=, this](const multipatch::Spaces<D>& spaces) { return forms::solve(equation, domain, spaces, solving_); },
-      [=, this](const multipatch::Spaces<D>& spaces, const BasicAdaptOptions<D>& options,
-                const forms::Progress<D>& progress) {
-        return forms::adapt(equation, domain, spaces, options, solving_, progress);
-      },
-      {"seconds.assemble", "seconds.analyze", "seconds.factorize", "seconds.solve"},
-      [](const multipatch::Solution<D>& solution) {
-        const Timings& seconds = solution.seconds;
-        return std::vector<Table::Value>{seconds.assemble, seconds.analyze, seconds.factorize, seconds.solve,
-                                         static_cast<std::size_t>(solution.iterations)};
-      }};
+  Method<D> made{domain,
+                 [=, this, &notes](const multipatch::Spaces<D>& spaces) {
+                   suggest_multigrid(spaces, equation, notes);
+                   return forms::solve(equation, domain, spaces, solving_);
+                 },
+                 [=, this, &notes](const multipatch::Spaces<D>& spaces, const BasicAdaptOptions<D>& options,
+                                   const forms::Progress<D>& progress) {
+                   suggest_multigrid(spaces, equation, notes);
+                   const forms::Progress<D> watch = [&](const multipatch::Step<D>& step) {
+                     if (step.estimate > options.tolerance)
+                       suggest_multigrid(spaces_in(step.solution.splines), equation, notes);
+                     return progress(step);
+                   };
+                   return forms::adapt(equation, domain, spaces, options, solving_, watch);
+                 },
+                 {"seconds.assemble", "seconds.analyze", "seconds.factorize", "seconds.solve"},
+                 [](const multipatch::Solution<D>& solution) {
+                   const Timings& seconds = solution.seconds;
+                   return std::vector<Table::Value>{seconds.assemble, seconds.analyze, seconds.factorize, seconds.solve,
+                                                    static_cast<std::size_t>(solution.iterations)};
+                 }};
   made.equation = equation;
   made.has_geometry = setting.has_geometry;
   if (solving_.solver != Solver::cholmod) made.columns.emplace_back("iterations");
@@ -93,7 +120,8 @@ Method<D> EquationOptions::method(const forms::Equation& equation, const Setting
 }
 
 template <int D>
-void EquationOptions::add_domain_facts(const Setting<D>& setting, StepReport& report) {
+void EquationOptions::add_facts(const Setting<D>& setting, StepReport& report) const {
+  report.add_fact("operator", std::string(used_operator_ == OperatorKind::free ? "free" : "stored"));
   const multipatch::Domain<D>& domain = setting.domain;
   const std::string sentence = domain_text(domain, false);
   if (sentence.empty()) return;
@@ -139,7 +167,7 @@ template Setting<2> EquationOptions::setting(Notes&);
 template Setting<3> EquationOptions::setting(Notes&);
 template Method<2> EquationOptions::method(const forms::Equation&, const Setting<2>&, Notes&) const;
 template Method<3> EquationOptions::method(const forms::Equation&, const Setting<3>&, Notes&) const;
-template void EquationOptions::add_domain_facts(const Setting<2>&, StepReport&);
-template void EquationOptions::add_domain_facts(const Setting<3>&, StepReport&);
+template void EquationOptions::add_facts(const Setting<2>&, StepReport&) const;
+template void EquationOptions::add_facts(const Setting<3>&, StepReport&) const;
 
 }  // namespace weft::cli

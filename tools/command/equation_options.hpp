@@ -36,14 +36,19 @@ class EquationOptions {
   template <int D>
   Method<D> method(const forms::Equation& equation, const Setting<D>& setting, Notes& notes) const;
   template <int D>
-  static void add_domain_facts(const Setting<D>& setting, StepReport& report);
+  void add_facts(const Setting<D>& setting, StepReport& report) const;
 
  private:
+  template <int D>
+  void suggest_multigrid(const multipatch::Spaces<D>& spaces, const forms::Equation& equation, Notes& notes) const;
+
   std::optional<std::string> geometry_;
   std::vector<std::string> periodic_;
   bool is_polynomial_ = false;
   AnySplines file_;
   SolveOptions solving_;
+  std::function<void(const SolverProgress&)> watch_;
+  OperatorKind used_operator_ = OperatorKind::stored;
   Study study_;
 };
 

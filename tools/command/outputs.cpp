@@ -13,7 +13,10 @@ using weft::write_vtu;
 
 namespace {
 
-bool holds_splines(const std::string& path) { return extension_of(path) == ".lr" || extension_of(path) == ".g2"; }
+bool holds_splines(const std::string& path) {
+  const std::string extension = extension_of(path);
+  return extension == ".lr" || extension == ".g2" || extension == ".weft";
+}
 
 /// Seen from above, a map that folds or leaves the plane would be a tangle.
 template <int D>

@@ -36,7 +36,7 @@ class Outputs {
   void declare(Options& options);
 
   /// Refuses, before any work, an extension that is not in `allowed` or a file that cannot be written.
-  static void check(const Common& common, std::string_view allowed = ".lr .g2 .svg .vtu .csv");
+  static void check(const Common& common, std::string_view allowed = ".lr .g2 .svg .vtu .csv .weft");
   static void check_writable(const std::string& path);
   static bool wants_splines(const Common& common);
   static void note_unused(const Common& common, Notes& notes);

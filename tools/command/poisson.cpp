@@ -92,7 +92,7 @@ class Poisson : public Command {
 
     multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
     if (!common.speaks) return;
-    EquationOptions::add_domain_facts(setting, report);
+    shared_.add_facts(setting, report);
     add_solution_facts(last, method, flux_sides, report);
     if (wants_matrix && last.splines[0].is_rational())
       report.notes.add(

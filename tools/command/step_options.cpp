@@ -58,7 +58,8 @@ void StepOptions::declare(Options& options) {
   if (allowed_ == Marks::error) return;
   options.choice<Marking, Marking>("--marking", "Marking by error (default bulk)", marking_,
                                    {{"bulk", Marking::bulk}, {"threshold", Marking::threshold}});
-  options.value("--fraction", "F", "Of the total or the largest error (default 0.6)", fraction_, to_number);
+  options.value("--fraction", "F", "Of the total or the largest error (default 0.6, and up to 0.9 on large meshes)",
+                fraction_, to_number);
   options.value("--resolution", "N",
                 "Look for narrow data at N x N points (default 1600; in a volume 96, or 256 when the error marks)",
                 resolution_, to_count);
@@ -140,6 +141,7 @@ BasicAdaptOptions<D> StepOptions::adaptivity(const multipatch::Domain<D>* physic
     options.regions = regions<D>();
   }
   options.fraction = fraction_.value_or(options.fraction);
+  options.takes_large_steps = !fraction_;
   options.resolution = resolution_.value_or(options.resolution);
   options.tolerance = tolerance_.value_or(0);
   const bool has_goal = tolerance_ || max_functions_;

@@ -31,6 +31,7 @@ void StepReport::set_order(const std::string& name, double error, int directions
 }
 
 void StepReport::show_steps() {
+  notes.clear_progress();
   for (; common_.speaks && !common_.json && shown_ < steps_.size(); ++shown_)
     std::cout << steps_.line(shown_) << std::flush;
 }
@@ -56,6 +57,7 @@ void StepReport::add_fact(const std::string& key, Table::Value value, const std:
 
 void StepReport::print() {
   if (!common_.speaks) return;
+  notes.clear_progress();
   if (!common_.json) {
     show_steps();
     std::cout << sentences_;

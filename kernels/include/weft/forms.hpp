@@ -11,6 +11,7 @@ template <int D>
 class Layout;
 class PreparedSystem;
 struct FormAccess;
+struct FreeOperatorData;
 }  // namespace weft::detail
 
 namespace weft::forms {
@@ -91,6 +92,24 @@ Eigen::VectorXd assemble_load(const Unknowns<D>& unknowns, const Form& form);
 template <int D>
 Solution<D> solve(const Unknowns<D>& unknowns, const Form& form, const SolveOptions& options = {});
 
+/// The matrix of a form, applied without being stored. Copies share their room, and serve one thread at a time.
+class FreeOperator {
+ public:
+  template <int D>
+  FreeOperator(const Unknowns<D>& unknowns, const Form& form);
+
+  /// As in System.
+  Eigen::VectorXd load() const;
+  Eigen::VectorXd operator*(const Eigen::VectorXd& values) const;
+  /// One multigrid cycle, which is symmetric and definite to single precision. Throws InputError unless the unknowns
+  /// and the form suit OperatorKind::free.
+  Eigen::VectorXd precondition(const Eigen::VectorXd& residual) const;
+
+ private:
+  friend class LinearSolver;
+  std::shared_ptr<detail::FreeOperatorData> data_;
+};
+
 /// A factor or a preconditioner, for any number of loads. It keeps what it needs of the matrix, and serves one thread
 /// at a time. One for PETSc must not outlive the PetscSession.
 ///
@@ -102,6 +121,9 @@ class LinearSolver {
   /// The options' guess and quadrature are not looked at.
   template <int D>
   LinearSolver(const Unknowns<D>& unknowns, const Matrix& matrix, const SolveOptions& options = {});
+
+  /// By multigrid, whatever the options' solver.
+  explicit LinearSolver(const FreeOperator& matrix, const SolveOptions& options = {});
 
   /// Iterative solvers start from `guess`, if there is one.
   Eigen::VectorXd solve(const Eigen::VectorXd& load, const Eigen::VectorXd& guess = {});

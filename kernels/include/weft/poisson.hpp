@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <optional>
 #include <span>
 #include <string>
@@ -74,6 +75,19 @@ enum class Solver : std::uint8_t {
   petsc
 };
 
+enum class OperatorKind : std::uint8_t {
+  stored,
+  /// Applied without a matrix. That needs graded or tensor spaces of degree 8 at most, and a form of second order.
+  free
+};
+
+struct SolverProgress {
+  OperatorKind kind;
+  int iterations;
+  /// Relative, as for the tolerance.
+  double residual;
+};
+
 struct SolveOptions {
   Solver solver = Solver::cholmod;
   /// Gauss points per direction on each element. 0 takes degree + 1, one more with a geometry or a variable
@@ -93,6 +107,10 @@ struct SolveOptions {
   /// How often the data are sampled across the domain in each direction, in search of what Gauss points miss. 0 takes
   /// 384, or 96 in a volume. Sides are sampled 8 times as often, or twice in a volume.
   std::size_t resolution = 0;
+  /// For Solver::multigrid. Without a value it is free wherever that converges as fast.
+  std::optional<OperatorKind> operator_kind = {};
+  /// Called on the solving thread when multigrid starts, and after each step of conjugate gradients.
+  const std::function<void(const SolverProgress&)>* progress = nullptr;
 };
 
 /// The BLAS normally gets no more threads than the host gave it. A program that started it with one allows more here.
