@@ -141,6 +141,14 @@ bool GalerkinSystem<D>::prepare_free() {
   const double stored_bytes = 30.0 * static_cast<double>(layout_.size()) * layout_.components() *
                               product_over<D>([&](Axis axis) { return 2 * layout_.spaces()[0].degree[axis] + 1; });
   const bool has_choice = !is_forced && (stored_bytes < 1e9 || stored_bytes < available_memory());
+  // Terms that vary are integrated in every product. Below degree 4 in a volume, one assembly costs less than those.
+  const auto varies = [&](const PatchTerm<D>& term) {
+    return !term.side && !term.summand.is_load && (!term.is_constant || layout_.mappings()[0] != nullptr);
+  };
+  constexpr Id many_functions = 100;
+  if (has_choice && layout_.spaces()[0].local_dimension() < many_functions &&
+      std::ranges::any_of(form_.terms(0), varies))
+    return false;
   Stopwatch watch;
   FreeSystem system{};
   for (std::size_t patch = 0; patch < layout_.spaces().size(); ++patch) layout_.spaces()[patch].blocks();

@@ -200,6 +200,8 @@ TEST_CASE("multigrid chooses its operator, and says why one that is forced does 
   };
   const Space tensor = Space::uniform({2, 2}, {32, 32});
   CHECK(chosen({1.0}, tensor) == OperatorKind::free);
+  CHECK(chosen({.source = 1.0, .diffusion = [](double x, double) { return 1 + x; }}, tensor, OperatorKind::free) ==
+        OperatorKind::free);
   CHECK(chosen({1.0}, tensor, OperatorKind::stored) == OperatorKind::stored);
   CHECK(chosen({1.0}, diagonal(2, 5, Strategy::n2s2)) == OperatorKind::stored);
   CHECK(chosen({.source = 1.0,
