@@ -12,8 +12,8 @@ class BiCgStab : public ConjugateGradients {
   int solve(Buffer<double> load, std::span<double> x, double tolerance) override;
   int solve_from(Buffer<double> residual, double load_norm, std::span<double> x, double tolerance,
                  std::optional<double> enough) override {
-    return IterativeSolver::solve_from(std::move(residual), load_norm, x, tolerance,
-                                       enough);  // NOLINT(bugprone-parent-virtual-call): not by conjugate gradients
+    // NOLINTNEXTLINE(bugprone-parent-virtual-call): not by conjugate gradients
+    return IterativeSolver::solve_from(std::move(residual), load_norm, x, tolerance, enough);
   }
 };
 

@@ -14,8 +14,8 @@ std::vector<double> evaluate_at(const Domain<D>& domain, const Splines<D>& splin
   const detail::Mappings<D>& mappings = detail::data_of(domain).mappings;
   detail::require_on(mappings, splines);
   for (const Place<D>& place : places) detail::require_side<D>({place.patch}, mappings.size());
-  return (domain.directions() == 3 ? detail::evaluate_located<3, D> : detail::evaluate_located<D, D>)(splines, mappings,
-                                                                                                      places, order);
+  if (domain.directions() == 3) return detail::evaluate_located<3, D>(splines, mappings, places, order);
+  return detail::evaluate_located<D, D>(splines, mappings, places, order);
 }
 
 template <int D>

@@ -30,13 +30,14 @@ void gather(const Column& column, std::span<const Cell<D>, lanes> cells, std::si
 
 }  // namespace
 
-/// For a few cells of a space whose rows are not worth making. Such a space has as many functions on each cell.
+/// For a few cells of a space whose rows are not worth making.
 template <int D>
 void BasisBatch<D>::look_up_knots() {
-  for (const Axis axis : axes<D>) knots_[axis].resize(width_ * (order(axis) + 1));
+  for (const Axis axis : axes<D>)
+    std::fill_n(knots_[axis].resize(width_ * (order(axis) + 1)), width_ * (order(axis) + 1) * lanes, 0.0);
   PerAxis<KnotArray, D> room;
   for (std::size_t lane = 0; lane < lanes; ++lane) {
-    for (std::size_t f = 0; f < width_; ++f) {
+    for (std::size_t f = 0; f < cells_[lane].functions.size(); ++f) {
       const Knots<D> own = space_.knots_of(cells_[lane].functions[f], room);
       for (const Axis axis : axes<D>) {
         for (std::size_t k = 0; k < own[axis].size(); ++k)

@@ -18,10 +18,18 @@ namespace {
 template <int D>
 constexpr std::size_t rows_in_task = D == 2 ? 512 : 1024;
 
-/// As element_table(), where the other elements have no functions.
+/// As element_table(), where the other elements have no functions. On blocks, given splines do not need the table, so
+/// it leaves out the functions that are fixed at zero. In a fit of boundary values those are nearly all.
 template <int D>
-Adjacency partial_table(const SpaceData<D>& space, std::span<const Id> elements) {
-  if (16 * elements.size() > space.element_count()) space.make_rows();
+Adjacency partial_table(const SpaceData<D>& space, std::span<const Id> elements, const Numbering& numbering,
+                        Id first_function) {
+  const auto is_idle = [&, width = static_cast<std::size_t>(numbering.components)](Id function) {
+    const std::size_t id = first_function + function;
+    return space.has_blocks() && numbering.index[id] == no_id &&
+           std::all_of(&numbering.fixed[id * width], &numbering.fixed[id * width] + width,
+                       [](double value) { return value == 0; });
+  };
+  if ((space.has_blocks() ? 4 : 16) * elements.size() > space.element_count()) space.make_rows();
   Adjacency table{filled<std::size_t>(space.element_count() + 1, 0), {}};
   table.ids =
       parallel_collect<Id>(elements.size(), heavy_grain, [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
@@ -29,6 +37,7 @@ Adjacency partial_table(const SpaceData<D>& space, std::span<const Id> elements)
         for (const Id element : elements.subspan(begin, end - begin)) {
           const std::size_t first = out.size();
           finder.append(element, out);
+          out.truncate(std::remove_if(out.begin() + first, out.end(), is_idle) - out.begin());
           table.offsets[element] = out.size() - first;
         }
       });
@@ -347,7 +356,8 @@ Assembler<D>::Assembler(const PatchSpaces<D>& spaces, const Numbering& numbering
       offsets_(filled(numbering.first_unknown(last) - numbering.first_unknown(first) + 1, 0)) {
   parallel_chunks(spaces.size(), [&](std::size_t patch) {
     const std::optional<Buffer<Id>>& some = forms[patch].elements;
-    tables_[patch] = some ? partial_table<D>(spaces[patch], *some) : element_table(spaces[patch], Order::any);
+    tables_[patch] = some ? partial_table<D>(spaces[patch], *some, numbering, spaces.first_function(patch))
+                          : element_table(spaces[patch], Order::any);
   });
   for (const Adjacency& table : tables_)
     first_elements_.push_back(first_elements_.back() + static_cast<Id>(table.size()));

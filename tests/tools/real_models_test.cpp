@@ -42,10 +42,11 @@ TEST_CASE("on NURBS a linear field is reproduced, and a rigid motion has no ener
     CHECK(last_of(result, "error_h1") < 1e-10);
     CHECK(!has(notes_of(result), "does not hold"));
   }
-  const std::string steel = "elasticity --young 210e9 --poisson-ratio 0.3 --cells 2 --geometry ";
-  CHECK(fact(json_of(folder, steel + "@quarter.g2 --displacement -0.001*y;0.001*x"), "solution", "energy") < 1e-9);
-  CHECK(fact(json_of(folder, steel + "@pipe.g2 --displacement -0.001*y;0.001*(x-z);0.001*y"), "solution", "energy") <
+  const std::string steel_model = "elasticity --young 210e9 --poisson-ratio 0.3 --cells 2 --geometry ";
+  CHECK(fact(json_of(folder, steel_model + "@quarter.g2 --displacement -0.001*y;0.001*x"), "solution", "energy") <
         1e-9);
+  CHECK(fact(json_of(folder, steel_model + "@pipe.g2 --displacement -0.001*y;0.001*(x-z);0.001*y"), "solution",
+             "energy") < 1e-9);
   for (const char* option : {"--degree 1", "--polynomial"})
     CHECK(has(notes_of(json_of(folder, join("poisson --exact x --geometry @quarter.g2 ", option))),
               "does not hold the geometry"));

@@ -36,8 +36,8 @@ struct Values {
   std::size_t stride() const { return derivatives_up_to<D>(order) * dimension; }
 
   std::vector<std::string> titles() const {
-    std::vector<std::string> names;
-    for (const Axis axis : axes<D>) names.push_back(join(axis));
+    std::vector<std::string> names(D);
+    std::ranges::transform(axes<D>, names.begin(), [](Axis axis) { return join(axis); });
     for (int total = 0; total <= order; ++total) {
       for (int x = total; x >= 0; --x) {
         for (int y = total - x; y >= (D == 2 ? total - x : 0); --y) {
@@ -151,8 +151,8 @@ class Eval : public Command {
       patches = {files_.patch_of<D>(maps, *geometry_, notes)};
     }
     const auto domain = multipatch::Domain<D>::unjoined(patches);
-    domain.directions() == 3 ? in_space<3>(splines, domain, common, notes)
-                             : in_space<D>(splines, domain, common, notes);
+    if (domain.directions() == 3) return in_space<3>(splines, domain, common, notes);
+    in_space<D>(splines, domain, common, notes);
   }
 
   template <int D>

@@ -92,8 +92,10 @@ multipatch::Marks StepOptions::marked(const multipatch::Domain<D>& domain, bool 
   const auto on_domain = [&](const auto& all) {
     return takes_elements ? mark_elements(domain, spaces, all) : mark_functions(domain, spaces, all);
   };
-  if (is_physical && !marks_.empty())
-    return domain.directions() == 3 ? on_domain(regions<3>()) : on_domain(regions<D>());
+  if (is_physical && !marks_.empty()) {
+    if (domain.directions() == 3) return on_domain(regions<3>());
+    return on_domain(regions<D>());
+  }
   const std::vector<BasicRegion<D>> all = marks_.empty() ? std::vector{BasicRegion<D>::everywhere()} : regions<D>();
   multipatch::Marks marks;
   for (const BasicSpace<D>& space : spaces)
