@@ -23,7 +23,10 @@ target_link_libraries(solid PRIVATE weft::weft)
 # The first program, with all of it in a shared library.
 add_library(shared SHARED layer.cpp)
 target_link_libraries(shared PRIVATE weft::weft $<TARGET_NAME_IF_EXISTS:weft::petsc>)
-target_link_options(shared PRIVATE LINKER:--no-undefined)
+# A sanitizer's own functions are in the program.
+if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
+  target_link_options(shared PRIVATE LINKER:--no-undefined)
+endif()
 file(WRITE ${PROJECT_BINARY_DIR}/empty.cpp "")
 add_executable(through_shared ${PROJECT_BINARY_DIR}/empty.cpp)
 target_link_libraries(through_shared PRIVATE shared)
