@@ -54,11 +54,13 @@ Eigenpairs by_lanczos(const Sparse& stiffness, const Sparse& mass, std::span<con
   using Product = Spectra::SparseSymMatProd<double>;
   Product product(mass);
   Eigenpairs found{{}, Eigen::MatrixXd(mass.rows(), 0)};
+  // Each start is new: the last one has no part in what is left of an eigenspace once its own part is known.
+  Spectra::SimpleRandom<double> starts(1);
   for (Eigen::Index wanted = count;; wanted = 1) {
     ShiftedInverse inverse{factor, mass, found.vectors};
     Spectra::SymGEigsShiftSolver<ShiftedInverse, Product, Spectra::GEigsMode::ShiftInvert> lanczos(
         inverse, product, wanted, 2 * wanted + 16, shift);
-    lanczos.init(Spectra::SimpleRandom<double>(found.values.size() + 1).random_vec(mass.rows()).data());
+    lanczos.init(starts.random_vec(mass.rows()).data());
     if (lanczos.compute(Spectra::SortRule::LargestMagn, 1000, 1e-11, Spectra::SortRule::SmallestAlge) < wanted)
       throw SolverError("the Lanczos iteration for the eigenvalues did not converge");
     if (found.values.size() == 0) {
