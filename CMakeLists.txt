@@ -49,7 +49,7 @@ file(GLOB_RECURSE weft_sources CONFIGURE_DEPENDS engine/*.cpp kernels/*.cpp)
 list(FILTER weft_sources EXCLUDE REGEX "/kernels/petsc/[^/]*$")
 weft_add_library(weft weft ${weft_sources})
 # Highway compiles these files several times over, by including them.
-set(weft_simd_sources kernels/evaluation/simd.cpp kernels/operators/block_simd.cpp)
+set(weft_simd_sources kernels/evaluation/simd.cpp kernels/evaluation/point_simd.cpp kernels/operators/block_simd.cpp)
 set_source_files_properties(${weft_simd_sources} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Their unrolling is only a wish, for the fixed sizes.
 set_property(SOURCE ${weft_simd_sources} PROPERTY COMPILE_OPTIONS $<$<CXX_COMPILER_ID:Clang>:-Wno-pass-failed>)
@@ -69,10 +69,11 @@ if(TARGET weft::petsc_libraries)
 endif()
 
 # The command, the tests and the benchmarks share the paper's problems.
-add_library(weft_paper STATIC EXCLUDE_FROM_ALL tools/paper/problems.cpp)
+add_library(weft_paper STATIC EXCLUDE_FROM_ALL tools/paper/problems.cpp tools/paper/layer_simd.cpp)
+set_target_properties(weft_paper PROPERTIES UNITY_BUILD OFF)
 weft_configure(weft_paper)
 target_compile_options(weft_paper PRIVATE -fno-math-errno)
-target_link_libraries(weft_paper PUBLIC weft)
+target_link_libraries(weft_paper PUBLIC weft PRIVATE hwy::hwy)
 
 if(WEFT_BUILD_TOOLS)
   add_subdirectory(tools)

@@ -36,8 +36,11 @@ template <int D>
 void visit_touching(const SpaceData<D>& space, Things things, const BoxIn<D>& box, Cursor& cursor,
                     FunctionRef<void(Id, const Knots<D>&)> visit) {
   if (space.hierarchy() != nullptr) return for_each_touching(*space.hierarchy(), things, box, visit);
-  const BoxTable<D>& table = things == Things::functions ? space.tables().functions : space.tables().elements;
-  table.touching(box, cursor, [&](Id id) { visit(id, table.knots(id)); });
+  PerAxis<KnotArray, D> room;
+  const auto search = [&](const auto& table) {
+    table.touching(box, cursor, [&](Id id) { visit(id, table.knots(id, room)); });
+  };
+  things == Things::functions ? search(space.mesh().functions) : search(space.tables().elements);
 }
 
 template <int D>
@@ -52,12 +55,12 @@ Buffer<Id> elements_on(const SpaceData<D>& space, Side side) {
 template <int D>
 Buffer<BasicMeshline<D>> multiple_lines(const SpaceData<D>& space, Axis axis, int least) {
   const AxisKnots* const base = space.hierarchy() != nullptr ? &space.hierarchy()->knots(axis) : nullptr;
-  const std::size_t count = base != nullptr ? base->breaks().size() : space.tables().lines[axis].size();
+  const std::size_t count = base != nullptr ? base->breaks().size() : space.mesh().lines[axis].size();
   return parallel_collect<BasicMeshline<D>>(count, light_grain, [&](std::size_t begin, std::size_t end, auto& out) {
     for (auto i = static_cast<Id>(begin); i < end; ++i) {
       const BasicMeshline<D> line =
           base != nullptr ? BasicMeshline<D>{axis, base->breaks()[i], across(space.domain, axis), base->multiplicity(i)}
-                          : space.tables().line(axis, i);
+                          : space.mesh().line(axis, i);
       if (line.multiplicity >= least && strictly_inside(line.at, space.domain[axis])) out.push_back(line);
     }
   });
@@ -65,7 +68,7 @@ Buffer<BasicMeshline<D>> multiple_lines(const SpaceData<D>& space, Axis axis, in
 
 template <int D>
 int multiplicity_between(const SpaceData<D>& space, const BasicMeshline<D>& line, Cursor& cursor) {
-  if (space.hierarchy() == nullptr) return multiplicity_along(space.tables(), line, cursor);
+  if (space.hierarchy() == nullptr) return multiplicity_along(space.mesh(), line, cursor);
   const AxisKnots& base = space.hierarchy()->knots(line.axis);
   const Index number = base.cell_at(0, line.at);
   return base.breaks()[number] == line.at ? base.multiplicity(number) : 1;

@@ -23,18 +23,36 @@ template <int D>
 class ElementBoxes {
  public:
   explicit ElementBoxes(const SpaceData<D>& space) : space_(space) {
-    if (!space.has_rows()) walk_ = std::make_unique<ElementWalk<D>>(*space.hierarchy());
+    if (space.hierarchy() != nullptr && !space.has_rows()) walk_ = std::make_unique<ElementWalk<D>>(*space.hierarchy());
   }
 
   BoxIn<D> operator()(Id element) {
     if (!walk_) return space_.element(element);
     const auto [level, cell] = (*walk_)(element);
-    return space_.hierarchy()->box(level, cell);
+    if (std::exchange(level_, level) != level) numbers_ = on_each_axis<D>(filled_numbers());
+    return per_axis<D>([&, place = cell](Axis axis) {
+      const std::size_t slot = place[axis] % remembered;
+      if (std::exchange(numbers_[axis][slot], place[axis]) != place[axis])
+        ranges_[axis][slot] =
+            space_.hierarchy()->knots(axis).cell(space_.hierarchy()->depth(level_, axis), place[axis]);
+      return ranges_[axis][slot];
+    });
   }
 
  private:
+  static constexpr std::size_t remembered = 16;
+  static std::array<Index, remembered> filled_numbers() {
+    std::array<Index, remembered> none;
+    none.fill(-1);
+    return none;
+  }
+
   const SpaceData<D>& space_;
   std::unique_ptr<ElementWalk<D>> walk_;
+  // The last cells on each axis.
+  int level_ = -1;
+  PerAxis<std::array<Index, remembered>, D> numbers_;
+  PerAxis<std::array<Interval, remembered>, D> ranges_;
 };
 
 /// Of the functions on an element.

@@ -9,16 +9,18 @@ namespace weft::detail {
 /// `may_pass(box)` is false, nothing within that box need be tested.
 template <int D, class MayPass, class MakeTest>
 Buffer<Id> select(const SpaceData<D>& space, Things things, const MayPass& may_pass, const MakeTest& make_test) {
-  if (space.hierarchy() == nullptr) {
-    const BoxTable<D>& table = things == Things::functions ? space.tables().functions : space.tables().elements;
+  const auto among = [&](const auto& table) {
     return parallel_collect<Id>(table.size(), light_grain / 4,
                                 [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
                                   auto passes = make_test();
+                                  PerAxis<KnotArray, D> room;
                                   for (auto id = static_cast<Id>(begin); id < end; ++id) {
-                                    if (passes(table.knots(id))) out.push_back(id);
+                                    if (passes(table.knots(id, room))) out.push_back(id);
                                   }
                                 });
-  }
+  };
+  if (space.hierarchy() == nullptr)
+    return things == Things::functions ? among(space.mesh().functions) : among(space.tables().elements);
   const AllTiles<D> tiles(*space.hierarchy(), things);
   Buffer<Id> ids = parallel_collect<Id>(tiles.size(), tile_grain, [&](std::size_t begin, std::size_t end, auto& out) {
     auto passes = make_test();

@@ -65,11 +65,11 @@ std::size_t BasicSpace<D>::function_count() const {
 }
 template <int D>
 std::size_t BasicSpace<D>::element_count() const {
-  return data_->element_count();
+  return data_->counted_elements();
 }
 template <int D>
 std::size_t BasicSpace<D>::meshline_count() const {
-  return data_->tables().line_count();
+  return data_->mesh().line_count();
 }
 
 template <int D>
@@ -145,7 +145,7 @@ std::vector<BasicMeshline<D>> BasicSpace<D>::meshlines() const {
   std::vector<BasicMeshline<D>> lines;
   lines.reserve(meshline_count());
   for (const Axis axis : axes<D>) {
-    for (Id id = 0; id < data_->tables().lines[axis].size(); ++id) lines.push_back(data_->tables().line(axis, id));
+    for (Id id = 0; id < data_->mesh().lines[axis].size(); ++id) lines.push_back(data_->mesh().line(axis, id));
   }
   std::sort(lines.begin(), lines.end(), [](const BasicMeshline<D>& a, const BasicMeshline<D>& b) {
     return std::tuple(a.axis, a.at, start_of(a.along), a.multiplicity) <

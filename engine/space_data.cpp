@@ -3,6 +3,7 @@
 #include <weft/detail/message.hpp>
 
 #include "engine/graded/tile_knots.hpp"
+#include "engine/mesh/element_split.hpp"
 #include "engine/mesh/tensor.hpp"
 #include "engine/writing_out.hpp"
 
@@ -10,16 +11,21 @@ namespace weft::detail {
 
 template <int D>
 SpaceData<D>::SpaceData(Hierarchy<D> cells)
-    : MeshTables<D>(cells.degree(), domain_of(cells)), hierarchy_(std::move(cells)), stage_(Stage::cells) {
+    : MeshTables<D>(cells.degree(), domain_of(cells)), hierarchy_(std::move(cells)) {
   open = complete = n2s = true;
 }
 
-/// What was written out of a hierarchy is left behind, since another thread may be adding to it.
+/// What was written out of a hierarchy is left behind.
+template <int D>
+MeshTables<D> SpaceData<D>::copy_of_store() const {
+  if (hierarchy_) return {degree, domain};
+  const std::lock_guard lock(mutex_);
+  return *this;
+}
+
 template <int D>
 SpaceData<D>::SpaceData(const SpaceData& other)
-    : MeshTables<D>(other.hierarchy_ ? MeshTables<D>(other.degree, other.domain) : other.tables()),
-      hierarchy_(other.hierarchy_),
-      stage_(hierarchy_ ? Stage::cells : Stage::tables) {
+    : MeshTables<D>(other.copy_of_store()), hierarchy_(other.hierarchy_), has_mesh_(!hierarchy_) {
   open = other.open;
   complete = other.complete;
   n2s = other.n2s;
@@ -52,30 +58,72 @@ Knots<D> SpaceData<D>::keep_knots(Id function) const {
   if (const std::lock_guard lock(mutex_); kept_knots_.size() < function_count() / one_in) {
     const auto [kept, is_new] = kept_knots_.try_emplace(function);
     PerAxis<KnotArray, D>& room = kept->second;
-    if (is_new) decode_knots(function, room);
+    if (is_new) hierarchy_ ? decode_knots(function, room) : MeshTables<D>::knots_of(function, room);
     return per_axis<D>([&](Axis axis) { return std::span<const double>(room[axis].data(), degree[axis] + 2); });
   }
   return functions().knots(function);
 }
 
-/// Other threads may be reading the rows, so those stay where they are. Parallel loops are isolated, so a thread that
-/// holds the lock takes up no task that would wait for it.
+// Parallel loops are isolated, so a thread that holds the lock takes up no task that would wait for it.
+
 template <int D>
-void SpaceData<D>::reach(Stage stage) const {
+void SpaceData<D>::write_out_rows() const {
   const std::lock_guard lock(mutex_);
-  if (stage_ >= stage) return;
-  MeshTables<D> made(degree, domain);
-  stage == Stage::tables ? write_tables(*hierarchy_, made) : write_rows(*hierarchy_, made);
-  MeshTables<D>& own = const_cast<SpaceData&>(*this);
-  for (const auto& [to, from] : {std::pair(&own.functions, &made.functions), {&own.elements, &made.elements}}) {
-    if (stage_ == Stage::cells) to->coordinates = std::move(from->coordinates);
-    to->value = std::move(from->value);
-    to->removed = std::move(from->removed);
-    to->hash = std::move(from->hash);
+  if (has_rows_) return;
+  BoxRows<D> made{per_axis<D>([&](Axis axis) { return Column(degree[axis] + 2); })};
+  if (hierarchy_) {
+    BoxRows<D> boxes{on_each_axis<D>(Column(2))};
+    write_rows(*hierarchy_, made, boxes);
+    if (!has_mesh_) own_tables().elements.coordinates = std::move(boxes.coordinates);
+  } else {
+    for (const Axis axis : axes<D>) {
+      made.coordinates[axis].resize(function_count());
+      parallel_each(function_count(), light_grain, [&](std::size_t id) {
+        MeshTables<D>::functions.coordinates[axis][id].copy_to(made.coordinates[axis][id].data());
+      });
+    }
   }
+  rows_ = std::move(made);
+  has_rows_.store(true, std::memory_order_release);
+}
+
+/// Other threads may be reading the elements' boxes, so those stay where they are.
+template <int D>
+void SpaceData<D>::write_out_tables() const {
+  const std::lock_guard lock(mutex_);
+  if (has_mesh_) return;
+  MeshTables<D> made(degree, domain);
+  write_tables(*hierarchy_, made);
+  MeshTables<D>& own = own_tables();
+  own.functions = std::move(made.functions);
+  if (!has_rows_) own.elements.coordinates = std::move(made.elements.coordinates);
+  own.elements.removed = std::move(made.elements.removed);
+  own.elements.hash = std::move(made.elements.hash);
   own.lines = std::move(made.lines);
   own.knots = std::move(made.knots);
-  stage_.store(stage, std::memory_order_release);
+  has_mesh_.store(true, std::memory_order_release);
+}
+
+template <int D>
+void SpaceData<D>::make_elements() const {
+  mesh();
+  const std::lock_guard lock(mutex_);
+  if (MeshTables<D>::elements.size() == 0) {
+    BoxTable<D> made = MeshTables<D>::no_elements();
+    cut_out_elements<D>(*this, made);
+    own_tables().elements = std::move(made);
+  }
+  has_elements_.store(true, std::memory_order_release);
+}
+
+/// After a small step more may follow, and those keep elements up to date sooner than they could be counted again.
+template <int D>
+std::size_t SpaceData<D>::counted_elements() const {
+  if (hierarchy_ || has_elements_ || function_count() - earlier_size_ < earlier_size_ / 16) return element_count();
+  const std::lock_guard lock(mutex_);
+  const std::size_t stored = MeshTables<D>::elements.size();
+  if (counted_elements_ == 0) counted_elements_ = stored > 0 ? stored : count_elements<D>(*this);
+  return counted_elements_;
 }
 
 template <int D>
@@ -86,7 +134,12 @@ const BlockGrid<D>& SpaceData<D>::blocks() const {
 
 template <int D>
 MeshTables<D>& SpaceData<D>::writable_tables() {
-  tables();
+  mesh();
+  earlier_size_ = function_count();
+  has_rows_ = has_elements_ = false;
+  counted_elements_ = 0;
+  rows_ = {};
+  kept_knots_.clear();
   blocks_.reset();
   hierarchy_.reset();
   return *this;

@@ -2,7 +2,8 @@
 //
 // A graded or open tensor space is a Hierarchy, at a few bytes a function. Kernels that go over all of it work on its
 // blocks, or have its knots and boxes written out as rows, and whatever needs lines or a search by support gets the
-// whole tables. Each is made once, with the hierarchy's ids. Any other space is the tables alone.
+// whole tables. Each is made once, with the hierarchy's ids. Any other space is the tables, whose
+// elements, and whose knots as doubles, are made only when they are asked for.
 #pragma once
 
 #include <atomic>
@@ -20,7 +21,7 @@ namespace weft::detail {
 /// Const members are safe to call from many threads.
 template <int D>
 struct SpaceData : private MeshTables<D> {
-  explicit SpaceData(MeshTables<D> tables) : MeshTables<D>(std::move(tables)), stage_(Stage::tables) {}
+  explicit SpaceData(MeshTables<D> tables) : MeshTables<D>(std::move(tables)), has_mesh_(true) {}
   explicit SpaceData(Hierarchy<D> cells);
   SpaceData(const SpaceData& other);
   SpaceData& operator=(const SpaceData&) = delete;
@@ -41,50 +42,72 @@ struct SpaceData : private MeshTables<D> {
   Id function_count() const {
     return hierarchy_ ? static_cast<Id>(hierarchy_->function_count()) : MeshTables<D>::functions.size();
   }
+  /// For those who go on to look at them.
   Id element_count() const {
-    return hierarchy_ ? static_cast<Id>(hierarchy_->element_count()) : MeshTables<D>::elements.size();
+    return hierarchy_ ? static_cast<Id>(hierarchy_->element_count()) : tables().elements.size();
   }
+  /// For those who do not.
+  std::size_t counted_elements() const;
   double weight(Id function) const { return hierarchy_ ? 1 : MeshTables<D>::weight(function); }
 
   // These cost little, whether or not there are rows.
-  BoxIn<D> element(Id id) const { return has_rows() ? MeshTables<D>::elements.box(id) : decode_element(id); }
+  BoxIn<D> element(Id id) const {
+    return !hierarchy_ ? tables().elements.box(id) : has_rows() ? MeshTables<D>::elements.box(id) : decode_element(id);
+  }
   Knots<D> knots_of(Id function, PerAxis<KnotArray, D>& room) const {
-    return has_rows() ? MeshTables<D>::knots_of(function) : decode_knots(function, room);
+    return has_rows()   ? rows_.knots(function)
+           : hierarchy_ ? decode_knots(function, room)
+                        : MeshTables<D>::knots_of(function, room);
   }
   /// Valid for as long as this is not changed.
-  Knots<D> knots_of(Id function) const { return has_rows() ? MeshTables<D>::knots_of(function) : keep_knots(function); }
+  Knots<D> knots_of(Id function) const { return has_rows() ? rows_.knots(function) : keep_knots(function); }
   BoxIn<D> support(Id function) const {
     PerAxis<KnotArray, D> room;
-    return support_of(knots_of(function, room));
+    return hierarchy_ ? support_of(knots_of(function, room)) : MeshTables<D>::functions.box(function);
   }
 
   bool has_blocks() const { return hierarchy_ && largest_of(degree) <= most_block_degree; }
   /// Call it before a parallel loop that needs them.
   const BlockGrid<D>& blocks() const;
 
-  bool has_rows() const { return stage_.load(std::memory_order_acquire) >= Stage::rows; }
+  bool has_rows() const { return has_rows_.load(std::memory_order_acquire); }
   /// Call it before a parallel loop that asks for most functions or elements.
-  void make_rows() const {
-    if (!has_rows()) reach(Stage::rows);
+  void make_rows() const { hierarchy_ ? void(functions()) : void(tables()); }
+  const BoxRows<D>& functions() const {
+    if (!has_rows()) write_out_rows();
+    return rows_;
   }
-  const BoxRows<D>& functions() const { return make_rows(), MeshTables<D>::functions; }
+  /// The tables, perhaps without their elements.
+  const MeshTables<D>& mesh() const {
+    if (!has_mesh_.load(std::memory_order_acquire)) write_out_tables();
+    return *this;
+  }
   const MeshTables<D>& tables() const {
-    if (stage_.load(std::memory_order_acquire) < Stage::tables) reach(Stage::tables);
+    if (!has_elements_.load(std::memory_order_acquire)) make_elements();
     return *this;
   }
   /// The tables become the store. No id changes.
   MeshTables<D>& writable_tables();
 
  private:
-  enum class Stage : std::uint8_t { cells, rows, tables };
+  MeshTables<D> copy_of_store() const;
 
   BoxIn<D> decode_element(Id id) const;
   Knots<D> decode_knots(Id function, PerAxis<KnotArray, D>& room) const;
   Knots<D> keep_knots(Id function) const;
-  void reach(Stage stage) const;
+  void write_out_rows() const;
+  void write_out_tables() const;
+  void make_elements() const;
+  MeshTables<D>& own_tables() const { return const_cast<SpaceData&>(*this); }
 
   std::optional<Hierarchy<D>> hierarchy_;
-  mutable std::atomic<Stage> stage_;
+  mutable BoxRows<D> rows_;
+  mutable std::atomic<bool> has_rows_ = false;
+  mutable std::atomic<bool> has_mesh_ = false;
+  mutable std::atomic<bool> has_elements_ = false;
+  mutable std::size_t counted_elements_ = 0;
+  /// Before the last edit.
+  Id earlier_size_ = 0;
   mutable std::mutex mutex_;
   mutable std::once_flag has_made_blocks_;
   mutable std::optional<BlockGrid<D>> blocks_;

@@ -53,7 +53,7 @@ BasicSpline<D> BasicSpline<D>::identity(BasicSpace<D> space) {
   if (data.open && !data.n2s && element_table(data).ids.size() != space.element_count() * data.local_dimension()) {
     throw InputError("Greville points give the identity map only on an N2S mesh: make it first, then refine it");
   }
-  data.make_rows();
+  if (data.hierarchy() != nullptr) data.make_rows();
   Buffer<double> points(D * space.function_count());
   parallel_each(space.function_count(), light_grain, [&](std::size_t id) {
     const PointIn<D> point = space.greville(static_cast<Id>(id));
@@ -80,11 +80,13 @@ namespace {
 
 template <int D>
 void insert_snapped(BasicRefinable<D> target, const std::vector<BasicMeshline<D>>& lines) {
-  const SnappedLines<D> snapped = snap_lines(data_of(target.space()).tables(), lines);
-  Edit<D> edit(Access::writable_tables(target), Access::writable_coefficients(target));
+  const SnappedLines<D> snapped = snap_lines(data_of(target.space()).mesh(), lines);
+  MeshTables<D>& tables = Access::writable_tables(target);
+  Edit<D> edit(tables, Access::writable_coefficients(target));
   for (const Axis axis : axes<D>) edit.lines(axis).add_knots(snapped.new_knots[axis]);
   edit.insert(snapped.lines);
   edit.commit(false);
+  tables.has_whole_cuts = false;
 }
 
 }  // namespace

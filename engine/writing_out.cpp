@@ -7,8 +7,8 @@
 namespace weft::detail {
 namespace {
 
-template <int D>
-void write_coordinates(const Hierarchy<D>& hierarchy, Things things, BoxRows<D>& rows) {
+template <int D, class Coordinates>
+void write_coordinates(const Hierarchy<D>& hierarchy, Things things, BoxRows<D, Coordinates>& rows) {
   for (const Axis axis : axes<D>)
     rows.coordinates[axis].resize(things == Things::functions ? hierarchy.function_count() : hierarchy.element_count());
   const AllTiles<D> tiles(hierarchy, things);
@@ -63,29 +63,28 @@ void write_lines(const Hierarchy<D>& hierarchy, Axis axis, MeshTables<D>& tables
 }  // namespace
 
 template <int D>
-void write_rows(const Hierarchy<D>& hierarchy, MeshTables<D>& tables) {
-  const auto functions = static_cast<double>(hierarchy.function_count());
-  const double boxes = 2.0 * D * static_cast<double>(hierarchy.element_count()) / functions;
-  require_room(functions, sizeof(double) * (sum_of(hierarchy.degree()) + 2 * D + boxes));
-  write_coordinates(hierarchy, Things::functions, tables.functions);
-  write_coordinates(hierarchy, Things::elements, tables.elements);
+void write_rows(const Hierarchy<D>& hierarchy, BoxRows<D>& functions, BoxRows<D>& elements) {
+  const auto count = static_cast<double>(hierarchy.function_count());
+  const double boxes = 2.0 * D * static_cast<double>(hierarchy.element_count()) / count;
+  require_room(count, sizeof(double) * (sum_of(hierarchy.degree()) + 2 * D + boxes));
+  write_coordinates(hierarchy, Things::functions, functions);
+  write_coordinates(hierarchy, Things::elements, elements);
 }
 
 template <int D>
 void write_tables(const Hierarchy<D>& hierarchy, MeshTables<D>& tables) {
   require_room_for(static_cast<double>(hierarchy.function_count()), hierarchy.degree());
-  TableEdit<D> functions(tables.functions);
+  for (const Axis axis : axes<D>) write_lines(hierarchy, axis, tables);
+  TableEdit<D, KnotColumn> functions(tables.functions);
   TableEdit<D> elements(tables.elements);
   functions.append(hierarchy.function_count());
   elements.append(hierarchy.element_count());
   write_coordinates(hierarchy, Things::functions, tables.functions);
   write_coordinates(hierarchy, Things::elements, tables.elements);
-  parallel_each(hierarchy.function_count(), light_grain, [&](std::size_t id) { tables.functions.value[id][0] = 1; });
-  for (TableEdit<D>* edit : {&functions, &elements}) {
-    edit->index(0);
-    edit->commit();
-  }
-  for (const Axis axis : axes<D>) write_lines(hierarchy, axis, tables);
+  functions.index(0);
+  functions.commit();
+  elements.index(0);
+  elements.commit();
 }
 
 WEFT_IN_BOTH_DIMENSIONS(write_rows);

@@ -17,7 +17,7 @@ BoxIn<D> domain_of(const Hierarchy<D>& hierarchy) {
 
 /// Only the coordinates of the functions and the elements.
 template <int D>
-void write_rows(const Hierarchy<D>& hierarchy, MeshTables<D>& tables);
+void write_rows(const Hierarchy<D>& hierarchy, BoxRows<D>& functions, BoxRows<D>& elements);
 template <int D>
 void write_tables(const Hierarchy<D>& hierarchy, MeshTables<D>& tables);
 

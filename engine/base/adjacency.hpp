@@ -16,6 +16,8 @@ struct Adjacency {
 
   std::size_t size() const { return offsets.size() - 1; }
   std::span<const Id> operator[](std::size_t i) const { return {ids.data() + offsets[i], offsets[i + 1] - offsets[i]}; }
+  /// For a table that may not have been made.
+  std::span<const Id> or_nothing(std::size_t i) const { return offsets.empty() ? std::span<const Id>() : (*this)[i]; }
 };
 
 /// `visit(i, emit)` calls emit(j) once for each j < `targets` that i points to. Returns the sorted i for each j.

@@ -9,7 +9,7 @@ namespace {
 /// Classes 200 and 700 hold an open tensor mesh. Returns false, having written nothing, for any other.
 template <int D>
 bool write_tensor(OutputFile& file, const BasicSpline<D>& spline, const std::vector<BasicMeshline<D>>& lines) {
-  const MeshTables<D>& space = data_of(spline.space()).tables();
+  const MeshTables<D>& space = data_of(spline.space()).mesh();
   PerAxis<std::vector<double>, D> knots;
   if (!space.complete) return false;
   Cursor line_cursor;
@@ -42,7 +42,7 @@ bool write_tensor(OutputFile& file, const BasicSpline<D>& spline, const std::vec
                                      space.functions.coordinates[axis].width());
     });
     const Id id = find_function(space, own, cursor);
-    for (const double value : Access::coefficients(spline)[id]) append_all(text, value * weights[id], ' ');
+    for (const double value : Access::coefficients(spline)[id]) append_all(text, value * space.weight(id), ' ');
     text.back() = '\n';
   });
   return true;
@@ -93,7 +93,7 @@ void append_plane(Axis axis, std::span<const volume::Meshline> rectangles, const
 
 template <int D>
 void write_lr_object(OutputFile& file, const BasicSpline<D>& spline, const std::vector<BasicMeshline<D>>& lines) {
-  const MeshTables<D>& space = data_of(spline.space()).tables();
+  const MeshTables<D>& space = data_of(spline.space()).mesh();
   const PerAxis<Buffer<double>, D> values = per_axis<D>([&](Axis axis) { return space.knots[axis].values(); });
   double smallest_gap = std::numeric_limits<double>::infinity();
   for (const Axis axis : axes<D>) {
@@ -123,7 +123,7 @@ void write_lr_object(OutputFile& file, const BasicSpline<D>& spline, const std::
   file.write(join(space.functions.size(), '\n'));
   file.write_each(space.functions.size(), [&](std::size_t id, std::string& text) {
     const std::span<const double> coefficient = Access::coefficients(spline)[id];
-    const double scaling = space.functions.value[id][0];
+    const double scaling = space.weight(static_cast<Id>(id));
     append_all(text, spline.dimension(), ' ', flag, ' ');
     // Products get the digits of a long double, from which a reader can divide the factors out exactly.
     for (const double value : coefficient.first(spline.dimension())) {
@@ -138,7 +138,7 @@ void write_lr_object(OutputFile& file, const BasicSpline<D>& spline, const std::
     append_all(text, scaling, ' ', flag == 1 ? static_cast<long double>(coefficient.back()) * scaling : 1.0L);
     for (const Axis axis : axes<D>) {
       append_all(text, "  ", space.degree[axis] + 2);
-      for (const double knot : space.functions.coordinates[axis][id])
+      for (KnotArray room; const double knot : space.functions.coordinates[axis][id].in(room))
         append_all(text, ' ', index_in(values[axis], knot));
     }
     text += '\n';

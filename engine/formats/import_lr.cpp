@@ -68,38 +68,41 @@ void build_mesh(const TextFile& file, LrPatch<D>& patch, MeshTables<D>& space) {
     const BasicMeshline<D> edge{axis, position_of(side, space.domain), across(space.domain, axis)};
     space.open = space.open && multiplicity_along(space, edge, cursor) > space.degree[axis];
   }
-  TableEdit<D> elements(space.elements);
-  add_elements(space.lines, Buffer<BoxIn<D>>(std::span(&space.domain, 1)), elements);
-  elements.commit();
+  space.has_whole_cuts = false;
+  cut_out_elements(space, space.elements);
 }
 
 template <int D>
 void add_functions(const TextFile& file, const LrPatch<D>& patch, MeshTables<D>& space) {
-  TableEdit<D> edit(space.functions);
+  space.add_weights();
+  TableEdit<D, KnotColumn> edit(space.functions);
   edit.append(patch.weights.size());
   const auto fault_of = [&](Id id, PerAxis<Cursor, D>& cursors) -> std::string {
     space.functions.value[id][0] = patch.weights[id];
     if (!(patch.weights[id] >= 1e-100 && patch.weights[id] <= 1e100))
       return join("the scaling weight must be positive and of moderate size, not ", patch.weights[id]);
+    PerAxis<KnotArray, D> room;
+    const auto own = per_axis<D>([&](Axis axis) { return std::span(room[axis].data(), space.degree[axis] + 2); });
     for (const Axis axis : axes<D>) {
-      const std::span<double> knots = space.functions.coordinates[axis][id];
+      const std::span<double> knots = own[axis];
       for (std::size_t k = 0; k < knots.size(); ++k)
         knots[k] = space.knots[axis].snap(patch.knots[axis][id * knots.size() + k] + 0.0);
       if (!std::is_sorted(knots.begin(), knots.end()) || knots.front() == knots.back()) {
         return join("the function's ", axis, " knots decrease, or are all equal");
       }
     }
-    const BoxIn<D> support = space.functions.box(id);
+    const BoxIn<D> support = per_axis<D>([&](Axis axis) { return Interval{own[axis].front(), own[axis].back()}; });
     if (!covers(space.domain, support))
       return join("the function's support ", support, " leaves the domain ", space.domain);
     for (const Axis axis : axes<D>) {
-      const std::span<const double> knots = space.functions.coordinates[axis][id];
+      const std::span<const double> knots = own[axis];
       for (const double at : knots) {
         if (multiplicity_along(space, {axis, at, across(support, axis)}, cursors[axis]) >= multiplicity_of(at, knots))
           continue;
         return join("the function has the knot ", axis, " = ", at, ", but no meshline there crosses its support ",
                     support, " with that multiplicity");
       }
+      space.functions.coordinates[axis].set(id, knots.data());
     }
     return {};
   };
@@ -125,7 +128,8 @@ std::size_t restore_minimal_support(const TextFile& file, const LrPatch<D>& patc
     PerAxis<Cursor, D> line_cursors;
     Buffer<Crossing> missing;
     for (auto id = static_cast<Id>(begin); id < end; ++id) {
-      const Knots<D> knots = space.knots_of(id);
+      PerAxis<KnotArray, D> room;
+      const Knots<D> knots = space.knots_of(id, room);
       if (find_function(space, knots, cursor) != id)
         file.refuse(patch.function_places[id], "this function is listed twice");
       bool is_crossed = false;
@@ -175,7 +179,8 @@ Coverage measure_coverage(const MeshTables<D>& space) {
       space.functions.overlapping(box, cursor, [&](Id id) {
         double value = space.weight(id);
         for (const Axis axis : axes<D>) {
-          const std::span<const double> knots = space.functions.coordinates[axis][id];
+          KnotArray room;
+          const std::span<const double> knots = space.functions.coordinates[axis][id].in(room);
           if (std::any_of(knots.begin(), knots.end(), [&](double knot) { return strictly_inside(knot, box[axis]); })) {
             fail<InputError>("this is not an LR mesh: no sequence of splits makes the lines inside ", box);
           }

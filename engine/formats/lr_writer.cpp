@@ -42,11 +42,12 @@ void write_lr(OutputFile& file, const BasicSpline<D>& spline) {
     append(text, id);
     for (const Axis axis : axes<D>) {
       text += axis == Axis::x ? ": [" : "x [";
-      for (const double knot : space.functions.coordinates[axis][id]) append_all(text, knot, ' ');
+      for (KnotArray room; const double knot : space.functions.coordinates[axis][id].in(room))
+        append_all(text, knot, ' ');
       text += "] ";
     }
     for (const double value : coefficients[id]) append_all(text, value, ' ');
-    append_all(text, '(', space.functions.value[id][0], ")\n");
+    append_all(text, '(', space.weight(static_cast<Id>(id)), ")\n");
   });
 
   file.write(D == 2 ? "# Mesh lines:\n" : "# Mesh rectangles:\n");

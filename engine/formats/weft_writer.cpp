@@ -70,17 +70,23 @@ void write_cells(WeftWriter& out, const Hierarchy<D>& hierarchy) {
 
 template <int D>
 void write_tables_of(WeftWriter& out, const BasicSpace<D>& space) {
-  const MeshTables<D>& tables = data_of(space).tables();
-  Buffer<double> lines;
+  const MeshTables<D>& tables = data_of(space).mesh();
+  Buffer<double> numbers;
   for (const BasicMeshline<D>& line : space.meshlines()) {
-    for (const Axis axis : axes<D>) lines.append(std::array{box_of(line)[axis].lo, box_of(line)[axis].hi});
-    lines.push_back(line.multiplicity);
+    for (const Axis axis : axes<D>) numbers.append(std::array{box_of(line)[axis].lo, box_of(line)[axis].hi});
+    numbers.push_back(line.multiplicity);
   }
-  out.array<double>(lines);
-  const std::size_t count = space.function_count();
-  out.array(tables.functions.value.all().first(count));
-  for (const Axis axis : axes<D>)
-    out.array(tables.functions.coordinates[axis].all().first(count * (space.degree()[axis] + 2)));
+  out.array<double>(numbers);
+  numbers.resize(space.function_count());
+  parallel_each(numbers.size(), light_grain, [&](std::size_t id) { numbers[id] = tables.weight(static_cast<Id>(id)); });
+  out.array<double>(numbers);
+  for (const Axis axis : axes<D>) {
+    const KnotColumn& knots = tables.functions.coordinates[axis];
+    numbers.resize(space.function_count() * knots.width());
+    parallel_each(space.function_count(), light_grain,
+                  [&](std::size_t id) { knots[id].copy_to(&numbers[id * knots.width()]); });
+    out.array<double>(numbers);
+  }
 }
 
 }  // namespace

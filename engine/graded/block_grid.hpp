@@ -53,7 +53,15 @@ class ElementWalk {
       : hierarchy_(hierarchy), counts_(per_axis<D>([&](Axis axis) { return hierarchy.knots(axis).cell_count(0); })) {}
 
   Found operator()(Id element) {
-    if (hierarchy_.is_tensor()) return {0, place_in(counts_, element)};
+    if (hierarchy_.is_tensor()) {
+      if (element - first_ >= count_) {
+        key_ = place_in(counts_, element);
+        first_ = element - static_cast<Id>(key_.x);
+        count_ = static_cast<Id>(counts_.x);
+      }
+      key_.x = element - first_;
+      return {0, key_};
+    }
     if (element - first_ >= count_) {
       const Site site = hierarchy_.element_site(element);
       const TileSet<D>& tiles = hierarchy_.cells(level_ = site.level);

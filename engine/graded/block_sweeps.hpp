@@ -70,18 +70,24 @@ void add_mixed(const BlockLevel<D>& level, std::size_t block, const Amount& amou
   }
 }
 
-/// What a functional on the level's B-splines gives for mixed function number k, whose slot is in this block.
-template <int D, class T>
-double mixed_value(const BlockLevel<D>& level, std::size_t block, Id k, BlockArray<D, T> in, std::size_t component) {
+/// Calls visit(block, place, share) on the B-splines of mixed function number k, whose slot is in this block.
+template <int D, class Visit>
+void for_each_piece(const BlockLevel<D>& level, std::size_t block, Id k, const Visit& visit) {
   const int stride = block_stride<D>(level.along);
   const MixedShape& shape = level.shapes[level.mixed_shapes[k]];
   const int slot = block_coordinate<D>(level.mixed.places[k], level.along);
   const int line = level.mixed.places[k] - slot * stride;
+  for (int j = 0, at = slot - shape.lead; j < shape.count; ++j, ++at)
+    visit(level.beside(block, level.along, at >> block_bits<D>), line + (at & (block_side<D> - 1)) * stride,
+          shape.shares[j]);
+}
+
+/// What a functional on the level's B-splines gives for such a function.
+template <int D, class T>
+double mixed_value(const BlockLevel<D>& level, std::size_t block, Id k, BlockArray<D, T> in, std::size_t component) {
   double sum = 0;
-  for (int j = 0, at = slot - shape.lead; j < shape.count; ++j, ++at) {
-    const T* const values = in(level.beside(block, level.along, at >> block_bits<D>), component);
-    sum += shape.shares[j] * values[line + (at & (block_side<D> - 1)) * stride];
-  }
+  for_each_piece(level, block, k,
+                 [&](Id holder, int place, double share) { sum += share * in(holder, component)[place]; });
   return sum;
 }
 

@@ -93,4 +93,11 @@ IndexBox<D> functions_over(const Hierarchy<D>& hierarchy, int level, const Index
   });
 }
 
+/// Whether a function has midpoints among its knots, and so is native to the next level.
+template <int D>
+bool is_mixed(const Hierarchy<D>& hierarchy, Site site) {
+  return site.word == 1 ||
+         has(with_midpoints(hierarchy, site.level, hierarchy.functions(site.level).row(site.tile)), site.bit);
+}
+
 }  // namespace weft::detail

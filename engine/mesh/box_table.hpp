@@ -6,18 +6,27 @@
 
 #include "engine/base/knots.hpp"
 #include "engine/mesh/column.hpp"
+#include "engine/mesh/knot_column.hpp"
 #include "engine/mesh/spatial_hash.hpp"
 
 namespace weft::detail {
 
 /// A struct of arrays of things that occupy a box. The first and last coordinate of a row span its box: they are a
 /// function's knots, an element's ends, or a meshline's position and ends.
-template <int D>
+template <int D, class Coordinates = Column>
 struct BoxRows {
-  PerAxis<Column, D> coordinates;
+  PerAxis<Coordinates, D> coordinates;
 
   Knots<D> knots(Id id) const {
     return per_axis<D>([&](Axis axis) { return coordinates[axis][id]; });
+  }
+  /// For either kind of column.
+  Knots<D> knots(Id id, PerAxis<KnotArray, D>& room) const {
+    if constexpr (std::is_same_v<Coordinates, Column>) {
+      return knots(id);
+    } else {
+      return per_axis<D>([&](Axis axis) { return coordinates[axis][id].in(room[axis]); });
+    }
   }
   Interval extent(Id id, Axis axis) const {
     const auto row = coordinates[axis][id];
@@ -35,13 +44,13 @@ struct BoxRows {
 };
 
 /// Such rows with a spatial hash of them.
-template <int D>
-struct BoxTable : BoxRows<D> {
-  using BoxRows<D>::coordinates;
-  using BoxRows<D>::extent;
-  using BoxRows<D>::box;
+template <int D, class Coordinates = Column>
+struct BoxTable : BoxRows<D, Coordinates> {
+  using BoxRows<D, Coordinates>::coordinates;
+  using BoxRows<D, Coordinates>::extent;
+  using BoxRows<D, Coordinates>::box;
 
-  Column value;                  // a function's scaling weight, a meshline's multiplicity; nothing for elements
+  Column value;                  // a function's scaling weight unless all are 1, or a meshline's multiplicity
   Buffer<std::uint8_t> removed;  // set only while an edit is under way
   Grid<D> grid;
   SpatialHash<D> hash;
@@ -50,7 +59,7 @@ struct BoxTable : BoxRows<D> {
 
   BoxTable() = default;
   BoxTable(const BoxIn<D>& domain, PerAxis<int, D> widths, int values, Id cell_capacity)
-      : BoxRows<D>{per_axis<D>([&](Axis axis) { return Column(widths[axis]); })},
+      : BoxRows<D, Coordinates>{per_axis<D>([&](Axis axis) { return Coordinates(widths[axis]); })},
         value(values),
         grid(domain),
         hash(grid, cell_capacity),
@@ -104,5 +113,8 @@ struct BoxTable : BoxRows<D> {
     });
   }
 };
+
+template <int D>
+using FunctionTable = BoxTable<D, KnotColumn>;
 
 }  // namespace weft::detail

@@ -32,6 +32,7 @@ class Column {
   std::span<const double> all() const { return values_; }
 
   void set(std::size_t row, const double* values) { copy_row(values, width_, values_.data() + row * width_); }
+  void copy(std::size_t from, std::size_t to) noexcept { set(to, values_.data() + from * width_); }
   void resize(std::size_t rows) { values_.resize(rows * width_); }
   void truncate(std::size_t rows) noexcept { values_.truncate(rows * width_); }
 

@@ -5,18 +5,16 @@
 namespace weft::detail {
 namespace {
 
-/// A stored rectangle that overlaps the cross-section in question.
-struct Sheet {
-  double at;
-  int multiplicity;
-  Box along;
-};
+template <int D>
+bool is_earlier_sheet(const Sheet<D>& a, const Sheet<D>& b) {
+  return std::tie(a.at, b.multiplicity) < std::tie(b.at, a.multiplicity);
+}
 
 /// Takes the first sheet that overlaps the target off it, and asks the later ones for the up to four strips that are
 /// left.
-bool cover_together(std::span<const Sheet> sheets, Box target) {
+bool cover_together(std::span<const Sheet<3>> sheets, Box target) {
   const auto sheet =
-      std::find_if(sheets.begin(), sheets.end(), [&](const Sheet& each) { return overlap(each.along, target); });
+      std::find_if(sheets.begin(), sheets.end(), [&](const Sheet<3>& each) { return overlap(each.along, target); });
   if (sheet == sheets.end()) return false;
   for (const Axis axis : axes<2>) {
     const Interval shared = common(target[axis], sheet->along[axis]);
@@ -30,11 +28,12 @@ bool cover_together(std::span<const Sheet> sheets, Box target) {
 }
 
 /// Of sheets in one plane, by falling multiplicity.
-int common_multiplicity(std::span<const Sheet> sheets, const Box& target) {
+int common_multiplicity(std::span<const Sheet<3>> sheets, const Box& target) {
   double share = 0;
   for (std::size_t i = 0; i < sheets.size(); ++i) {
-    share += product_over<2>(
-        [&](Axis axis) { return common(sheets[i].along[axis], target[axis]).length() / target[axis].length(); });
+    share += product_over<2>([&](Axis axis) {
+      return std::max(common(sheets[i].along[axis], target[axis]).length(), 0.0) / target[axis].length();
+    });
     const bool ends_level = i + 1 == sheets.size() || sheets[i + 1].multiplicity < sheets[i].multiplicity;
     // Areas rule out most cases, and the exact test decides the rest.
     if (ends_level && share > 0.999 && cover_together(sheets.first(i + 1), target)) return sheets[i].multiplicity;
@@ -46,7 +45,7 @@ int common_multiplicity(std::span<const Sheet> sheets, const Box& target) {
 template <class IsWanted, class Found>
 void find_covering(const BoxTable<3>& table, Axis axis, const GridBox<3>& box, const Box& along, Cursor& cursor,
                    const IsWanted& is_wanted, const Found& found) {
-  thread_local std::vector<Sheet> sheets;
+  thread_local std::vector<Sheet<3>> sheets;
   sheets.clear();
   table.hash.search<Match::meets, Match::meets>(box, cursor, [&](Id id) {
     const double at = table.coordinates[axis][id][0];
@@ -56,17 +55,56 @@ void find_covering(const BoxTable<3>& table, Axis axis, const GridBox<3>& box, c
     if (covers(own, along)) return found(at, multiplicity);
     if (overlap(own, along)) sheets.push_back({at, multiplicity, own});
   });
-  std::sort(sheets.begin(), sheets.end(), [](const Sheet& a, const Sheet& b) {
-    return std::tie(a.at, b.multiplicity) < std::tie(b.at, a.multiplicity);
-  });
+  std::sort(sheets.begin(), sheets.end(), is_earlier_sheet<3>);
   for (auto first = sheets.begin(), last = first; first != sheets.end(); first = last) {
-    last = std::find_if(first, sheets.end(), [&](const Sheet& sheet) { return sheet.at != first->at; });
+    last = std::find_if(first, sheets.end(), [&](const Sheet<3>& sheet) { return sheet.at != first->at; });
     if (const int multiplicity = common_multiplicity({first, last}, along); multiplicity > 0)
       found(first->at, multiplicity);
   }
 }
 
 }  // namespace
+
+template <int D>
+void append_sheets(const PerAxis<BoxTable<D>, D>& mesh, Axis axis, std::span<const double> knots,
+                   const Across<D>& along, Cursor& cursor, Buffer<Sheet<D>>& sheets) {
+  const BoxTable<D>& table = mesh[axis];
+  const Interval range{knots.front(), knots.back()};
+  const std::size_t first = sheets.size();
+  table.hash.template search<Match::meets, Match::meets>(
+      table.grid.half_open(oriented(axis, range, along)), cursor, [&](Id id) {
+        const double at = table.coordinates[axis][id][0];
+        const auto multiplicity = static_cast<int>(table.value[id][0]);
+        if (multiplicity <= multiplicity_of(at, knots) || !strictly_inside(at, range) || !table.is_live(id)) return;
+        const Across<D> own = table.extent_across(id, axis);
+        if (overlap(own, along)) sheets.push_back({at, multiplicity, own});
+      });
+  if (sheets.size() > first + 1)
+    std::sort(sheets.begin() + first, sheets.end(),
+              [](const auto& a, const auto& b) { return is_earlier_sheet<D>(a, b); });
+}
+
+template <int D>
+void crossings_among(std::span<const Sheet<D>> sheets, std::span<const double> knots, const Across<D>& along,
+                     Buffer<Crossing>& missing) {
+  missing.clear();
+  for (std::size_t first = 0, last = 0; first < sheets.size() && sheets[first].at < knots.back(); first = last) {
+    const double at = sheets[first].at;
+    while (last < sheets.size() && sheets[last].at == at) ++last;
+    if (at <= knots.front()) continue;
+    int multiplicity = 0;
+    for (std::size_t k = last; k-- > first;)
+      multiplicity = covers(sheets[k].along, along) ? sheets[k].multiplicity : multiplicity;
+    if constexpr (D == 3) {
+      if (last > first + 1 && multiplicity < sheets[first].multiplicity)
+        multiplicity = common_multiplicity(sheets.subspan(first, last - first), along);
+    }
+    if (multiplicity > 0 && (multiplicity -= multiplicity_of(at, knots)) > 0) missing.push_back({at, multiplicity});
+  }
+}
+
+WEFT_IN_BOTH_DIMENSIONS(append_sheets);
+WEFT_IN_BOTH_DIMENSIONS(crossings_among);
 
 void find_crossings(const PerAxis<BoxTable<3>, 3>& mesh, Axis axis, std::span<const double> knots, const Box& along,
                     Cursor& cursor, Buffer<Crossing>& missing) {

@@ -12,6 +12,23 @@ struct Crossing {
   int multiplicity;
 };
 
+/// A stored line, away from its table.
+template <int D>
+struct Sheet {
+  double at;
+  int multiplicity;
+  Across<D> along;
+};
+
+/// Appends the lines on `axis` that may cross a B-spline or a piece of it, by position and then falling multiplicity.
+template <int D>
+void append_sheets(const PerAxis<BoxTable<D>, D>& mesh, Axis axis, std::span<const double> knots,
+                   const Across<D>& along, Cursor& cursor, Buffer<Sheet<D>>& sheets);
+/// As find_crossings(), among those. The positions are increasing.
+template <int D>
+void crossings_among(std::span<const Sheet<D>> sheets, std::span<const double> knots, const Across<D>& along,
+                     Buffer<Crossing>& missing);
+
 /// Replaces `missing` by the lines on `axis` that cut a box in two, each with the multiplicity that it has beyond that
 /// of its position among `knots`, if any. The box runs over those knots, and over `along` on the other axes. A position
 /// can come more than once.

@@ -1,15 +1,26 @@
 #include "engine/mesh/edit.hpp"
 
+#include <optional>
+
 #include "engine/mesh/element_split.hpp"
 
 namespace weft::detail {
 
+namespace {
+
 template <int D>
-Edit<D>::Edit(MeshTables<D>& space, Column* coefficients)
-    : space_(space),
+MeshTables<D>& with_weights_if(bool is_wanted, MeshTables<D>& space) {
+  if (is_wanted) space.add_weights();
+  return space;
+}
+
+}  // namespace
+
+template <int D>
+Edit<D>::Edit(MeshTables<D>& space, Column* coefficients, bool ends_n2s)
+    : space_(with_weights_if(coefficients != nullptr || !ends_n2s, space)),
       lines_(per_axis<D>([&](Axis axis) { return LineEdit<D>(space, axis); })),
-      functions_(space, coefficients),
-      elements_(space.elements) {}
+      functions_(space, coefficients) {}
 
 template <int D>
 void Edit<D>::insert(std::span<const BasicMeshline<D>> requests) {
@@ -31,6 +42,7 @@ std::span<const Id> Edit<D>::extend(std::span<const BasicMeshline<D>> requests) 
 template <int D>
 void Edit<D>::note_fresh_lines() {
   has_new_lines_ = has_new_lines_ || !runs_.empty();
+  if (space_.elements.size() == 0) return;
   BoxIn<D>* const added = fresh_.extend(runs_.size());
   parallel_each(runs_.size(), light_grain, [&](std::size_t i) {
     added[i] = box_of(BasicMeshline<D>{runs_[i].line.axis, runs_[i].line.at, runs_[i].fresh});
@@ -38,31 +50,24 @@ void Edit<D>::note_fresh_lines() {
 }
 
 template <int D>
-void Edit<D>::while_updating_elements(FunctionRef<void()> work) {
-  // The other threads need their own copy of the lines, which only a large edit repays.
-  if (fresh_.size() < heavy_grain + space_.line_count() / 8) return work();
-  PerAxis<BoxTable<D>, D> lines = space_.lines;
-  Buffer<BoxIn<D>> fresh = std::exchange(fresh_, {});
-  run_beside(work, [&] {
-    split_elements(lines, space_.domain, fresh, elements_);
-    lines = {};
-    fresh = {};
-  });
-}
-
-template <int D>
 void Edit<D>::commit(bool n2s) {
-  split_elements(space_.lines, space_.domain, std::exchange(fresh_, {}), elements_);
+  const bool is_large = has_new_lines_ && functions_.removed().size() > functions_.first_new() / 4;
+  std::optional<BoxTable<D>> none;
+  if (is_large) none = space_.no_elements();
+  TableEdit<D> elements(space_.elements);
+  if (!is_large) split_elements(space_.lines, space_.domain, std::exchange(fresh_, {}), elements);
   if (n2s) functions_.normalize_weights(!space_.n2s);
-  elements_.prepare();
+  elements.prepare();
   functions_.prepare();
   for (const Axis axis : axes<D>) lines(axis).prepare();
 
   // Nothing below can fail.
   space_.n2s = n2s || (space_.n2s && functions_.removed().empty());
   if (has_new_lines_) space_.graded.reset();
-  elements_.commit();
+  elements.commit();
+  if (none) space_.elements = std::move(*none);
   functions_.commit();
+  if (is_large && n2s) space_.functions.value = Column();
   for (const Axis axis : axes<D>) lines(axis).commit();
 }
 

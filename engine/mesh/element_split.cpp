@@ -8,7 +8,7 @@ namespace weft::detail {
 namespace {
 
 // Waves bound the staging memory, and keep the new rows in the cache for indexing.
-constexpr std::size_t boxes_per_wave = 128 * heavy_grain;
+constexpr std::size_t boxes_per_wave = 32 * heavy_grain;
 
 template <int D>
 class Cutter {
@@ -38,10 +38,11 @@ class Cutter {
     return std::nullopt;
   }
 
-  void cut_fully(BoxIn<D> box, Buffer<BoxIn<D>>& elements) {
+  template <class Found>
+  void cut_fully(BoxIn<D> box, const Found& found) {
     for (std::optional<Axis> done;;) {
       const std::optional<Axis> axis = cut_any(box, done, stack_);
-      if (!axis) elements.push_back(box);
+      if (!axis) found(box);
       while (axis && cut_on_.size() < stack_.size()) cut_on_.push_back(*axis);
       if (stack_.empty()) return;
       box = stack_.back();
@@ -59,21 +60,65 @@ class Cutter {
   Buffer<Axis> cut_on_;  // for each box of the stack, the axis on which it needs no further test
 };
 
-}  // namespace
+/// Cuts a few large boxes into about `enough`, which stay in their order.
+template <int D>
+Buffer<BoxIn<D>> cut_into_tasks(const PerAxis<BoxTable<D>, D>& lines, Buffer<BoxIn<D>> boxes, std::size_t enough) {
+  for (std::size_t before = 0; boxes.size() > before && boxes.size() < enough;) {
+    before = boxes.size();
+    boxes = parallel_collect<BoxIn<D>>(before, heavy_grain / 4, [&](std::size_t begin, std::size_t end, auto& strips) {
+      Cutter<D> cutter(lines);
+      for (std::size_t i = begin; i < end; ++i) {
+        if (!cutter.cut_any(boxes[i], std::nullopt, strips)) strips.push_back(boxes[i]);
+      }
+    });
+  }
+  return boxes;
+}
+
+template <int D>
+Buffer<BoxIn<D>> first_cuts(const MeshTables<D>& space) {
+  return cut_into_tasks<D>(space.lines, Buffer<BoxIn<D>>(std::span(&space.domain, 1)),
+                           space.functions.size() / 64 + 4 * heavy_grain);
+}
+
+/// By Euler's formula, each inner line adds an element, and so does each crossing of two.
+std::size_t count_by_crossings(const MeshTables<2>& space) {
+  // A run of a higher multiplicity may be part of a longer one.
+  const auto is_whole = [&](Axis axis, Id id, Cursor& cursor) {
+    const BoxTable<2>& lines = space.lines[axis];
+    bool is_part = false;
+    if (lines.value[id][0] > 1)
+      lines.touching(lines.box(id), cursor,
+                     [&](Id other) { is_part = is_part || lines.value[other][0] < lines.value[id][0]; });
+    return !is_part;
+  };
+  const auto on_axis = [&](Axis axis) {
+    const auto count = [&](std::size_t begin, std::size_t end) {
+      std::size_t sum = 0;
+      std::array<Cursor, 3> cursors;
+      for (auto id = static_cast<Id>(begin); id < end; ++id) {
+        const Meshline line = space.line(axis, id);
+        if (!strictly_inside(line.at, space.domain[axis]) || !is_whole(axis, id, cursors[0])) continue;
+        ++sum;
+        if (axis == Axis::y) continue;
+        const BoxTable<2>& others = space.lines.y;
+        others.hash.search<Match::meets, Match::meets>(others.grid.closed(box_of(line)), cursors[1], [&](Id other) {
+          const Box box = others.box(other);
+          if (strictly_inside(line.at, box.x) && strictly_inside(box.y.lo, line.along) &&
+              is_whole(Axis::y, other, cursors[2]))
+            ++sum;
+        });
+      }
+      return sum;
+    };
+    return parallel_reduce(space.lines[axis].size(), heavy_grain / 4, std::size_t{0}, count, std::plus<>());
+  };
+  return 1 + on_axis(Axis::x) + on_axis(Axis::y);
+}
 
 template <int D>
 void add_elements(const PerAxis<BoxTable<D>, D>& lines, Buffer<BoxIn<D>> boxes, TableEdit<D>& elements) {
-  // A few large boxes are first cut into enough tasks.
-  for (std::size_t before = 0; boxes.size() > before && boxes.size() < 4 * heavy_grain;) {
-    before = boxes.size();
-    Cutter<D> cutter(lines);
-    Buffer<BoxIn<D>> strips;
-    for (const BoxIn<D>& box : boxes) {
-      if (!cutter.cut_any(box, std::nullopt, strips)) strips.push_back(box);
-    }
-    boxes = std::move(strips);
-  }
-
+  boxes = cut_into_tasks<D>(lines, std::move(boxes), 4 * heavy_grain);
   for (std::size_t start = 0; start < boxes.size(); start += boxes_per_wave) {
     const std::span<const BoxIn<D>> wave(&boxes[start], std::min(boxes_per_wave, boxes.size() - start));
     const std::size_t grain = std::clamp<std::size_t>(wave.size() / 64, 16, heavy_grain);
@@ -82,7 +127,8 @@ void add_elements(const PerAxis<BoxTable<D>, D>& lines, Buffer<BoxIn<D>> boxes, 
       Cutter<D> cutter(lines);
       Buffer<BoxIn<D>> part;
       part.reserve(4 * grain);
-      for (std::size_t i = begin; i < end; ++i) cutter.cut_fully(wave[i], part);
+      for (std::size_t i = begin; i < end; ++i)
+        cutter.cut_fully(wave[i], [&](const BoxIn<D>& box) { part.push_back(box); });
       parts[begin / grain] = std::move(part);
     });
     std::vector<std::size_t> starts{0};
@@ -94,6 +140,30 @@ void add_elements(const PerAxis<BoxTable<D>, D>& lines, Buffer<BoxIn<D>> boxes, 
     });
     elements.index(first);
   }
+}
+
+}  // namespace
+
+template <int D>
+void cut_out_elements(const MeshTables<D>& space, BoxTable<D>& elements) {
+  TableEdit<D> edit(elements);
+  add_elements<D>(space.lines, first_cuts(space), edit);
+  edit.commit();
+}
+
+template <int D>
+std::size_t count_elements(const MeshTables<D>& space) {
+  if constexpr (D == 2) {
+    if (space.has_whole_cuts) return count_by_crossings(space);
+  }
+  const Buffer<BoxIn<D>> boxes = first_cuts(space);
+  const auto count = [&](std::size_t begin, std::size_t end) {
+    Cutter<D> cutter(space.lines);
+    std::size_t sum = 0;
+    for (std::size_t i = begin; i < end; ++i) cutter.cut_fully(boxes[i], [&](const BoxIn<D>&) { ++sum; });
+    return sum;
+  };
+  return parallel_reduce(boxes.size(), 16, std::size_t{0}, count, std::plus<>());
 }
 
 template <int D>
@@ -118,7 +188,8 @@ void split_elements(const PerAxis<BoxTable<D>, D>& lines, const BoxIn<D>& domain
   }
 }
 
-WEFT_IN_BOTH_DIMENSIONS(add_elements);
+WEFT_IN_BOTH_DIMENSIONS(cut_out_elements);
+WEFT_IN_BOTH_DIMENSIONS(count_elements);
 WEFT_IN_BOTH_DIMENSIONS(split_elements);
 
 }  // namespace weft::detail

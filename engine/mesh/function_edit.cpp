@@ -50,7 +50,7 @@ FunctionEdit<D>::~FunctionEdit() {
 template <int D>
 template <class Visit>
 void FunctionEdit<D>::traversed_by(const NewRun<D>& run, Cursor& cursor, const Visit& visit) const {
-  const BoxTable<D>& functions = space_.functions;
+  const FunctionTable<D>& functions = space_.functions;
   const BasicMeshline<D>& line = run.line;
   const auto lacks_it = [&](Id id) {
     return strictly_inside(line.at, functions.extent(id, line.axis)) &&
@@ -144,8 +144,9 @@ std::span<const Id> FunctionEdit<D>::split_by_few(std::span<const NewRun<D>> run
 
 template <int D>
 void FunctionEdit<D>::load(Id function, Splitter<D>& splitter) const {
-  double* const payload = splitter.add(space_.knots_of(function));
-  payload[0] = space_.weight(function);
+  PerAxis<KnotArray, D> room;
+  double* const payload = splitter.add(space_.knots_of(function, room));
+  if (space_.has_weights()) payload[0] = space_.weight(function);
   for (std::size_t k = 1; k < payload_size(); ++k) payload[k] = payload[0] * (*coefficients_)[function][k - 1];
 }
 
@@ -154,12 +155,13 @@ void FunctionEdit<D>::store(Id function, const Pieces<D>& pieces, Id piece) {
   const Knots<D> knots = pieces.knots(piece);
   const std::span<const double> payload = pieces.payload(piece);
   for (const Axis axis : axes<D>) space_.functions.coordinates[axis].set(function, knots[axis].data());
-  space_.functions.value[function][0] = payload[0];
+  space_.functions.value.set(function, payload.data());
   for (std::size_t k = 1; k < payload.size(); ++k) (*coefficients_)[function][k - 1] = payload[k] / payload[0];
 }
 
 template <int D>
 void FunctionEdit<D>::accumulate(Id function, std::span<const double> payload) {
+  if (payload.empty()) return;
   double& weight = space_.functions.value[function][0];
   const double sum = weight + payload[0];
   for (std::size_t k = 1; k < payload.size(); ++k) {
@@ -173,13 +175,13 @@ template <int D>
 void FunctionEdit<D>::save(Id function, std::size_t entry) {
   saved_ids_[entry] = function;
   double* const values = saved_values_[entry].data();
-  values[0] = space_.weight(function);
+  if (space_.has_weights()) values[0] = space_.weight(function);
   if (coefficients_ != nullptr) copy_row((*coefficients_)[function].data(), coefficients_->width(), values + 1);
 }
 
 template <int D>
 void FunctionEdit<D>::split_claimed(Buffer<Id> parents) {
-  const std::size_t row_bytes = serial_splitter_.pieces().stride() * sizeof(double);
+  const std::size_t row_bytes = serial_splitter_.pieces().knot_count() * sizeof(Id) + payload_size() * sizeof(double);
   require_memory(2.0 * static_cast<double>(parents.size() * row_bytes), "this refinement");
   constexpr std::size_t wave_size = group_size * groups_per_wave;
   Wave wave;
@@ -300,7 +302,7 @@ void FunctionEdit<D>::store_wave(Wave& wave) {
 
   // Each function takes its pieces in group order, so the sums do not depend on the number of shards.
   const std::size_t shards = std::min<std::size_t>(thread_count(), count);
-  parallel_chunks(shards, [&](std::size_t shard) {
+  parallel_chunks(payload_size() > 0 ? shards : 0, [&](std::size_t shard) {
     for (const typename Wave::Group& group : groups) {
       for (const Id piece : group.joining) {
         const Id target = group.targets[piece];
@@ -330,7 +332,7 @@ void FunctionEdit<D>::commit() noexcept {
     for (std::size_t k = 1; k < payload_size(); ++k) (*coefficients_)[id][k - 1] *= weight;
     weight = 1;
   };
-  if (normalized_from_ != no_id) {
+  if (normalized_from_ != no_id && space_.has_weights()) {
     parallel_each_nofail(space_.functions.size() - normalized_from_, light_grain,
                          [&](std::size_t i) { normalize(normalized_from_ + i); });
     for (const Id id : saved_ids_) normalize(id);

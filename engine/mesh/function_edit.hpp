@@ -9,6 +9,7 @@ namespace weft::detail {
 template <int D>
 class FunctionEdit {
  public:
+  /// With coefficients the space must have weights.
   FunctionEdit(MeshTables<D>& space, Column* coefficients);
   FunctionEdit(const FunctionEdit&) = delete;
   FunctionEdit& operator=(const FunctionEdit&) = delete;
@@ -40,7 +41,9 @@ class FunctionEdit {
 
   template <class Visit>
   void traversed_by(const NewRun<D>& run, Cursor& cursor, const Visit& visit) const;
-  std::size_t payload_size() const { return 1 + (coefficients_ == nullptr ? 0 : coefficients_->width()); }
+  std::size_t payload_size() const {
+    return space_.functions.value.width() + (coefficients_ == nullptr ? 0 : coefficients_->width());
+  }
   void load(Id function, Splitter<D>& splitter) const;
   void store(Id function, const Pieces<D>& pieces, Id piece);
   void accumulate(Id function, std::span<const double> payload);
@@ -51,7 +54,7 @@ class FunctionEdit {
 
   MeshTables<D>& space_;
   Column* coefficients_;
-  TableEdit<D> table_;
+  TableEdit<D, KnotColumn> table_;
   Splitter<D> serial_splitter_;
   Cursor serial_cursor_;
   Buffer<Id> serial_parents_;

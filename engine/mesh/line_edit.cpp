@@ -79,6 +79,9 @@ Buffer<NewRun<D>> LineEdit<D>::add(Lines<D> lines) {
   Buffer<NewRun<D>> runs = parallel_collect<NewRun<D>>(positions, grain, merge_positions);
   const Buffer<BasicMeshline<D>> added = concatenate(added_parts);
 
+  Buffer<double> places(positions);
+  parallel_each(positions, light_grain, [&](std::size_t i) { places[i] = requests[starts[i]].at; });
+  space_.functions.coordinates[axis_].add_values(places);
   add_knots(concatenate(knots));
   table_.remove(concatenate(replaced));
   const Id first = table_.append(added.size());

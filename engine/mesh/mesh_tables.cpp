@@ -4,6 +4,8 @@
 #include <weft/error.hpp>
 #include <weft/limits.hpp>
 
+#include "engine/base/parallel.hpp"
+
 namespace weft::detail {
 namespace {
 
@@ -18,11 +20,25 @@ template <int D>
 MeshTables<D>::MeshTables(DegreeIn<D> degrees, const BoxIn<D>& box) : degree(degrees), domain(box) {
   require_valid(degree);
   require_valid(domain);
-  functions = BoxTable<D>(domain, per_axis<D>([&](Axis axis) { return degree[axis] + 2; }), 1,
-                          function_capacity(local_dimension()));
-  elements = BoxTable<D>(domain, per_axis<D>([](Axis) { return 2; }), 0, element_capacity);
+  functions = FunctionTable<D>(domain, per_axis<D>([&](Axis axis) { return degree[axis] + 2; }), 0,
+                               function_capacity(local_dimension()));
+  elements = no_elements();
   for (const Axis axis : axes<D>)
     lines[axis] = BoxTable<D>(domain, per_axis<D>([&](Axis each) { return each == axis ? 1 : 2; }), 1, line_capacity);
+}
+
+template <int D>
+BoxTable<D> MeshTables<D>::no_elements() const {
+  return {domain, on_each_axis<D>(2), 0, element_capacity};
+}
+
+template <int D>
+void MeshTables<D>::add_weights() {
+  if (has_weights()) return;
+  Column weights(1);
+  weights.resize(functions.size());
+  parallel_each(functions.size(), 8 * light_grain, [&](std::size_t id) { weights[id][0] = 1; });
+  functions.value = std::move(weights);
 }
 
 void require_id(Id id, std::size_t count, std::string_view kind) {

@@ -1,4 +1,5 @@
-// The store of any LR mesh: tables of its functions, elements and lines, each with a spatial hash.
+// The store of any LR mesh: tables of its functions and its lines, each with a spatial hash. Refinement needs no
+// elements, so they are cut out when somebody asks (element_split.hpp), and only small edits keep them up to date.
 #pragma once
 
 #include <memory>
@@ -28,7 +29,8 @@ struct MeshTables {
 
   DegreeIn<D> degree;
   BoxIn<D> domain;
-  BoxTable<D> functions;
+  FunctionTable<D> functions;
+  /// Empty until they are made.
   BoxTable<D> elements;
   PerAxis<BoxTable<D>, D> lines;  // as Space::meshlines() describes them
   PerAxis<KnotSet, D> knots;
@@ -38,6 +40,9 @@ struct MeshTables {
   bool complete = false;
   /// Known to be N2S, with all weights 1. False says nothing.
   bool n2s = false;
+
+  /// Every line was put in between two others, so elements can be counted without cutting them out.
+  bool has_whole_cuts = true;
 
   /// The coordinates are the parameters of a map that is stored elsewhere. Only a reminder for users.
   bool is_parametric = false;
@@ -50,11 +55,16 @@ struct MeshTables {
   Id local_dimension() const {
     return static_cast<Id>(product_over<D>([&](Axis axis) { return degree[axis] + 1; }));
   }
-  Knots<D> knots_of(Id function) const { return functions.knots(function); }
+  Knots<D> knots_of(Id function, PerAxis<KnotArray, D>& room) const { return functions.knots(function, room); }
+  /// A table for elements, with none in it.
+  BoxTable<D> no_elements() const;
+  bool has_weights() const { return functions.value.width() > 0; }
+  /// Of 1.
+  void add_weights();
   std::size_t line_count() const {
     return sum_over<D>([&](Axis axis) { return std::size_t{lines[axis].size()}; });
   }
-  double weight(Id function) const { return functions.value[function][0]; }
+  double weight(Id function) const { return has_weights() ? functions.value[function][0] : 1; }
   BasicMeshline<D> line(Axis axis, Id id) const {
     const BoxTable<D>& table = lines[axis];
     return {axis, table.coordinates[axis][id][0], table.extent_across(id, axis), static_cast<int>(table.value[id][0])};

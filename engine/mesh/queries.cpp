@@ -24,7 +24,7 @@ PointIn<D> clamp_outside(PointIn<D> point, const BoxIn<D>& domain) {
 template <int D>
 void append_functions_on(const MeshTables<D>& space, const BoxIn<D>& box, Cursor& cursor, Buffer<Id>& functions) {
   const std::size_t first = functions.size();
-  const BoxTable<D>& table = space.functions;
+  const FunctionTable<D>& table = space.functions;
   table.hash.template search<Match::covers, Match::covers>(table.grid.half_open(box), cursor,
                                                            [&](Id id) { functions.push_back(id); });
   // The hash reports a superset. If that has only as many as every element has, it needs no test.

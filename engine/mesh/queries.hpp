@@ -10,10 +10,13 @@ namespace weft::detail {
 /// The first function with these knots, or no_id.
 template <int D>
 Id find_function(const MeshTables<D>& space, const Knots<D>& knots, Cursor& cursor) {
-  const BoxTable<D>& functions = space.functions;
+  const FunctionTable<D>& functions = space.functions;
   Id found = no_id;
   const auto same = [&](Id id, Axis axis) {
-    return std::equal(knots[axis].begin(), knots[axis].end(), functions.coordinates[axis][id].begin());
+    const KnotRow own = functions.coordinates[axis][id];
+    bool is_equal = true;
+    for (std::size_t k = 0; k < own.size(); ++k) is_equal &= own[k] == knots[axis][k];
+    return is_equal;
   };
   functions.hash.template search<Match::equals, Match::equals>(
       functions.grid.half_open(support_of(knots)), cursor, [&](Id id) {
@@ -31,7 +34,7 @@ PointIn<D> clamp_to_domain(PointIn<D> point, const BoxIn<D>& domain) {
   return covers(domain, box_at(point)) ? point : clamp_outside(point, domain);
 }
 
-/// The element that holds a point of the domain.
+/// The element that holds a point of the domain, once the tables have elements.
 template <int D>
 Id locate(const MeshTables<D>& space, PointIn<D> point, Cursor& cursor) {
   const BoxTable<D>& elements = space.elements;
@@ -47,8 +50,8 @@ template <int D>
 void append_functions_on(const MeshTables<D>& space, const BoxIn<D>& box, Cursor& cursor, Buffer<Id>& functions);
 
 /// Some rows along a space-filling curve through their centres.
-template <int D>
-void sort_along_curve(const BoxIn<D>& domain, const BoxRows<D>& rows, std::span<Id> ids) {
+template <int D, class Coordinates>
+void sort_along_curve(const BoxIn<D>& domain, const BoxRows<D, Coordinates>& rows, std::span<Id> ids) {
   sort_by_key(ids, [&](Id id) { return curve_key(centre(rows.box(id)), domain); });
 }
 

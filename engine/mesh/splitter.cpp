@@ -27,6 +27,9 @@ void Splitter<D>::clear() {
   used_slots_.clear();
   pieces_.truncate(0);
   states_.clear();
+  origins_.clear();
+  nearby_.clear();
+  sheets_.clear();
   minimal_.clear();
 }
 
@@ -35,6 +38,13 @@ double* Splitter<D>::add(const Knots<D>& knots) {
   double* const row = pieces_.push();
   for (const Axis axis : axes<D>) copy_row(knots[axis].data(), knots[axis].size(), row + pieces_.offset(axis));
   states_.push_back(State::unchecked);
+  origins_.push_back(static_cast<Id>(nearby_.size()));
+  Nearby& own = *nearby_.extend(1);
+  own[0] = static_cast<Id>(sheets_.size());
+  for (const Axis axis : axes<D>) {
+    append_sheets<D>(space_.lines, axis, knots[axis], across(support_of(knots), axis), cursors_[axis], sheets_);
+    own[static_cast<int>(axis) + 1] = static_cast<Id>(sheets_.size());
+  }
   return row + pieces_.knot_count();
 }
 
@@ -52,7 +62,14 @@ std::span<const Id> Splitter<D>::run() {
 /// Leaves in missing_ the sorted positions, each with the number of knots that the piece lacks there.
 template <int D>
 void Splitter<D>::find_missing_knots(Id piece, Axis axis) {
+  // A coarse function of another mesh may hold very many.
+  constexpr std::size_t most_sheets = 48;
+  const Id* const ends = &nearby_[origins_[piece]][static_cast<int>(axis)];
+  if (ends[0] == ends[1]) return missing_.clear();
   const Knots<D> knots = pieces_.knots(piece);
+  if (ends[1] - ends[0] <= most_sheets)
+    return crossings_among<D>({&sheets_[ends[0]], ends[1] - ends[0]}, knots[axis], across(support_of(knots), axis),
+                              missing_);
   find_crossings(space_.lines, axis, knots[axis], across(support_of(knots), axis), cursors_[axis], missing_);
   if (missing_.size() < 2) return;
   std::sort(missing_.begin(), missing_.end(), [](const Crossing& a, const Crossing& b) {
@@ -71,6 +88,7 @@ bool Splitter<D>::split(Id piece, Axis axis) {
   // Boehm's insertion, from left to right, so that each knot moves only the last few entries.
   const int degree = space_.degree[axis];
   const std::size_t length = degree + 2;
+  const bool has_payload = pieces_.stride() > pieces_.knot_count();
   knots_.resize(length);
   copy_row(pieces_.knots(piece)[axis].data(), length, knots_.data());
   factors_.clear();
@@ -79,7 +97,7 @@ bool Splitter<D>::split(Id piece, Axis axis) {
     for (int repeat = 0; repeat < crossing.multiplicity; ++repeat) {
       const double at = crossing.at;
       factors_.push_back(0);
-      for (std::size_t i = factors_.size(); i-- > 0 && at < knots_[i + degree];) {
+      for (std::size_t i = has_payload ? factors_.size() : 0; i-- > 0 && at < knots_[i + degree];) {
         const double right = at <= knots_[i] ? 0 : (at - knots_[i]) / (knots_[i + degree] - knots_[i]);
         factors_[i] = right * factors_[i] + (i > 0 ? (1 - right) * factors_[i - 1] : 0);
       }
@@ -96,7 +114,7 @@ bool Splitter<D>::split(Id piece, Axis axis) {
     copy_row(&knots_[i], length, child + offset);
     for (std::size_t k = pieces_.knot_count(); k < pieces_.stride(); ++k) child[k] = factors_[i] * parent[k];
     // A line on this axis that traverses the child also traversed the parent, and is in.
-    merge_last(static_cast<State>(axis));
+    merge_last(static_cast<State>(axis), origins_[piece]);
   }
   return true;
 }
@@ -110,7 +128,7 @@ std::size_t Splitter<D>::slot_of(Id piece) const {
 }
 
 template <int D>
-void Splitter<D>::merge_last(State state) {
+void Splitter<D>::merge_last(State state, Id origin) {
   const Id piece = pieces_.size() - 1;
   const std::size_t slot = slot_of(piece);
   const Id twin = slots_[slot];
@@ -121,6 +139,7 @@ void Splitter<D>::merge_last(State state) {
     return;
   }
   states_.push_back(state);
+  origins_.push_back(origin);
   slots_[slot] = piece;
   if (twin == no_id) used_slots_.push_back(static_cast<Id>(slot));
   if (4 * used_slots_.size() < slots_.size()) return;

@@ -1,5 +1,6 @@
 // Splitting to minimal support: Dokken, Lyche and Pettersen, "Polynomial splines over locally refined
-// box-partitions". The result does not depend on the order of the splits.
+// box-partitions". The result does not depend on the order of the splits. The mesh is searched once for each given
+// B-spline, and its pieces look only among the few lines that were found.
 #pragma once
 
 #include <vector>
@@ -73,14 +74,20 @@ class Splitter {
   /// The first three say that no line on that axis traverses the piece.
   enum class State : std::uint8_t { whole_in_x, whole_in_y, whole_in_z, unchecked, minimal, split };
 
+  /// The lines on each axis that enter a given B-spline, among the sheets.
+  using Nearby = std::array<Id, D + 1>;
+
   bool split(Id piece, Axis axis);
   void find_missing_knots(Id piece, Axis axis);
-  void merge_last(State state);
+  void merge_last(State state, Id origin);
   std::size_t slot_of(Id piece) const;
 
   const MeshTables<D>& space_;
   Pieces<D> pieces_;
   Buffer<State> states_;
+  Buffer<Id> origins_;  // for each piece, a given B-spline that it is part of
+  Buffer<Nearby> nearby_;
+  Buffer<Sheet<D>> sheets_;
   Buffer<Id> minimal_;
   PerAxis<Cursor, D> cursors_;
   std::vector<Id> slots_;

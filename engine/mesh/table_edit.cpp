@@ -11,8 +11,8 @@ namespace {
 
 constexpr std::size_t cell_grain = 32;
 
-template <int D>
-auto extents_in(const BoxTable<D>& table) {
+template <int D, class Coordinates>
+auto extents_in(const BoxTable<D, Coordinates>& table) {
   return [&table](std::span<const Id> ids, Axis axis, GridInterval* __restrict extents) {
     for (const Id id : ids) *extents++ = table.grid_extent(id, axis);
   };
@@ -20,16 +20,16 @@ auto extents_in(const BoxTable<D>& table) {
 
 }  // namespace
 
-template <int D>
+template <int D, class Coordinates>
 template <class Visit>
-void TableEdit<D>::for_each_column(const Visit& visit) {
+void TableEdit<D, Coordinates>::for_each_column(const Visit& visit) {
   for (const Axis axis : axes<D>) visit(table_.coordinates[axis]);
   visit(table_.value);
   if (extra_ != nullptr) visit(*extra_);
 }
 
-template <int D>
-TableEdit<D>::~TableEdit() {
+template <int D, class Coordinates>
+TableEdit<D, Coordinates>::~TableEdit() {
   if (committed_) return;
   if (table_.size() > first_new_) {
     parallel_each_nofail(table_.hash.cell_count(), cell_grain, [&](std::size_t cell) {
@@ -40,36 +40,36 @@ TableEdit<D>::~TableEdit() {
   std::fill(table_.removed.begin(), table_.removed.end(), 0);
 }
 
-template <int D>
-Id TableEdit<D>::append(std::size_t count) {
+template <int D, class Coordinates>
+Id TableEdit<D, Coordinates>::append(std::size_t count) {
   const Id first = table_.size();
   const std::size_t size = first + count;
   if (size - removed_.size() > table_.most_rows || size >= no_id / 2) {
     fail<LimitError>("the space would have more than ", table_.most_rows, " functions or elements");
   }
-  for_each_column([&](Column& column) { column.resize(size); });
+  for_each_column([&](auto& column) { column.resize(size); });
   std::fill_n(table_.removed.extend(count), count, 0);
   return first;
 }
 
-template <int D>
-void TableEdit<D>::index(Id first) {
+template <int D, class Coordinates>
+void TableEdit<D, Coordinates>::index(Id first) {
   table_.hash.insert(first, table_.size(), extents_in(table_));
 }
 
-template <int D>
-void TableEdit<D>::index(Id id, Cursor& cursor) {
+template <int D, class Coordinates>
+void TableEdit<D, Coordinates>::index(Id id, Cursor& cursor) {
   table_.hash.insert(id, table_.grid_box(id), extents_in(table_), cursor);
 }
 
-template <int D>
-void TableEdit<D>::remove(std::span<const Id> ids) {
+template <int D, class Coordinates>
+void TableEdit<D, Coordinates>::remove(std::span<const Id> ids) {
   confirm(ids);
   parallel_each(ids.size(), light_grain, [&](std::size_t i) { table_.removed[ids[i]] = 1; });
 }
 
-template <int D>
-void TableEdit<D>::recycle(Cursor& cursor) {
+template <int D, class Coordinates>
+void TableEdit<D, Coordinates>::recycle(Cursor& cursor) {
   free_.reserve(free_.size() + removed_.size() - recycled_);
   for (const Id id : std::span<const Id>(removed_).subspan(recycled_)) {
     if (id < first_new_) {
@@ -82,8 +82,8 @@ void TableEdit<D>::recycle(Cursor& cursor) {
   removed_.truncate(recycled_);
 }
 
-template <int D>
-Id TableEdit<D>::add_one() {
+template <int D, class Coordinates>
+Id TableEdit<D, Coordinates>::add_one() {
   if (free_.empty()) return append(1);
   const Id id = free_.back();
   free_.truncate(free_.size() - 1);
@@ -91,8 +91,8 @@ Id TableEdit<D>::add_one() {
   return id;
 }
 
-template <int D>
-void TableEdit<D>::prepare() {
+template <int D, class Coordinates>
+void TableEdit<D, Coordinates>::prepare() {
   removed_.append(std::exchange(free_, {}));
   const auto final_size = static_cast<Id>(table_.size() - removed_.size());
   const bool is_large = removed_.size() > table_.hash.cell_count();
@@ -128,8 +128,8 @@ void TableEdit<D>::prepare() {
   sort_unique(stale_cells_);
 }
 
-template <int D>
-void TableEdit<D>::commit() noexcept {
+template <int D, class Coordinates>
+void TableEdit<D, Coordinates>::commit() noexcept {
   const auto final_size = static_cast<Id>(table_.size() - removed_.size());
   parallel_each_nofail(stale_cells_.size(), cell_grain, [&](std::size_t i) {
     table_.hash.rewrite(stale_cells_[i], [&](Id id) {
@@ -140,20 +140,22 @@ void TableEdit<D>::commit() noexcept {
   parallel_each_nofail(destinations_.size(), light_grain / 4, [&](std::size_t i) {
     const Id to = destinations_[i];
     if (to == no_id) return;
-    for_each_column([&](Column& column) { column.set(to, column[final_size + i].data()); });
+    for_each_column([&](auto& column) { column.copy(final_size + i, to); });
     table_.removed[to] = 0;
   });
   truncate(final_size);
   committed_ = true;
 }
 
-template <int D>
-void TableEdit<D>::truncate(Id size) noexcept {
-  for_each_column([&](Column& column) { column.truncate(size); });
+template <int D, class Coordinates>
+void TableEdit<D, Coordinates>::truncate(Id size) noexcept {
+  for_each_column([&](auto& column) { column.truncate(size); });
   table_.removed.truncate(size);
 }
 
 template class TableEdit<2>;
 template class TableEdit<3>;
+template class TableEdit<2, KnotColumn>;
+template class TableEdit<3, KnotColumn>;
 
 }  // namespace weft::detail

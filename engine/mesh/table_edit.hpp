@@ -8,17 +8,17 @@ namespace weft::detail {
 
 /// A transaction on a table. Until the commit, removed rows are only flagged and new rows go to the end, so ids
 /// are stable and undoing needs no memory. The destructor undoes an edit that was not committed.
-template <int D>
+template <int D, class Coordinates = Column>
 class TableEdit {
  public:
   /// `extra` is a column kept elsewhere that has a row for each of the table's, or null.
-  explicit TableEdit(BoxTable<D>& table, Column* extra = nullptr)
+  explicit TableEdit(BoxTable<D, Coordinates>& table, Column* extra = nullptr)
       : table_(table), extra_(extra), first_new_(table.size()) {}
   TableEdit(const TableEdit&) = delete;
   TableEdit& operator=(const TableEdit&) = delete;
   ~TableEdit();
 
-  BoxTable<D>& table() { return table_; }
+  BoxTable<D, Coordinates>& table() { return table_; }
   Id first_new() const { return first_new_; }
   std::span<const Id> removed() const { return removed_; }
 
@@ -57,7 +57,7 @@ class TableEdit {
   void for_each_column(const Visit& visit);
   void truncate(Id size) noexcept;
 
-  BoxTable<D>& table_;
+  BoxTable<D, Coordinates>& table_;
   Column* extra_;
   Id first_new_;
   bool committed_ = false;

@@ -12,16 +12,15 @@ namespace weft::detail {
 namespace {
 
 /// Adds one row for each choice of a window on every axis: `width` successive values, starting at each place in turn.
-template <int D>
-void add_products(BoxTable<D>& table, const PerAxis<std::span<const double>, D>& values) {
+template <int D, class Coordinates>
+void add_products(BoxTable<D, Coordinates>& table, const PerAxis<std::span<const double>, D>& values) {
   PerAxis<std::size_t, D> counts;
   for (const Axis axis : axes<D>) counts[axis] = values[axis].size() + 1 - table.coordinates[axis].width();
-  TableEdit<D> edit(table);
+  TableEdit<D, Coordinates> edit(table);
   edit.append(product_over<D>([&](Axis axis) { return counts[axis]; }));
   parallel_each(table.size(), light_grain, [&](std::size_t id) {
     const PerAxis<std::size_t, D> place = place_in(counts, id);
     for (const Axis axis : axes<D>) table.coordinates[axis].set(id, &values[axis][place[axis]]);
-    for (double& weight : table.value[id]) weight = 1;
   });
   edit.index(0);
   edit.commit();
@@ -78,7 +77,7 @@ void require_room(double functions, double bytes_each) {
 
 template <int D>
 void require_room_for(double functions, DegreeIn<D> degree) {
-  require_room(functions, 8.0 * sum_over<D>([&](Axis axis) { return degree[axis]; }) + 65 * D);
+  require_room(functions, 4.0 * sum_of(degree) + 35 * D);
 }
 
 template <int D>

@@ -43,17 +43,17 @@ class EnergyLoop {
     may_be_unstable_ = solved.may_lack_coercivity;
     LoopStep<D> current{{std::move(solved.solution)}, {}, {}, solved.rounding};
     Stopwatch watch;
-    estimate(current, {});
+    // The last step gets the closer look in any case.
+    const bool is_last = PatchSpaces<D>(spaces_of(previous)).function_count() >= options_.max_functions;
+    has_looked_closer_ = is_last && can_look_closer();
+    if (has_looked_closer_) estimate(current, options_.resolution);
+    if (!has_looked_closer_ || current.step.estimate <= options_.tolerance) estimate(current, {});
     current.step.solution.seconds.estimate = watch.lap();
     return current;
   }
 
   void look_closer(LoopStep<D>& current) {
-    bool varies =
-        std::ranges::any_of(problem_.equation.fixed, [](const forms::Fixed& fixed) { return !fixed.value.constant(); });
-    for (std::size_t i = 0; i < form_->patches().size(); ++i)
-      varies = varies || !std::ranges::all_of(form_->terms(i), &PatchTerm<D>::is_constant);
-    if (varies && options_.resolution > samples_across<D>) estimate(current, options_.resolution);
+    if (!has_looked_closer_ && can_look_closer()) estimate(current, options_.resolution);
     if (may_be_unstable_ && current.step.estimate <= options_.tolerance) confirm(current);
   }
 
@@ -76,6 +76,14 @@ class EnergyLoop {
   }
 
  private:
+  bool can_look_closer() const {
+    bool varies =
+        std::ranges::any_of(problem_.equation.fixed, [](const forms::Fixed& fixed) { return !fixed.value.constant(); });
+    for (std::size_t i = 0; i < form_->patches().size(); ++i)
+      varies = varies || !std::ranges::all_of(form_->terms(i), &PatchTerm<D>::is_constant);
+    return varies && options_.resolution > samples_across<D>;
+  }
+
   void confirm(LoopStep<D>& current) {
     const multipatch::Splines<D>& splines = current.step.solution.splines;
     // A mesh that cannot carry the waves misses them on the halved one too.
@@ -129,6 +137,7 @@ class EnergyLoop {
   bool may_be_unstable_ = false;
   std::string failure_;
   bool is_first_ = true;
+  bool has_looked_closer_ = false;
 };
 
 }  // namespace

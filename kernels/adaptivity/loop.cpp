@@ -11,6 +11,7 @@
 
 #include "engine/base/parallel.hpp"
 #include "engine/mesh/knot_set.hpp"
+#include "kernels/adaptivity/large_step.hpp"
 #include "kernels/domain/glue.hpp"
 
 namespace weft {
@@ -169,21 +170,6 @@ class Loop {
     return coarsen_together(topology_, splines, std::move(marks), D);
   }
 
-  /// A large step nearly doubles the space, so all earlier ones together cost about as much as the last.
-  double fraction_for(const LoopStep<D>& current) const {
-    constexpr double many_functions = 50'000;
-    constexpr double large_fraction = 0.9;
-    constexpr double its_growth = 1.7;
-    const multipatch::Spaces<D> spaces = spaces_of(current.step.solution.splines);
-    const double size = PatchSpaces<D>(spaces).function_count();
-    if (!options_.takes_large_steps || options_.marking != Marking::bulk || size < many_functions)
-      return options_.fraction;
-    const double reduction = std::pow(its_growth, smallest_of(spaces[0].degree()) / double{D});
-    const bool has_room = its_growth * size < static_cast<double>(options_.max_functions) &&
-                          current.step.estimate > reduction * options_.tolerance;
-    return has_room ? std::max(options_.fraction, large_fraction) : options_.fraction;
-  }
-
   std::optional<Stop> refine_by(LoopStep<D>& current) try {
     multipatch::Splines<D>& splines = current.step.solution.splines;
     multipatch::Marks marks(splines.size());
@@ -191,7 +177,8 @@ class Loop {
       if (shorten_columns(topology_, splines, current.length_errors, squared_total(current),
                           options_.refinement.strategy))
         return std::nullopt;
-      marks = mark_by(current.indicators, options_.marking, fraction_for(current));
+      if (control_.markers.empty() && take_large_step(topology_, options_, current)) return std::nullopt;
+      marks = mark_by(current.indicators, options_.marking, options_.fraction);
     }
     const multipatch::Marks given = marked_by(control_.markers, spaces_of(splines), Things::functions);
     for (std::size_t i = 0; i < marks.size(); ++i) marks[i].insert(marks[i].end(), given[i].begin(), given[i].end());

@@ -7,7 +7,6 @@
 #include "kernels/algebra/sparse_rows.hpp"
 
 namespace weft::detail {
-namespace {
 
 Interval range_of_sizes(std::span<const double> values) {
   const auto in_part = [&](std::size_t begin, std::size_t end) {
@@ -19,11 +18,12 @@ Interval range_of_sizes(std::span<const double> values) {
                          [](Interval a, Interval b) { return hull(a, b); });
 }
 
-/// Then sums over the rows see only the stiff ones.
 bool has_high_contrast(std::span<const double> diagonal) {
   const Interval range = range_of_sizes(diagonal);
   return range.hi > 1e6 * range.lo;
 }
+
+namespace {
 
 void add_to_all(std::span<double> x, double constant) {
   parallel_each(x.size(), light_grain, [&](std::size_t i) { x[i] += constant; });
@@ -39,15 +39,20 @@ int IterativeSolver::solve_from(Buffer<double> residual, double /*load_norm*/, s
   return solve(std::move(residual), x, tolerance);
 }
 
-Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std::span<const double> load,
-                 std::span<double> x, double tolerance, std::optional<double> goal) {
+Iterated iterate(IterativeSolver& solver, bool has_contrast, std::span<const double> load, std::span<double> x,
+                 double tolerance, std::optional<double> goal) {
   const std::size_t size = x.size();
   if (size == 0) return {};
-  Buffer<double> rest(size);
-  solver.multiply(filled(size, 1.0), rest);
-  const double squared = dot(rest, rest);
-  const double offset = squared > 0 ? dot(rest, load) / squared : 0;
-  parallel_each(size, light_grain, [&](std::size_t i) { rest[i] = load[i] - offset * rest[i]; });
+  Buffer<double> shifted(size);
+  const bool is_rough = solver.multiply_roughly(filled(size, 1.0), shifted);
+  const double squared = dot(shifted, shifted);
+  double offset = squared > 0 ? dot(shifted, load) / squared : 0;
+  // One that explains little of the load is not worth an array.
+  if (offset * offset * squared <= 0.75 * dot(load, load)) offset = 0;
+  if (is_rough && offset != 0) solver.multiply(filled(size, 1.0), shifted);
+  if (offset == 0) shifted = {};
+  parallel_each(shifted.size(), light_grain, [&](std::size_t i) { shifted[i] = load[i] - offset * shifted[i]; });
+  const std::span<const double> rest = offset == 0 ? load : shifted;
   const double rest_norm = std::sqrt(dot(rest, rest));
   const auto residual_of_x = [&] {
     Buffer<double> residual(size);
@@ -55,17 +60,17 @@ Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std:
     parallel_each(size, light_grain, [&](std::size_t i) { residual[i] = rest[i] - residual[i]; });
     return residual;
   };
-  const bool has_contrast = has_high_contrast(diagonal);
+
   // A residual shows little of a smooth error, and a loose tolerance leaves such errors.
   const bool is_loose = tolerance > 1e-8;
   const double reduction = is_loose ? 1e-4 : firm_reduction;
 
   const bool has_guess = dot(x, x) > 0;
-  if (has_guess) add_to_all(x, -offset);
+  if (has_guess && offset != 0) add_to_all(x, -offset);
   Buffer<double> first = has_guess ? residual_of_x() : Buffer<double>();
   if (!has_guess || std::sqrt(dot(first, first)) > rest_norm) {
     std::fill(x.begin(), x.end(), 0.0);  // the constant is the better guess
-    first = goal || has_contrast ? Buffer<double>(rest) : std::exchange(rest, {});
+    first = goal || has_contrast || offset == 0 ? Buffer<double>(rest) : std::exchange(shifted, {});
   }
   const std::optional<double> enough = goal && !has_contrast && !is_loose ? std::optional(*goal / 10) : std::nullopt;
   Iterated result{solver.solve_from(std::move(first), rest_norm, x, tolerance, enough), 0};

@@ -3,6 +3,8 @@
 
 #include <optional>
 
+#include <weft/types.hpp>
+
 #include "engine/base/buffer.hpp"
 #include "engine/base/function_ref.hpp"
 
@@ -11,12 +13,21 @@ namespace weft::detail {
 /// Once a residual has fallen by this, the change that it took bounds the error that is left.
 inline constexpr double firm_reduction = 1e-2;
 
+/// The least and the largest.
+Interval range_of_sizes(std::span<const double> values);
+/// Then sums over the rows see only the stiff ones.
+bool has_high_contrast(std::span<const double> diagonal);
+
 /// A matrix with its preconditioner. Vectors are whole, also on MPI ranks that hold only some of the rows.
 class IterativeSolver {
  public:
   virtual ~IterativeSolver() = default;
 
   virtual void multiply(std::span<const double> x, std::span<double> product) = 0;
+  /// Returns whether the product was a cheaper one, which is only close.
+  virtual bool multiply_roughly(std::span<const double> x, std::span<double> product) {
+    return multiply(x, product), false;
+  }
   /// From the given `x`, to a residual of `tolerance` times the load. Returns the iterations, or throws SolverError.
   virtual int solve(Buffer<double> load, std::span<double> x, double tolerance) = 0;
   /// The same, with the residual of `x`. It may stop early, once last_change(firm_reduction) is at most `enough`.
@@ -33,10 +44,10 @@ struct Iterated {
 };
 
 /// Solves from the given `x`, to a residual of `tolerance` times the load less the part that a constant solution would
-/// give, so that an offset changes nothing. With a goal it goes on until a correction is no larger than that, and may
-/// end before the tolerance is reached if the corrections are far smaller.
-Iterated iterate(IterativeSolver& solver, std::span<const double> diagonal, std::span<const double> load,
-                 std::span<double> x, double tolerance, std::optional<double> goal);
+/// give, so that a large offset changes nothing. With a goal it goes on until a correction is no larger than that, and
+/// may end before the tolerance is reached if the corrections are far smaller.
+Iterated iterate(IterativeSolver& solver, bool has_contrast, std::span<const double> load, std::span<double> x,
+                 double tolerance, std::optional<double> goal);
 
 /// What a few rounding errors in each entry of the matrix can do to the solution.
 struct Rounding {

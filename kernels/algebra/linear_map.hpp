@@ -10,6 +10,8 @@ class LinearMap {
   virtual ~LinearMap() = default;
   /// Returns x . product.
   virtual double multiply(std::span<const double> x, std::span<double> product) = 0;
+  /// One that is close to this and far cheaper, or null. It lasts as long as this.
+  virtual LinearMap* close_map() { return nullptr; }
 };
 
 class StoredMap : public LinearMap {

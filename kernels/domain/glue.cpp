@@ -105,7 +105,7 @@ PatchSpaces<D>::PatchSpaces(std::vector<BasicSpace<D>> spaces) : spaces_(std::mo
   std::size_t elements = 0;
   for (const BasicSpace<D>& space : spaces_) {
     firsts_.push_back(firsts_.back() + static_cast<Id>(space.function_count()));
-    elements += space.element_count();
+    elements += data_of(space).element_count();
     if (std::max<std::size_t>(firsts_.back(), elements) > limits::functions)
       fail<LimitError>("the patches have more than ", limits::functions, " functions or elements in all");
   }

@@ -45,7 +45,7 @@ void for_each_cell_of_cuts(const BasicSpace<D>& map, const PerAxis<Breaks, D>& b
           return Interval{breaks[each].at[place[each]], breaks[each].at[place[each] + (each == axis ? 0 : 1)]};
         });
         const BasicMeshline<D> piece{axis, box[axis].lo, across(box, axis)};
-        visit(axis, place, box, multiplicity_along(data_of(map).tables(), piece, cursor) > map.degree()[axis]);
+        visit(axis, place, box, multiplicity_along(data_of(map).mesh(), piece, cursor) > map.degree()[axis]);
       });
     }
   }
@@ -62,7 +62,7 @@ void sharpen_tips(const BasicSpace<D>& map, PerAxis<Breaks, D>& breaks) {
       BoxIn<D> before = box;
       before[along] = {given[along].at[place[along] - 1], box[along].lo};
       const BasicMeshline<D> piece{axis, box[axis].lo, across(before, axis)};
-      if (is_open == (multiplicity_along(data_of(map).tables(), piece, cursor) > map.degree()[axis])) continue;
+      if (is_open == (multiplicity_along(data_of(map).mesh(), piece, cursor) > map.degree()[axis])) continue;
       int& smoothness = breaks[along].smoothness[place[along]];
       smoothness = std::min(smoothness, 0);
     }

@@ -34,7 +34,7 @@ void Balance<D>::add(const Summand& summand) {
     if (test == trial) add_to(diagonals_, test, {factors});
   }
   for (const PointArrays::Term& term : sampler_.right_terms) {
-    for (double& factor : std::span(term.factors, sampler_.count)) factor = -factor;
+    add_scaled(-1, term.factors, nullptr, sampler_.packs(), term.factors);
     add_to(parts_, term.test, {term.factors});
   }
 }
@@ -59,7 +59,7 @@ void Balance<D>::place_boundary(std::span<const Cell<D>> cells, TensorRule<D> ru
 
 template <int D>
 const Packs& Balance<D>::or_zeros(Packs& values) {
-  if (values.size() == 0) std::fill_n(values.resize(sampler_.packs()), sampler_.count, 0.0);
+  if (values.size() == 0) fill_packs(0, sampler_.packs(), values.resize(sampler_.packs()));
   return values;
 }
 
@@ -71,6 +71,17 @@ void Balance<D>::stiffness(int component, Packs& out) {
   double* __restrict const least = out.resize(sampler_.packs());
   const double bound = solution_.principal.least;
   for (std::size_t i = 0; i < sampler_.count; ++i) least[i] = bound * std::min(std::min(x[i], y[i]), z[i]);
+}
+
+template <int D>
+std::array<double, lanes> Balance<D>::least_stiffness(int component) {
+  std::array<double, lanes> least;
+  least.fill(HUGE_VAL);
+  std::array<double, lanes> most = least;
+  for (int k = 1; k <= sampler_.directions; ++k)
+    widen_ranges(diagonal({component, k}).data(), sampler_.packs(), least.data(), most.data());
+  for (double& value : least) value *= solution_.principal.least;
+  return least;
 }
 
 template <int D>

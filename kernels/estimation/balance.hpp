@@ -25,9 +25,7 @@ struct PatchSolution {
   Extent<D> extent;
 
   const SpaceData<D>& space() const { return patch.space; }
-  Cell<D> cell(Id element) const {
-    return {element, space().element(element), table.offsets.empty() ? std::span<const Id>() : table[element]};
-  }
+  Cell<D> cell(Id element) const { return {element, space().element(element), table.or_nothing(element)}; }
   Buffer<Id> functions_on(Id element) const {
     Buffer<Id> found(cell(element).functions);
     if (found.empty()) FunctionFinder<D>(space(), Order::any).append(element, found);
@@ -62,6 +60,8 @@ class Balance {
   const Packs& diagonal(Derivative both) { return or_zeros(diagonals_[4 * both.component + both.derivative]); }
   /// As in PrincipalPart, times its bound.
   void stiffness(int component, Packs& out);
+  /// On each cell.
+  std::array<double, lanes> least_stiffness(int component);
   /// Along an axis, in the cell's own coordinates and times its stretch.
   void own_flux(int component, Axis axis, Packs& out);
 

@@ -55,7 +55,8 @@ class ResidualKernel {
         space_(solution.space()),
         errors_(errors),
         balance_(solution),
-        probes_(solution.patch, solution.components(), nullptr, PointSampler<D>::Faults::replaced) {
+        probes_(solution.patch, solution.components(), nullptr, PointSampler<D>::Faults::replaced),
+        weights_(solution.components()) {
     for (const PatchTerm<D>& term : solution.terms()) {
       if (has_flux(term) && !term.is_constant) varying_.push_back(term.summand);
     }
@@ -64,17 +65,17 @@ class ResidualKernel {
   void operator()(std::span<const Cell<D>> cells, PerAxis<int, D> points) {
     const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, space_.degree);
     balance_.place(cells, rule);
-    const auto squared = per_axis<D>([&](Axis axis) { return squared_lengths(axis); });
+    if (!balance_.frame().keeps_shape()) measure_cells(rule);
     for (std::size_t lane = 0; lane < cells.size(); ++lane) {
       const Id element = cells[lane].element;
       errors_.upper[element] = errors_.lower[element] = errors_.phase[element] = 0;
-      errors_.lengths[element] = per_axis<D>([&](Axis axis) { return std::sqrt(squared[axis][lane]); });
+      errors_.lengths[element] = lengths_[lane];
       errors_.softest[element] = HUGE_VAL;
       errors_.has_jump[element] = {};
     }
     for (int c = 0; c < solution_.components(); ++c) {
       find_residual(c, rule);
-      weigh_modes(c, cells, rule, squared);
+      weigh_modes(c, cells, rule);
     }
     for (int a = 0; a < D && !varying_.empty(); ++a) find_jumps(cells, axes<D>[a]);
   }
@@ -82,54 +83,87 @@ class ResidualKernel {
  private:
   using Lanes = std::array<double, lanes>;
 
+  /// The weight of each mode, for coefficients that successive batches often share.
+  struct ModeWeights {
+    Lanes softest{};
+    Lanes reaction{};
+    Lanes phases{};
+    Packs upper;
+    Packs lower;
+  };
+
+  void measure_cells(TensorRule<D> rule) {
+    const Frame<D>& frame = balance_.frame();
+    const std::size_t packs = size_of(rule);
+    inverse_roots(frame.stretch().data(), packs, inverse_roots_.resize(packs));
+    for (const Axis axis : axes<D>) {
+      for (const Axis k : axes<D>)
+        add_product({frame.tangents()[axis][k].data(), frame.tangents()[axis][k].data()}, packs, k != Axis::x,
+                    values_.resize(packs));
+      dot_rows(values_.data(), frame.weights().data(), 1, packs, squared_[axis].data());
+      for (std::size_t lane = 0; lane < lanes; ++lane) lengths_[lane][axis] = std::sqrt(squared_[axis][lane]);
+    }
+    for (ModeWeights& own : weights_) own.upper.resize(0);
+  }
+
   /// Times the root of the stretch, so that its square integrates with the rule's own weights.
   void find_residual(int component, TensorRule<D> rule) {
+    const std::size_t packs = size_of(rule);
+    double* const residual = residual_.resize(packs);
+    add_product({balance_.part({component, 0}).data(), balance_.frame().stretch().data()}, packs, false, residual);
     for (const Axis axis : axes<D>) {
       balance_.own_flux(component, axis, values_);
-      differentiate(values_, rule, axis, divergence_[axis]);
+      differentiate(values_, rule, axis, amounts_);
+      add_scaled(-1, amounts_.data(), residual, packs, residual);
     }
-    const double* const sink = balance_.part({component, 0}).data();
-    const double* const stretch = balance_.frame().stretch().data();
-    double* __restrict const residual = residual_.resize(size_of(rule));
-    for (std::size_t i = 0; i < residual_.size(); ++i) {
-      const double sum = sum_of(Frame<D>::vector_at(divergence_, i)) - sink[i] * stretch[i];
-      residual[i] = sum / std::sqrt(stretch[i] > 0 ? stretch[i] : HUGE_VAL);
-    }
+    scale_columns(residual, 1, inverse_roots_.data(), packs, residual);
   }
 
   static Lanes least_of(const Packs& values) {
     Lanes least;
     std::copy_n(values.data(), lanes, least.begin());
-    for (std::size_t i = 0; i < values.size(); i += lanes) {
-      for (std::size_t lane = 0; lane < lanes; ++lane) least[lane] = std::min(least[lane], values[i + lane]);
-    }
+    Lanes most = least;
+    widen_ranges(values.data(), values.size() / lanes, least.data(), most.data());
     return least;
   }
 
-  Lanes squared_lengths(Axis axis) const {
-    const Frame<D>& frame = balance_.frame();
-    Lanes sums{};
-    for (std::size_t i = 0; i < frame.size(); i += lanes) {
-      for (std::size_t lane = 0; lane < lanes; ++lane)
-        sums[lane] += frame.weights()[i] * inner(frame.tangent(axis, i + lane), frame.tangent(axis, i + lane));
+  void find_weights(TensorRule<D> rule, ModeWeights& weights) {
+    PerAxis<Lanes, D> stiffness;
+    Lanes along;   // of the longest wave along the element
+    Lanes across;  // and across it
+    Lanes reaction;
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      constexpr double pi_squared = std::numbers::pi * std::numbers::pi;
+      for (const Axis axis : axes<D>) stiffness[axis][lane] = weights.softest[lane] / squared_[axis][lane];
+      const PointIn<D> own = per_axis<D>([&](Axis axis) { return stiffness[axis][lane]; });
+      along[lane] = pi_squared * smallest_of(own);
+      across[lane] = pi_squared * largest_of(own);
+      weights.phases[lane] = std::sqrt(std::max(-weights.reaction[lane], 0.0) / smallest_of(own));
+      reaction[lane] = std::max(weights.reaction[lane], 0.0);
     }
-    return sums;
+    const std::size_t packs = size_of(rule);
+    double* own = values_.resize(packs);
+    for_each_place(counts_of(rule), [&](auto mode) {
+      const PointIn<D> eigenvalue = per_axis<D>([&](Axis axis) { return modes_[axis]->eigenvalues[mode[axis]]; });
+      for (std::size_t lane = 0; lane < lanes; ++lane)
+        *own++ = sum_over<D>([&](Axis axis) { return eigenvalue[axis] * stiffness[axis][lane]; });
+    });
+    mode_weights(values_.data(), along.data(), reaction.data(), packs, weights.upper.resize(packs));
+    mode_weights(values_.data(), across.data(), reaction.data(), packs, weights.lower.resize(packs));
   }
 
-  void weigh_modes(int component, std::span<const Cell<D>> cells, TensorRule<D> rule,
-                   const PerAxis<Lanes, D>& squared) {
-    const auto modes = per_axis<D>([&](Axis axis) { return &modes_of(*rule[axis]); });
+  void weigh_modes(int component, std::span<const Cell<D>> cells, TensorRule<D> rule) {
+    if (!balance_.frame().keeps_shape()) modes_ = per_axis<D>([&](Axis axis) { return &modes_of(*rule[axis]); });
     const auto analysis = [&](Axis axis) {
-      return AxisTable{modes[axis]->analysis.data(), rule[axis]->size(), rule[axis]->size()};
+      return AxisTable{modes_[axis]->analysis.data(), rule[axis]->size(), rule[axis]->size()};
     };
     apply_tables(per_axis<D>(analysis), residual_, values_, amounts_);
 
-    balance_.stiffness(component, values_);
-    Lanes softest = least_of(values_);
-    Lanes reaction = least_of(balance_.diagonal({component, 0}));
+    Lanes softest = balance_.least_stiffness(component);
+    const Lanes reaction = least_of(balance_.diagonal({component, 0}));
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       // A projection has only its reaction, beside which this is nothing.
-      if (softest[lane] == 0) softest[lane] = 1e-8 * reaction[lane] * squared.x[lane];
+      if (softest[lane] == 0) softest[lane] = 1e-8 * reaction[lane] * squared_.x[lane];
       if (!(softest[lane] > 0))
         fail<InputError>(
             "the estimate needs a form that is elliptic, with a positive factor of each derivative of u times the same "
@@ -137,37 +171,23 @@ class ResidualKernel {
             component, " has none near ", balance_.frame().position(lane),
             "; adapt by errors of your own, or for a quantity");
     }
-    PerAxis<Lanes, D> stiffness;
-    Lanes phases;
-    Lanes along;   // of the longest wave along the element
-    Lanes across;  // and across it
-    for (std::size_t lane = 0; lane < lanes; ++lane) {
-      constexpr double pi_squared = std::numbers::pi * std::numbers::pi;
-      for (const Axis axis : axes<D>) stiffness[axis][lane] = softest[lane] / squared[axis][lane];
-      const PointIn<D> own = per_axis<D>([&](Axis axis) { return stiffness[axis][lane]; });
-      along[lane] = pi_squared * smallest_of(own);
-      across[lane] = pi_squared * largest_of(own);
-      phases[lane] = std::sqrt(std::max(-reaction[lane], 0.0) / smallest_of(own));
-      reaction[lane] = std::max(reaction[lane], 0.0);
+    ModeWeights& weights = weights_[component];
+    if (weights.upper.size() == 0 || weights.softest != softest || weights.reaction != reaction) {
+      weights.softest = softest;
+      weights.reaction = reaction;
+      find_weights(rule, weights);
     }
-    Lanes upper{};
-    Lanes lower{};
-    const double* amount = amounts_.data();
-    for_each_place(counts_of(rule), [&](auto mode) {
-      const PointIn<D> eigenvalue = per_axis<D>([&](Axis axis) { return modes[axis]->eigenvalues[mode[axis]]; });
-      for (std::size_t lane = 0; lane < lanes; ++lane) {
-        const double own = sum_over<D>([&](Axis axis) { return eigenvalue[axis] * stiffness[axis][lane]; });
-        upper[lane] += amount[lane] * amount[lane] / (std::max(own, along[lane]) + reaction[lane]);
-        lower[lane] += amount[lane] * amount[lane] / (std::max(own, across[lane]) + reaction[lane]);
-      }
-      amount += lanes;
-    });
+    Lanes upper;
+    Lanes lower;
+    scale_columns(amounts_.data(), 1, amounts_.data(), size_of(rule), amounts_.data());
+    dot_rows(amounts_.data(), weights.upper.data(), 1, size_of(rule), upper.data());
+    dot_rows(amounts_.data(), weights.lower.data(), 1, size_of(rule), lower.data());
     for (std::size_t lane = 0; lane < cells.size(); ++lane) {
       const Id element = cells[lane].element;
       errors_.upper[element] += safety * upper[lane];
       errors_.lower[element] += safety * lower[lane];
       errors_.softest[element] = std::min(errors_.softest[element], softest[lane]);
-      errors_.phase[element] = std::max(errors_.phase[element], static_cast<float>(phases[lane]));
+      errors_.phase[element] = std::max(errors_.phase[element], static_cast<float>(weights.phases[lane]));
     }
   }
 
@@ -205,7 +225,12 @@ class ResidualKernel {
   Packs values_;
   Packs residual_;
   Packs amounts_;
-  PerAxis<Packs, D> divergence_;
+  // These change only with the cells' shapes.
+  Packs inverse_roots_;
+  PerAxis<Lanes, D> squared_;
+  std::array<PointIn<D>, lanes> lengths_;
+  PerAxis<const Modes*, D> modes_;
+  std::vector<ModeWeights> weights_;
 };
 
 }  // namespace

@@ -25,7 +25,7 @@ BasicSpline<D> with_shorter(const PatchSolution<D>& solution, std::span<const Id
     for (const Axis axis : axes<D>) {
       if (stretched_axes(errors.lengths[element])[axis])
         lines.push_back(
-            {axis, space.tables().knots[axis].midpoint(space.element(element)[axis]), across(reach, axis), 1});
+            {axis, space.mesh().knots[axis].midpoint(space.element(element)[axis]), across(reach, axis), 1});
     }
   }
   BasicSpline<D> finer = solution.spline;

@@ -3,6 +3,7 @@
 #include "engine/base/id_map.hpp"
 #include "engine/base/memory.hpp"
 #include "kernels/evaluation/element_blocks.hpp"
+#include "kernels/evaluation/point_simd.hpp"
 
 namespace weft::detail {
 
@@ -12,12 +13,13 @@ template <int D>
 std::vector<double> share_on_blocks(const SpaceData<D>& space, std::span<const double> amounts) {
   std::vector<double> totals = large_vector<double>(space.function_count());
   const auto make_kernel = [&]() -> MomentKernel<D> {
-    return [&, moments = Packs()](std::span<const Cell<D>> cells, PerAxis<int, D>, MomentSink<D> sink) mutable {
+    return [&, moments = Packs()](std::span<const Cell<D>> cells, PerAxis<int, D>, MomentSink<D>& sink) mutable {
       moments.resize(space.local_dimension());
       for (std::size_t lane = 0; lane < lanes; ++lane)
         moments[lane] = lane < cells.size() ? amounts[cells[lane].element] / space.local_dimension() : 0;
-      for (std::size_t i = lanes; i < moments.size(); ++i) moments[i] = moments[i - lanes];
-      sink(cells, 0, moments);
+      spread_packs({1, 1, moments.size() / lanes}, moments.data(), moments.data());
+      sink.blocks.place(cells);
+      sink.add({&moments, 1});
     };
   };
   integrate_on_blocks<D>(space, 1, Quadrature<D>(space, 1, 0), make_kernel, totals);

@@ -6,24 +6,24 @@ namespace weft::detail {
 namespace {
 
 /// Copies each function's row of a column into one lane. `Fixed` is the width of a row, or 0 for any.
-template <std::size_t Fixed>
-void gather_rows(const double* column, std::size_t any_width, std::span<const Id> functions, double* out) {
-  const std::size_t width = Fixed > 0 ? Fixed : any_width;
+template <std::size_t Fixed, class Rows>
+void gather_rows(const Rows& column, std::span<const Id> functions, double* out) {
+  const std::size_t width = Fixed > 0 ? Fixed : column.width();
   for (const Id function : functions) {
-    const double* const row = column + function * width;
+    const auto row = column[function];
     for (std::size_t k = 0; k < width; ++k, out += lanes) *out = row[k];
   }
 }
 
-template <int D>
-void gather(const Column& column, std::span<const Cell<D>, lanes> cells, std::size_t count, Packs& out) {
-  constexpr std::array compiled{gather_rows<0>, gather_rows<1>, gather_rows<0>,
-                                gather_rows<3>, gather_rows<4>, gather_rows<5>};
+template <int D, class Rows>
+void gather(const Rows& column, std::span<const Cell<D>, lanes> cells, std::size_t count, Packs& out) {
+  constexpr std::array compiled{gather_rows<0, Rows>, gather_rows<1, Rows>, gather_rows<0, Rows>,
+                                gather_rows<3, Rows>, gather_rows<4, Rows>, gather_rows<5, Rows>};
   const std::size_t width = column.width();
   out.resize(count * width);
   for (std::size_t lane = 0; lane < lanes; ++lane) {
     const std::span<const Id> functions = cells[lane].functions;
-    compiled[width < compiled.size() ? width : 0](column.all().data(), width, functions, out.data() + lane);
+    compiled[width < compiled.size() ? width : 0](column, functions, out.data() + lane);
     for (std::size_t k = functions.size() * width; k < count * width; ++k) out.at(k, lane) = 0;
   }
 }
@@ -35,13 +35,20 @@ template <int D>
 void BasisBatch<D>::look_up_knots() {
   for (const Axis axis : axes<D>)
     std::fill_n(knots_[axis].resize(width_ * (order(axis) + 1)), width_ * (order(axis) + 1) * lanes, 0.0);
-  PerAxis<KnotArray, D> room;
+  // Neighbours share their functions, which pays from the second batch on.
+  const std::size_t remembered = looked_up_.empty() ? 1 : 509;
+  looked_up_.resize(remembered, {no_id, {}});
   for (std::size_t lane = 0; lane < lanes; ++lane) {
     for (std::size_t f = 0; f < cells_[lane].functions.size(); ++f) {
-      const Knots<D> own = space_.knots_of(cells_[lane].functions[f], room);
+      const Id function = cells_[lane].functions[f];
+      auto& [id, own] = looked_up_[function % remembered];
+      if (std::exchange(id, function) != function) {
+        PerAxis<KnotArray, D> room;
+        const Knots<D> found = space_.knots_of(function, room);
+        for (const Axis axis : axes<D>) std::ranges::copy(found[axis], own[axis].begin());
+      }
       for (const Axis axis : axes<D>) {
-        for (std::size_t k = 0; k < own[axis].size(); ++k)
-          knots_[axis].at(f * own[axis].size() + k, lane) = own[axis][k];
+        for (std::size_t k = 0; k <= order(axis); ++k) knots_[axis].at(f * (order(axis) + 1) + k, lane) = own[axis][k];
       }
     }
   }
@@ -52,17 +59,20 @@ void BasisBatch<D>::load(std::span<const Cell<D>> cells) {
   width_ = 0;
   cells_ = padded(cells);
   for (const Cell<D>& cell : cells) width_ = std::max(width_, cell.functions.size());
-  if (!space_.n2s) gather<D>(space_.tables().functions.value, cells_, width_, weights_);
+  const bool has_weights = !space_.n2s && space_.mesh().has_weights();
+  if (has_weights) gather<D>(space_.mesh().functions.value, cells_, width_, weights_);
+  const bool is_graded = space_.hierarchy() != nullptr;
   const bool has_rows = space_.has_rows();
-  if (!has_rows) look_up_knots();
+  if (is_graded && !has_rows) look_up_knots();
   for (const Axis axis : axes<D>) {
-    if (has_rows) gather<D>(space_.functions().coordinates[axis], cells_, width_, knots_[axis]);
+    if (is_graded && has_rows) gather<D>(space_.functions().coordinates[axis], cells_, width_, knots_[axis]);
+    if (!is_graded) gather<D>(space_.mesh().functions.coordinates[axis], cells_, width_, knots_[axis]);
     second_.resize(2);
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       second_.at(0, lane) = cells_[lane].box[axis].lo;
       second_.at(1, lane) = cells_[lane].box[axis].hi;
     }
-    const double* const scales = axis == Axis::x && !space_.n2s ? weights_.data() : nullptr;
+    const double* const scales = axis == Axis::x && has_weights ? weights_.data() : nullptr;
     bernstein_pieces(space_.degree[axis], width_, knots_[axis].data(), second_.data(), scales,
                      pieces_[axis].resize(width_ * order(axis)));
   }
@@ -101,21 +111,15 @@ void BasisBatch<D>::polynomial(const Column& coefficients, std::size_t component
 
 template <int D>
 void BasisBatch<D>::sample(const Packs& polynomial, TensorRule<D> rule, PerAxis<int, D> derivative, Packs& out) {
-  const auto table = [&](Axis axis) {
-    return AxisTable{rule[axis]->bernstein[derivative[axis]].data(), rule[axis]->size(), order(axis)};
-  };
-  apply_tables(per_axis<D>(table), polynomial, first_, out);
+  sample_polynomial<D>(polynomial, rule, derivative, {&first_, &second_}, out.resize(size_of(rule)));
 }
 
 template <int D>
 void BasisBatch<D>::integrate(const Packs& integrand, TensorRule<D> rule, PerAxis<int, D> derivative, Packs& out) {
   const std::size_t rows = row_count();
   const std::size_t columns = order(Axis::x);
-  const auto table = [&](Axis axis) {
-    return AxisTable{rule[axis]->transposed[derivative[axis]].data(), order(axis), rule[axis]->size()};
-  };
-  apply_tables(per_axis<D>(table), integrand, first_, second_);
-  contract(rows, {row_pieces().data(), width_, 1, rows}, {second_.data(), columns, columns},
+  polynomial_moments<D>(integrand.data(), rule, derivative, {&first_, &second_}, moments_.resize(rows * columns));
+  contract(rows, {row_pieces().data(), width_, 1, rows}, {moments_.data(), columns, columns},
            first_.resize(width_ * columns));
   dot_rows(first_.data(), pieces_.x.data(), width_, columns, out.resize(width_));
 }
@@ -157,26 +161,30 @@ void group_by_rule(const SpaceData<D>& space, const Quadrature<D>& quadrature, s
 
 template <int D>
 void for_each_batch(const SpaceData<D>& space, const Adjacency& table, const Quadrature<D>& quadrature,
-                    std::span<const Id> elements, BatchVisitor<D> body) {
-  std::vector<Cell<D>> cells(elements.size());
-  std::vector<std::array<int, 4>> keys(cells.size());
-  ElementBoxes<D> boxes(space);
-  for (std::size_t i = 0; i < cells.size(); ++i) {
-    cells[i] = {elements[i], boxes(elements[i]), table.offsets.empty() ? std::span<const Id>() : table[elements[i]]};
-    const PerAxis<int, D> points = quadrature(cells[i].box);
-    keys[i] = {points.x, points.y, points[axes<D>.back()], static_cast<int>(i)};
-  }
-  if (!std::is_sorted(keys.begin(), keys.end())) {
-    std::sort(keys.begin(), keys.end());
-    const std::vector<Cell<D>> unsorted = cells;
-    for (std::size_t i = 0; i < cells.size(); ++i) cells[i] = unsorted[keys[i].back()];
-  }
-  const auto points_of = [&](std::size_t i) {
-    return per_axis<D>([&](Axis axis) { return keys[i][static_cast<std::size_t>(axis)]; });
+                    std::span<const Id> elements, BatchVisitor<D> body, bool keeps_order) {
+  struct Batch {
+    PerAxis<int, D> points;
+    std::size_t size;
+    std::array<Cell<D>, lanes> cells;
   };
-  for (std::size_t first = 0, last = 0; first < cells.size(); first = last) {
-    while (last < std::min(cells.size(), first + lanes) && points_of(last) == points_of(first)) ++last;
-    body({&cells[first], last - first}, points_of(first));
+  std::vector<Batch> open;  // one for each rule
+  ElementBoxes<D> boxes(space);
+  PointIn<D> lengths{};
+  Batch* batch = nullptr;
+  for (const Id element : elements) {
+    const BoxIn<D> box = boxes(element);
+    if (std::exchange(lengths, lengths_of(box)) != lengths_of(box) || batch == nullptr) {
+      const PerAxis<int, D> points = quadrature(box);
+      if (keeps_order && batch != nullptr && batch->points != points && batch->size > 0)
+        body({batch->cells.data(), std::exchange(batch->size, 0)}, batch->points);
+      const auto found = std::ranges::find(open, points, &Batch::points);
+      batch = found != open.end() ? &*found : &open.emplace_back(Batch{points, 0, {}});
+    }
+    batch->cells[batch->size++] = {element, box, table.or_nothing(element)};
+    if (batch->size == lanes) body({batch->cells.data(), std::exchange(batch->size, 0)}, batch->points);
+  }
+  for (const Batch& rest : open) {
+    if (rest.size > 0) body({rest.cells.data(), rest.size}, rest.points);
   }
 }
 

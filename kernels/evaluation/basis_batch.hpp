@@ -56,11 +56,13 @@ class BasisBatch {
   std::array<Cell<D>, lanes> cells_{};
   std::size_t width_ = 0;
   PerAxis<Packs, D> knots_;
+  std::vector<std::pair<Id, PerAxis<KnotArray, D>>> looked_up_;
   PerAxis<Packs, D> pieces_;
   Packs row_pieces_;
   Packs weights_;
   Packs first_;
   Packs second_;
+  Packs moments_;
 };
 
 /// Slopes along one axis of the polynomial that interpolates values at the nodes of a Gauss rule.
@@ -77,17 +79,43 @@ struct AxisTable {
 /// Sum factorisation: applies one table along each axis. apply_table() moves the fastest axis to the slowest place, so
 /// after all of them x is fastest again.
 template <int D>
-void apply_tables(const PerAxis<AxisTable, D>& tables, const Packs& in, Packs& scratch, Packs& out) {
+void apply_tables(const PerAxis<AxisTable, D>& tables, const double* in, std::array<Packs*, 2> scratch, double* out) {
   std::size_t size = product_over<D>([&](Axis axis) { return tables[axis].terms; });
-  const Packs* from = &in;
-  Packs* to = D == 2 ? &scratch : &out;
-  for (const Axis axis : axes<D>) {
-    const auto [entries, rows, terms] = tables[axis];
+  for (int a = 0; a < D; ++a) {
+    const auto [entries, rows, terms] = tables[axes<D>[a]];
     const std::size_t columns = size / terms;
     size = rows * columns;
-    apply_table(entries, rows, terms, from->data(), columns, to->resize(size));
-    from = std::exchange(to, to == &out ? &scratch : &out);
+    double* const to = a + 1 < D ? scratch[a]->resize(size) : out;
+    apply_table(entries, rows, terms, std::exchange(in, to), columns, to);
   }
+}
+template <int D>
+void apply_tables(const PerAxis<AxisTable, D>& tables, const Packs& in, Packs& scratch, Packs& out) {
+  // A volume's first pass goes through `out`, which must not move afterwards.
+  double* const result =
+      out.resize(product_over<D>([&](Axis axis) { return std::max(tables[axis].rows, tables[axis].terms); }));
+  apply_tables<D>(tables, in.data(), {D == 2 ? &scratch : &out, &scratch}, result);
+  out.resize(product_over<D>([&](Axis axis) { return tables[axis].rows; }));
+}
+
+/// A derivative of a polynomial in Bernstein form, at the nodes.
+template <int D>
+void sample_polynomial(const Packs& polynomial, TensorRule<D> rule, PerAxis<int, D> derivative,
+                       std::array<Packs*, 2> scratch, double* out) {
+  const auto table = [&](Axis axis) {
+    return AxisTable{rule[axis]->bernstein[derivative[axis]].data(), rule[axis]->size(), rule[axis]->bernstein.size()};
+  };
+  apply_tables<D>(per_axis<D>(table), polynomial.data(), scratch, out);
+}
+
+/// The transpose: the sums over the nodes against that derivative of each Bernstein polynomial.
+template <int D>
+void polynomial_moments(const double* values, TensorRule<D> rule, PerAxis<int, D> derivative,
+                        std::array<Packs*, 2> scratch, double* out) {
+  const auto table = [&](Axis axis) {
+    return AxisTable{rule[axis]->transposed[derivative[axis]].data(), rule[axis]->bernstein.size(), rule[axis]->size()};
+  };
+  apply_tables<D>(per_axis<D>(table), values, scratch, out);
 }
 
 /// Makes cells of up to `lanes` elements by looking up their functions.
@@ -133,10 +161,10 @@ template <int D>
 using BatchVisitor = std::type_identity_t<FunctionRef<void(std::span<const Cell<D>>, PerAxis<int, D>)>>;
 
 /// Calls body(cells, points) on runs of up to `lanes` elements that have the same numbers of points. With an empty
-/// table the cells have no functions.
+/// table the cells have no functions. Keeping the order makes short runs, unless they come from group_by_rule().
 template <int D>
 void for_each_batch(const SpaceData<D>& space, const Adjacency& table, const Quadrature<D>& quadrature,
-                    std::span<const Id> elements, BatchVisitor<D> body);
+                    std::span<const Id> elements, BatchVisitor<D> body, bool keeps_order = false);
 
 /// For kernels that see splines through a PointSampler, which on blocks needs none.
 template <int D>

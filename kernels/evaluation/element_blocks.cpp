@@ -1,13 +1,29 @@
 #include "kernels/evaluation/element_blocks.hpp"
 
+#include <cstring>
+
 namespace weft::detail {
+namespace {
+
+/// The B-splines along a run.
+using Line = std::array<double, 2 * lanes + most_block_degree + 2>;
+
+/// The lengths of whole rows are known to the compiler.
+template <class Body>
+void with_length(std::size_t length, const Body& body) {
+  if (length == lanes) return body(std::integral_constant<std::size_t, lanes>());
+  length == lanes / 2 ? body(std::integral_constant<std::size_t, lanes / 2>()) : body(length);
+}
+
+}  // namespace
 
 template <int D>
 void LevelArrays<D>::make_room() {
   for (const BlockLevel<D>& level : grid_.levels)
     starts_.push_back(starts_.back() + level.size() * components_ * block_size<D>);
   require_memory(static_cast<double>(starts_.back()) * sizeof(double), "the levels of a spline");
-  room_.resize(starts_.back());
+  room_.resize(starts_.back() + lanes);
+  std::fill_n(room_.end() - lanes, lanes, 0.0);
   values_ = room_.data();
 }
 
@@ -53,11 +69,22 @@ void ElementBlocks<D>::place(std::span<const Cell<D>> cells) {
   count_ = cells.size();
   widths_ = raised(space_.degree, 1);
   for (const Axis axis : axes<D>) matrices_[axis].resize(widths_[axis] * (widths_[axis] + 1));
-  for (std::size_t lane = 0; lane < lanes; ++lane) place_lane(lane, cells[std::min(lane, count_ - 1)]);
+  const std::array<Cell<D>, lanes> all = padded(cells);
+  run_count_ = 0;
+  for (std::size_t lane = 0; lane < lanes;) lane += start_run(lane, all);
 }
 
 template <int D>
-void ElementBlocks<D>::place_lane(std::size_t lane, const Cell<D>& cell) {
+void ElementBlocks<D>::load_matrix(Axis axis, std::size_t lane, const double* entries) {
+  double* const matrix = matrices_[axis].data() + lane;
+  const int size = (space_.degree[axis] + 1) * (space_.degree[axis] + 2);
+  for (int k = 0; k < size; ++k) matrix[k * lanes] = entries[k];
+}
+
+/// Returns its length.
+template <int D>
+std::size_t ElementBlocks<D>::start_run(std::size_t lane, std::span<const Cell<D>, lanes> cells) {
+  const Cell<D>& cell = cells[lane];
   const auto found = walk_(cell.element);
   int level = found.level;
   Place<D> place = found.cell;
@@ -74,52 +101,69 @@ void ElementBlocks<D>::place_lane(std::size_t lane, const Cell<D>& cell) {
     block_key_ = key;
     block_ = blocks.keys.find(key.second);
   }
-  Window& window = windows_[lane];
-  window.level = level;
-  window.around = blocks.around[block_].data();
-  window.is_in_one_block = true;
+  Run& run = runs_[run_count_++] = {lane, 1, static_cast<std::size_t>(level), blocks.around[block_].data(), {}, {}};
+  PerAxis<const double*, D> entries;
   for (const Axis axis : axes<D>) {
     const int degree = space_.degree[axis];
     const int at = static_cast<int>(last[axis] & (block_side<D> - 1));
     const int extra = is_merged && axis == blocks.along ? 1 : 0;
     widths_[axis] = std::max(widths_[axis], degree + 1 + extra);
-    window.is_in_one_block = window.is_in_one_block && at >= degree && at + extra < block_side<D>;
-    // A column too many is zero, and gets the last place again.
-    for (int j = 0; j <= degree + 1; ++j) {
-      const int own = at + std::min(j - degree, extra);
-      window.neighbours[axis][j] = static_cast<std::uint8_t>(((own >> block_bits<D>)+1) * neighbour_strides[axis]);
-      window.places[axis][j] = static_cast<std::uint16_t>((own & (block_side<D> - 1)) * block_stride<D>(axis));
+    run.first[axis] = at - degree;
+    run.last[axis] = at + extra;
+    entries[axis] = (extra > 0 ? blocks.merged_bernstein
+                               : blocks.bernstein[axis])[blocks.row_of[block_][axis] * block_side<D> + at];
+    if (entries[axis][0] == cell.box[axis].lo && entries[axis][1] == cell.box[axis].hi) continue;
+    std::array<double, (most_block_degree + 1) * (most_block_degree + 2)> of_part;
+    const std::vector<double> knots = blocks.knots[axis].run(last[axis] - degree, 2 * degree + 3);
+    (extra > 0 ? merged_bernstein_matrix : bernstein_matrix)(degree, &knots[degree], cell.box[axis], of_part.data());
+    load_matrix(axis, lane, of_part.data());
+    entries[axis] = loaded_[axis][lane] = nullptr;
+  }
+  const bool may_go_on =
+      on_all_axes<D>([&](Axis axis) { return entries[axis] != nullptr; }) && !(is_merged && blocks.along == Axis::x);
+  const auto follows = [&](const Cell<D>& next) {
+    const Index x = found.cell.x + static_cast<Index>(run.length);
+    const int bit = bit_of(found.cell) + static_cast<int>(run.length);
+    if (next.element != cell.element + run.length ||
+        (grid_.levels.size() > 1 && (x % tile_side<D> == 0 || has(under_mixed_, bit) != is_merged)))
+      return false;
+    // The rows of the table are in order, so the next block's follows if that block exists.
+    if (run.last.x + 1 == block_side<D> && run.around[neighbour_count<D> / 2 + 1] == no_id) return false;
+    const double* const entry = entries.x + blocks.bernstein.x.width;
+    BoxIn<D> box = cell.box;
+    box.x = {entry[0], entry[1]};
+    return next.box == box;
+  };
+  for (;; ++run.length, ++run.last.x, entries.x += blocks.bernstein.x.width) {
+    const std::size_t own = lane + run.length - 1;
+    for (const Axis axis : axes<D>) {
+      if (entries[axis] != nullptr && std::exchange(loaded_[axis][own], entries[axis]) != entries[axis])
+        load_matrix(axis, own, entries[axis] + 2);
     }
-    const double* entry = (extra > 0 ? blocks.merged_bernstein
-                                     : blocks.bernstein[axis])[blocks.row_of[block_][axis] * block_side<D> + at];
-    std::array<double, 2 + (most_block_degree + 1) * (most_block_degree + 2)> of_part;
-    const bool is_whole = entry[0] == cell.box[axis].lo && entry[1] == cell.box[axis].hi;
-    if (std::exchange(loaded_[axis][lane], is_whole ? entry : nullptr) == entry && is_whole) continue;
-    if (!is_whole) {
-      const std::vector<double> knots = blocks.knots[axis].run(last[axis] - degree, 2 * degree + 3);
-      (extra > 0 ? merged_bernstein_matrix : bernstein_matrix)(degree, &knots[degree], cell.box[axis], &of_part[2]);
-      entry = of_part.data();
-    }
-    double* const matrix = matrices_[axis].data() + lane;
-    for (int k = 0; k < (degree + 1) * (degree + 2); ++k) matrix[k * lanes] = entry[2 + k];
+    if (!may_go_on || own + 1 == lanes || !follows(cells[own + 1])) return run.length;
   }
 }
 
+/// Calls visit(numbers, at, count) on the parts of each line along x of the run's B-splines, which lie in up to three
+/// blocks, and then visit(null, 0, 0). A line too many gets the last one again, since its column is zero.
 template <int D>
 template <class Visit>
-void ElementBlocks<D>::for_each_entry(std::size_t lane, const LevelArrays<D>& arrays, std::size_t component,
-                                      const Visit& visit) const {
-  const Window& window = windows_[lane];
-  const BlockArray<D, double> array = arrays[window.level];
-  double* const own = array(window.around[neighbour_count<D> / 2], component);
-  constexpr Axis last = axes<D>.back();
-  for (int z = 0; z < (D == 2 ? 1 : widths_[last]); ++z) {
+void ElementBlocks<D>::for_each_line(const Run& run, const LevelArrays<D>& arrays, std::size_t component,
+                                     const Visit& visit) const {
+  constexpr int side = block_side<D>;
+  constexpr Axis top = axes<D>.back();
+  const BlockArray<D, double> array = arrays[run.level];
+  for (int z = 0; z < (D == 2 ? 1 : widths_[top]); ++z) {
+    const int layer = D == 2 ? 0 : std::min(run.first[top] + z, run.last[top]);
     for (int y = 0; y < widths_.y; ++y) {
-      const int line = window.places.y[y] + (D == 2 ? 0 : window.places[last][z]);
-      const Id* const around = window.around + window.neighbours.y[y] + (D == 2 ? 0 : window.neighbours[last][z]);
-      for (int x = 0; x < widths_.x; ++x)
-        visit((window.is_in_one_block ? own
-                                      : array(around[window.neighbours.x[x]], component))[line + window.places.x[x]]);
+      const int row = std::min(run.first.y + y, run.last.y);
+      const Id* const around =
+          run.around + neighbour_count<D> / 2 + 3 * (row >> block_bits<D>)+9 * (layer >> block_bits<D>);
+      const int line = ((layer & (side - 1)) * side + (row & (side - 1))) * side;
+      for (int x = run.first.x; x <= run.last.x; x = (x | (side - 1)) + 1)
+        visit(array(around[x >> block_bits<D>], component) + line + (x & (side - 1)), x - run.first.x,
+              std::min(run.last.x, x | (side - 1)) + 1 - x);
+      visit(nullptr, 0, 0);
     }
   }
 }
@@ -146,9 +190,20 @@ void ElementBlocks<D>::apply_matrices(bool is_transposed, const Packs& in, Packs
 template <int D>
 void ElementBlocks<D>::polynomial(const LevelArrays<D>& spline, std::size_t component, Packs& out) {
   values_.resize(product_of(widths_));
-  for (std::size_t lane = 0; lane < lanes; ++lane) {
-    double* next = values_.data() + lane;
-    for_each_entry(lane, spline, component, [&](double value) { *std::exchange(next, next + lanes) = value; });
+  for (const Run& run : std::span(runs_).first(run_count_)) {
+    Line line{};
+    double* next = values_.data() + run.first_lane;
+    for_each_line(run, spline, component, [&](const double* numbers, int at, int count) {
+      // The arrays have room for this at their end, and what is too much meets a column of zeros at most.
+      for (std::size_t k = 0; k < static_cast<std::size_t>(count); k += lanes)
+        std::memcpy(&line[at + k], numbers + k, lanes * sizeof(double));
+      if (numbers != nullptr) return;
+      with_length(run.length, [&](auto length) {
+        for (int x = 0; x < widths_.x; ++x, next += lanes) {
+          for (std::size_t k = 0; k < length; ++k) next[k] = line[x + k];
+        }
+      });
+    });
   }
   apply_matrices(false, values_, out);
 }
@@ -156,9 +211,17 @@ void ElementBlocks<D>::polynomial(const LevelArrays<D>& spline, std::size_t comp
 template <int D>
 void ElementBlocks<D>::add_moments(const Packs& moments, std::size_t component, LevelArrays<D>& sums) {
   apply_matrices(true, moments, values_);
-  for (std::size_t lane = 0; lane < count_; ++lane) {
-    const double* next = values_.data() + lane;
-    for_each_entry(lane, sums, component, [&](double& sum) { sum += *std::exchange(next, next + lanes); });
+  for (const Run& run : std::span(runs_).first(run_count_)) {
+    if (run.first_lane >= count_) return;
+    const double* next = values_.data() + run.first_lane;
+    for_each_line(run, sums, component, [&](double* numbers, int at, int count) {
+      if (numbers == nullptr) next += widths_.x * lanes;
+      for (int x = 0; x < widths_.x && count > 0; ++x) {
+        const double* const own = next + x * lanes;
+        const int end = std::min(at + count, x + static_cast<int>(run.length));
+        for (int k = std::max(at, x); k < end; ++k) numbers[k - at] += own[k - x];
+      }
+    });
   }
 }
 
@@ -187,18 +250,18 @@ void integrate_on_blocks(const SpaceData<D>& space, std::size_t components, cons
   for (const std::vector<Task>& tasks : colours) {
     parallel_runs(tasks.size(), [&](std::size_t begin, std::size_t end) {
       const MomentKernel<D> kernel = make_kernel();
-      ElementBlocks<D> blocks(space);
+      MomentSink<D> sink{ElementBlocks<D>(space), sums};
       std::vector<Id> elements;
-      const auto sink = [&](std::span<const Cell<D>> cells, std::size_t component, const Packs& moments) {
-        if (component == 0) blocks.place(cells);
-        blocks.add_moments(moments, component, sums);
-      };
       for (const Task& task : std::span(tasks).subspan(begin, end - begin)) {
         elements.clear();
         for (Id tile = task.first_tile; tile < task.last_tile; ++tile) {
-          for_each_bit(hierarchy.cells(task.level).row(tile)[Hierarchy<D>::leaves], [&](int bit) {
-            elements.push_back(hierarchy.element_id({task.level, tile, bit}));
-          });
+          const Bits leaves = hierarchy.cells(task.level).row(tile)[Hierarchy<D>::leaves];
+          if (hierarchy.is_tensor()) {
+            for_each_bit(leaves, [&](int bit) { elements.push_back(hierarchy.element_id({0, tile, bit})); });
+          } else if (leaves != 0) {
+            const Id first = hierarchy.element_id({task.level, tile, std::countr_zero(leaves)});
+            for (int k = 0; k < bit_count(leaves); ++k) elements.push_back(first + k);
+          }
         }
         for_each_batch(space, {}, quadrature, elements,
                        [&](std::span<const Cell<D>> cells, PerAxis<int, D> points) { kernel(cells, points, sink); });

@@ -56,29 +56,32 @@ class ElementBlocks {
   void add_moments(const Packs& moments, std::size_t component, LevelArrays<D>& sums);
 
  private:
-  /// The B-splines on a cell, which lie about one block.
-  struct Window {
+  /// Some lanes whose cells follow each other along x, with their B-splines, which lie about one block.
+  struct Run {
+    std::size_t first_lane;
+    std::size_t length;
     std::size_t level;
     const Id* around;
-    /// For each of them along each axis, its step among the blocks around, and its place in that block.
-    PerAxis<std::array<std::uint8_t, most_block_degree + 2>, D> neighbours;
-    PerAxis<std::array<std::uint16_t, most_block_degree + 2>, D> places;
-    bool is_in_one_block;
+    /// In that block, of the first B-spline on the first cell, and of the last one.
+    PerAxis<int, D> first;
+    PerAxis<int, D> last;
   };
 
-  void place_lane(std::size_t lane, const Cell<D>& cell);
+  std::size_t start_run(std::size_t lane, std::span<const Cell<D>, lanes> cells);
+  void load_matrix(Axis axis, std::size_t lane, const double* entries);
   template <class Visit>
-  void for_each_entry(std::size_t lane, const LevelArrays<D>& arrays, std::size_t component, const Visit& visit) const;
+  void for_each_line(const Run& run, const LevelArrays<D>& arrays, std::size_t component, const Visit& visit) const;
   void apply_matrices(bool is_transposed, const Packs& in, Packs& out);
 
   const SpaceData<D>& space_;
   const BlockGrid<D>& grid_;
   ElementWalk<D> walk_;
   std::size_t count_ = 0;
-  std::array<Window, lanes> windows_;
+  std::size_t run_count_ = 0;
+  std::array<Run, lanes> runs_;
   PerAxis<int, D> widths_;
   PerAxis<Packs, D> matrices_;
-  PerAxis<std::array<const double*, lanes>, D> loaded_{};  // the table entries that those have
+  PerAxis<std::array<const double*, lanes>, D> loaded_{};  // the table entries that those have, if any
   // The last that were looked up.
   std::pair<int, Place<D>> tile_{-1, {}};
   Bits under_mixed_ = 0;
@@ -88,18 +91,24 @@ class ElementBlocks {
   Packs scratch_;
 };
 
-/// Takes the moments of some cells against their own Bernstein polynomials, for each component in turn.
+/// Takes the moments of some cells against their own Bernstein polynomials, for each component.
 template <int D>
-using MomentSink = FunctionRef<void(std::span<const Cell<D>>, std::size_t, const Packs&)>;
+struct MomentSink {
+  /// To be placed on those cells.
+  ElementBlocks<D> blocks;
+  LevelArrays<D>& sums;
+
+  void add(std::span<const Packs> moments) {
+    for (std::size_t c = 0; c < moments.size(); ++c) blocks.add_moments(moments[c], c, sums);
+  }
+};
 /// Gives a batch's moments, or those of boxes in its elements, to the sink.
 template <int D>
-using MomentKernel = std::function<void(std::span<const Cell<D>>, PerAxis<int, D>, MomentSink<D>)>;
+using MomentKernel = std::function<void(std::span<const Cell<D>>, PerAxis<int, D>, MomentSink<D>&)>;
 
-/// Whether a space has blocks, and so many elements that integrate_on_blocks() keeps all threads at work.
+/// With fewer elements, integrate_on_blocks() leaves threads idle.
 template <int D>
-bool is_worth_blocks(const SpaceData<D>& space) {
-  return space.has_blocks() && space.element_count() >= (D == 2 ? 4096 : 16384);
-}
+inline constexpr std::size_t elements_worth_blocks = D == 2 ? 4096 : 16384;
 
 /// out[function][component]: the integrals against the functions, from those against the Bernstein polynomials of all
 /// elements. Each task gets a kernel of its own.

@@ -99,7 +99,7 @@ BasisValues basis_values(const BasicSpace<D>& space, const std::vector<PointIn<D
         continue;
       }
       const Id element = locate(data, clamp_to_domain(points[i], data.domain), cursors.x);
-      data.tables().functions.covering(data.element(element), cursors.y, [&](Id) { ++result.offsets[i]; });
+      data.mesh().functions.covering(data.element(element), cursors.y, [&](Id) { ++result.offsets[i]; });
     }
   });
   result.functions = large_vector<Id>(exclusive_scan<std::size_t>(result.offsets));

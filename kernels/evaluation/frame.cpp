@@ -3,10 +3,9 @@
 #include <weft/detail/message.hpp>
 #include <weft/error.hpp>
 
-#include <cstring>
-
 #include "engine/queries.hpp"
 #include "kernels/evaluation/patch_field.hpp"
+#include "kernels/evaluation/point_simd.hpp"
 #include "kernels/evaluation/sampling.hpp"
 
 namespace weft::detail {
@@ -14,57 +13,68 @@ namespace weft::detail {
 template <int D>
 void Frame<D>::place(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule) {
   const std::size_t points = size_of(rule);
-  if (rule != std::exchange(rule_, rule)) {
+  const bool is_new_rule = rule != std::exchange(rule_, rule);
+  if (is_new_rule) {
     for (Packs* packs : {&weights_, &stretch_, &measure_}) packs->resize(points);
     for (const Axis axis : axes<D>) {
       position_[axis].resize(points);
-      for (const Axis component : axes<D>) std::fill_n(tangents_[axis][component].resize(points), points * lanes, 0.0);
+      for (const Axis component : axes<D>) fill_packs(0, points, tangents_[axis][component].resize(points));
     }
     double* weight = weights_.data();
     for_each_place(counts_of(rule), [&](auto node) { weight = std::fill_n(weight, lanes, weight_at(rule, node)); });
   }
 
-  double* const stretch = stretch_.data();
+  keeps_shape_ = mapping_ == nullptr && !is_new_rule;
   if (mapping_ == nullptr) {
-    apply_identity(cells, rule);
-    scale_columns(tangents_.x.x.data(), 1, tangents_.y.y.data(), points, stretch);
-    if constexpr (D == 3) scale_columns(stretch, 1, tangents_.z.z.data(), points, stretch);
+    for (const Axis axis : axes<D>) apply_identity(cells, axis, is_new_rule);
+    if (keeps_shape_) return;
+    Pack volumes;
+    for (std::size_t lane = 0; lane < lanes; ++lane) volumes[lane] = area(cells[lane].box);
+    spread_packs({1, 1, points}, volumes.data(), stretch_.data());
   } else {
     find_map_basis(cells, rule);
     apply_map(rule);
-    for (std::size_t i = 0; i < points * lanes; ++i) stretch[i] = std::abs(determinant_of(tangents(i)));
+    absolute_determinants(D, tangent_arrays(), points, stretch_.data());
   }
-  scale_columns(stretch, 1, weights_.data(), points, measure_.data());
+  scale_columns(stretch_.data(), 1, weights_.data(), points, measure_.data());
+}
+
+/// Successive batches are mostly neighbouring rows of equal cells, so little has to be written.
+template <int D>
+void Frame<D>::apply_identity(std::span<const Cell<D>, lanes> cells, Axis axis, bool is_new_rule) {
+  Pack& lo = lower_ends_[axis];
+  Pack& hi = upper_ends_[axis];
+  Pack lengths;
+  bool has_moved = is_new_rule;
+  bool is_resized = is_new_rule;
+  for (std::size_t lane = 0; lane < lanes; ++lane) {
+    const Interval range = cells[lane].box[axis];
+    lengths[lane] = range.length();
+    has_moved |= range.lo != lo[lane] || range.hi != hi[lane];
+    is_resized |= lengths[lane] != hi[lane] - lo[lane];
+    lo[lane] = range.lo;
+    hi[lane] = range.hi;
+  }
+  if (!has_moved) return;
+  const PerAxis<std::size_t, D> counts = counts_of(rule_);
+  double* at = input_.resize(counts[axis]);
+  for (const double node : rule_[axis]->nodes) {
+    // Exactly at the end: data may not exist beyond the edge.
+    for (std::size_t lane = 0; lane < lanes; ++lane) *at++ = node == 1 ? hi[lane] : lo[lane] + node * lengths[lane];
+  }
+  const std::size_t inner = strides_of(counts)[axis];
+  spread_packs({product_of(counts) / (inner * counts[axis]), counts[axis], inner}, input_.data(),
+               position_[axis].data());
+  if (!is_resized) return;
+  keeps_shape_ = false;
+  spread_packs({1, 1, product_of(counts)}, lengths.data(), tangents_[axis][axis].data());
 }
 
 template <int D>
-void Frame<D>::apply_identity(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule) {
-  for (const Axis axis : axes<D>) {
-    std::array<double, lanes> lo;
-    std::array<double, lanes> hi;
-    std::array<double, lanes> length;
-    for (std::size_t lane = 0; lane < lanes; ++lane) {
-      lo[lane] = cells[lane].box[axis].lo;
-      hi[lane] = cells[lane].box[axis].hi;
-      length[lane] = cells[lane].box[axis].length();
-    }
-    // One pack for each node on this axis, which is then repeated.
-    using Pack = std::array<double, lanes>;
-    const PerAxis<std::size_t, D> counts = counts_of(rule);
-    const std::size_t inner = strides_of(counts)[axis];
-    for (std::size_t j = 0; j < counts[axis]; ++j) {
-      const double node = rule[axis]->nodes[j];
-      Pack at;
-      for (std::size_t lane = 0; lane < lanes; ++lane) at[lane] = lo[lane] + node * length[lane];
-      if (node == 1) at = hi;  // exactly: data may not exist beyond the edge
-      for (std::size_t first = j * inner; first < product_of(counts); first += inner * counts[axis]) {
-        for (std::size_t point = first; point < first + inner; ++point) {
-          std::memcpy(position_[axis].pack(point), at.data(), sizeof(Pack));
-          std::memcpy(tangents_[axis][axis].pack(point), length.data(), sizeof(Pack));
-        }
-      }
-    }
-  }
+std::array<const double*, 9> Frame<D>::tangent_arrays() const {
+  std::array<const double*, 9> arrays{};
+  for (int k = 0; k < D * D; ++k) arrays[k] = tangents_[axes<D>[k / D]][axes<D>[k % D]].data();
+  return arrays;
 }
 
 /// The map is evaluated on its own elements: its Bernstein form on a tiny cell would lose the digits of its slopes.
@@ -106,7 +116,7 @@ void Frame<D>::apply_map(TensorRule<D> rule) {
   if (rational) {
     map_component(mapping_->spline.dimension(), rule, denominator_,
                   per_axis<D>([&](Axis axis) { return &denominator_slopes_[axis]; }));
-    for (double& value : denominator_) value = 1 / value;
+    reciprocals(denominator_.data(), size_of(rule), denominator_.data());
   }
   for (const Axis component : axes<D>) {
     map_coordinate(static_cast<std::size_t>(component), rule, position_[component],
@@ -123,11 +133,8 @@ void Frame<D>::map_coordinate(std::size_t component, TensorRule<D> rule, Packs& 
   double* const value = position.data();
   const double* const inverse = denominator_.data();
   scale_columns(value, 1, inverse, size() / lanes, value);
-  for (const Axis axis : axes<D>) {
-    double* const slope = slopes[axis]->data();
-    const double* const weight_slope = denominator_slopes_[axis].data();
-    for (std::size_t i = 0; i < size(); ++i) slope[i] = (slope[i] - value[i] * weight_slope[i]) * inverse[i];
-  }
+  for (const Axis axis : axes<D>)
+    quotient_slopes(value, denominator_slopes_[axis].data(), inverse, size() / lanes, slopes[axis]->data());
 }
 
 template <int D>

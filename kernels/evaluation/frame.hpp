@@ -22,6 +22,8 @@ class Frame {
 
   void place(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule);
 
+  /// Whether the last place() changed only the positions.
+  bool keeps_shape() const { return keeps_shape_; }
   /// In doubles.
   std::size_t size() const { return measure_.size(); }
   const PerAxis<Packs, D>& position() const { return position_; }
@@ -30,6 +32,7 @@ class Frame {
   PointIn<D> tangent(Axis axis, std::size_t i) const { return vector_at(tangents_[axis], i); }
   /// [axis][component].
   const PerAxis<PerAxis<Packs, D>, D>& tangents() const { return tangents_; }
+  std::array<const double*, 9> tangent_arrays() const;
   /// The z of a surface in space.
   const Packs& height() const { return height_; }
   /// The position and the tangents in space.
@@ -71,7 +74,9 @@ class Frame {
   }
 
  private:
-  void apply_identity(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule);
+  using Pack = std::array<double, lanes>;
+
+  void apply_identity(std::span<const Cell<D>, lanes> cells, Axis axis, bool is_new_rule);
   void find_map_basis(std::span<const Cell<D>, lanes> cells, TensorRule<D> rule);
   void apply_map(TensorRule<D> rule);
   void map_coordinate(std::size_t component, TensorRule<D> rule, Packs& position, const PerAxis<Packs*, D>& slopes);
@@ -80,6 +85,9 @@ class Frame {
 
   const Mapping<D>* mapping_;
   TensorRule<D> rule_;
+  bool keeps_shape_ = false;
+  PerAxis<Pack, D> lower_ends_{};
+  PerAxis<Pack, D> upper_ends_{};
   PerAxis<Packs, D> position_;
   PerAxis<PerAxis<Packs, D>, D> tangents_;
   // Of a surface in space.

@@ -71,6 +71,28 @@ int true_degree(const Mapping<D>& mapping, Axis axis) {
   return degree;
 }
 
+/// An affine map has the images of the Greville points for its control points.
+template <int D>
+bool has_affine_points(const Mapping<D>& mapping) {
+  const BasicSpace<D>& space = mapping.spline.space();
+  const Column& rows = Access::coefficients(mapping.spline);
+  const PointIn<D> middle = centre(space.domain());
+  const Jet<D> jet = jets_at(&mapping, {middle}, 1)[0];
+  const auto weight = [&](Id id) { return mapping.spline.is_rational() ? rows[id].back() : 1; };
+  for (Id id = 0; id < space.function_count(); ++id) {
+    const volume::Point own = spatial_point(rows[id].data(), mapping.spline.dimension());
+    const PointIn<D> at = space.greville(id);
+    const auto fits = [&](Axis k) {
+      const double offset = sum_over<D>([&](Axis axis) { return jet.tangents[axis][k] * (at[axis] - middle[axis]); });
+      const double size =
+          sum_over<D>([&](Axis axis) { return std::abs(jet.tangents[axis][k]) * space.domain()[axis].length(); });
+      return std::abs(own[k] / weight(id) - jet.position[k] - offset) <= 2e-15 * (size + std::abs(jet.position[k]));
+    };
+    if (weight(id) != weight(0) || !on_all_axes<3>(fits)) return false;
+  }
+  return true;
+}
+
 }  // namespace
 
 template <int D>
@@ -84,6 +106,7 @@ template <int D>
 void measure_smoothness(Mapping<D>& mapping) {
   const SpaceData<D>& space = data_of(mapping.spline.space());
   mapping.degree = per_axis<D>([&](Axis axis) { return true_degree(mapping, axis); });
+  mapping.is_affine = has_affine_points(mapping);
   mapping.jacobian_reach = least_reach(space, [&](const std::vector<PointIn<D>>& points) {
     std::vector<double> values;
     for (const Jet<D>& jet : jets_at(&mapping, points, 1))

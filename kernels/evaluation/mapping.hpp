@@ -37,6 +37,8 @@ struct Mapping {
   Extent<D> extent{};
   /// Its width over that of the domain that it is a patch of. Data are sampled that much less often across it.
   double share = 1;
+  /// To rounding.
+  bool is_affine = false;
   /// The least that holds it.
   DegreeIn<D> degree;
   /// In the parameters, as in Quadrature: of the inverse of the Jacobian, and of that of the NURBS weight.
@@ -44,7 +46,7 @@ struct Mapping {
   PointIn<D> weight_reach;
 };
 
-/// Sets the degree and the reaches.
+/// Sets the degree and the reaches, and whether it is affine.
 template <int D>
 void measure_smoothness(Mapping<D>& mapping);
 

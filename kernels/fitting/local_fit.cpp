@@ -218,8 +218,8 @@ class LocalFit {
 Spline fit_locally(const Space& space, const Cloud& cloud, const std::optional<Spline>& earlier, LeftOut left_out) {
   const SpaceData<2>& data = data_of(space);
   Buffer<double> coefficients(space.function_count());
-  const MeshTables<2>* const before = earlier ? &data_of(earlier->space()).tables() : nullptr;
-  data.make_rows();
+  const MeshTables<2>* const before = earlier ? &data_of(earlier->space()).mesh() : nullptr;
+  data.functions();
   Buffer<Id> fresh = parallel_collect<Id>(coefficients.size(), 4 * heavy_grain, [&](auto begin, auto end, auto& out) {
     Cursor cursor;
     for (auto id = static_cast<Id>(begin); id < end; ++id) {

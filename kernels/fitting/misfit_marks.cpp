@@ -110,7 +110,7 @@ class ShapeTest {
 /// Ties go by position, in single precision, so that the choice does not depend on the origin or on numbering.
 Id central_function(const Space& space, const Box& box, Cursor& cursor) {
   std::pair<std::array<float, 3>, Id> nearest{{std::numeric_limits<float>::infinity()}, no_id};
-  data_of(space).tables().functions.covering(box, cursor, [&](Id id) {
+  data_of(space).mesh().functions.covering(box, cursor, [&](Id id) {
     const Point greville = space.greville(id);
     const auto offset = [&](Axis axis) {
       return static_cast<float>(std::round(1024 * (greville[axis] - box[axis].middle()) / box[axis].length()));

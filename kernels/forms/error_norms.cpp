@@ -85,8 +85,8 @@ class ErrorKernel {
   void subtract(const forms::Given* exact, Derivative part, double shift, Packs& out) {
     const double* const own = values_of(sampler_, comparison_.solution, part);
     const double* const wanted = exact != nullptr ? values_of(sampler_, *exact, {}) : nullptr;
-    double* __restrict const errors = out.resize(sampler_.packs());
-    for (std::size_t i = 0; i < sampler_.count; ++i) errors[i] = (wanted != nullptr ? wanted[i] : 0) - own[i] - shift;
+    add_scaled(-1, own, wanted, sampler_.packs(), out.resize(sampler_.packs()));
+    for (double& value : std::span(out.data(), shift != 0 ? out.size() : 0)) value -= shift;
   }
   void find_values(int c, Packs& out) {
     subtract(comparison_.values.empty() ? nullptr : &comparison_.values[c], {c, 0}, comparison_.shifts[c], out);
@@ -131,7 +131,7 @@ class ErrorKernel {
   void add(std::span<const Cell<D>> cells, PerAxis<int, D> points, bool is_rough) {
     const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, degree());
     sampler_.place(cells, rule);
-    for (Packs& density : densities_) std::fill_n(density.resize(sampler_.packs()), sampler_.count, 0.0);
+    for (Packs& density : densities_) fill_packs(0, sampler_.packs(), density.resize(sampler_.packs()));
     for (int c = 0; c < comparison_.form.components(); ++c) {
       find_errors(cells, rule, c, is_rough);
       for (int k = 0; k <= sampler_.directions; ++k)

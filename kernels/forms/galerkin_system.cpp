@@ -133,7 +133,7 @@ bool GalerkinSystem<D>::prepare_free() {
   // A form shows some traits only once it is integrated, so this is asked twice.
   const auto is_unsuited = [&] {
     const std::string obstacle = obstacle_to_free_cycle(layout_, form_);
-    if (is_forced && !obstacle.empty()) fail<InputError>("multigrid needs a stored operator here, since ", obstacle);
+    if (is_forced && !obstacle.empty()) throw InputError(obstacle);
     return !is_forced && (!obstacle.empty() || form_.traits().may_lack_coercivity());
   };
   if (is_unsuited()) return false;
@@ -141,17 +141,9 @@ bool GalerkinSystem<D>::prepare_free() {
   const double stored_bytes = 30.0 * static_cast<double>(layout_.size()) * layout_.components() *
                               product_over<D>([&](Axis axis) { return 2 * layout_.spaces()[0].degree[axis] + 1; });
   const bool has_choice = !is_forced && (stored_bytes < 1e9 || stored_bytes < available_memory());
-  // Terms that vary are integrated in every product. Below degree 4 in a volume, one assembly costs less than those.
-  const auto varies = [&](const PatchTerm<D>& term) {
-    return !term.side && !term.summand.is_load && (!term.is_constant || layout_.mappings()[0] != nullptr);
-  };
-  constexpr Id many_functions = 100;
-  if (has_choice && layout_.spaces()[0].local_dimension() < many_functions &&
-      std::ranges::any_of(form_.terms(0), varies))
-    return false;
   Stopwatch watch;
   FreeSystem system{};
-  for (std::size_t patch = 0; patch < layout_.spaces().size(); ++patch) layout_.spaces()[patch].blocks();
+  parallel_chunks(layout_.spaces().size(), [&](std::size_t patch) { layout_.spaces()[patch].blocks(); });
   system.seconds.analyze = watch.lap();
   const auto matrix = std::make_shared<AppliedForm<D>>(layout_, form_);
   system.load = matrix->load();
@@ -167,7 +159,7 @@ bool GalerkinSystem<D>::prepare_free() {
   for (const Constraint& constraint : constraints_) {
     if (constraint.is_free) matrix->add_spring(constraint.unknown, cycle->spring_stiffness());
   }
-  system.diagonal = cycle->diagonal();
+
   system.kind = kind_for(form_.kind());
   system.matrix = matrix;
   system.cycle = cycle;
@@ -180,15 +172,15 @@ bool GalerkinSystem<D>::prepare_free() {
 }
 
 template <int D>
-PreparedSystem::Result GalerkinSystem<D>::solve_linear(std::span<const double> load, std::span<const double> guess,
+PreparedSystem::Result GalerkinSystem<D>::solve_linear(std::span<const double> load, Buffer<double> guess,
                                                        std::optional<double> goal) {
   try {
-    return system_.value().solve(load, guess, goal);
+    return system_.value().solve(load, std::move(guess), goal);
   } catch (const SolverError&) {
     if (!std::exchange(may_turn_to_stored_, false)) throw;
   }
   prepare_stored();
-  return system_.value().solve(load, guess, goal);
+  return system_.value().solve(load, {}, goal);
 }
 
 template <int D>
@@ -275,7 +267,7 @@ PreparedSystem::Result GalerkinSystem<D>::solve(Buffer<double> load, Buffer<doub
     add_multiple(load, -multipliers_[k], own.masses);
     if (!guess.empty()) add_where(guess, own.masses, -guess[own.unknown]);
   }
-  PreparedSystem::Result result = solve_linear(load, guess, goal);
+  PreparedSystem::Result result = solve_linear(load, std::move(guess), goal);
   const auto size = static_cast<Eigen::Index>(open.size());
   Eigen::MatrixXd responses(size, size);
   Eigen::VectorXd misfits(size);

@@ -49,7 +49,7 @@ class GalerkinSystem {
   void add_constraint(int component, bool is_free);
   bool prepare_free();
   void prepare_stored();
-  PreparedSystem::Result solve_linear(std::span<const double> load, std::span<const double> guess = {},
+  PreparedSystem::Result solve_linear(std::span<const double> load, Buffer<double> guess = {},
                                       std::optional<double> goal = {});
   MatrixKind kind_for(MatrixKind kind) const;
   AssembledRows assemble(std::size_t first, std::size_t last) const;

@@ -4,7 +4,7 @@
 
 #include <weft/threads.hpp>
 
-#include "kernels/algebra/bicgstab.hpp"
+#include "kernels/algebra/krylov.hpp"
 #include "kernels/forms/whole_blocks.hpp"
 #include "kernels/multilevel/dissection.hpp"
 
@@ -70,7 +70,10 @@ PreparedSystem::PreparedSystem(const SolveOptions& options)
 PreparedSystem::PreparedSystem(FreeSystem system, const SolveOptions& options) : PreparedSystem(options) {
   seconds_ = system.seconds;
   kind_ = system.kind;
-  diagonal_ = std::move(system.diagonal);
+  free_cycle_ = system.cycle.get();
+  const Buffer<double> diagonal = free_cycle_->diagonal();
+  size_ = diagonal.size();
+  has_contrast_ = has_high_contrast(diagonal);
   load_ = std::move(system.load);
   operator_kind_ = OperatorKind::free;
   map_ = std::move(system.matrix);
@@ -82,9 +85,7 @@ void PreparedSystem::choose_krylov_method() {
   const auto watcher = [this](int iterations, double residual) {
     if (progress_ != nullptr) (*progress_)({operator_kind_, iterations, residual});
   };
-  iterative_ = kind_ == MatrixKind::general
-                   ? std::make_unique<BiCgStab>(*map_, *cycle_, max_iterations_, watcher)
-                   : std::make_unique<ConjugateGradients>(*map_, *cycle_, max_iterations_, watcher);
+  iterative_ = make_krylov_method({*map_, map_->close_map(), *cycle_, kind_}, max_iterations_, watcher);
 }
 
 template <int D>
@@ -93,6 +94,8 @@ PreparedSystem::PreparedSystem(const Layout<D>& layout, Assembly assembly, const
   if (options.solver == Solver::cholmod) prepare_direct(layout, assembly);
   if (options.solver == Solver::multigrid) prepare_multigrid(layout, assembly);
   if (options.solver == Solver::petsc) prepare_ranks(layout, assembly);
+  size_ = diagonal_.size();
+  has_contrast_ = has_high_contrast(diagonal_);
   seconds_.factorize = watch_.lap();
 }
 
@@ -162,28 +165,30 @@ void PreparedSystem::prepare_ranks(const Layout<D>& layout, Assembly assembly) {
                                        max_iterations_);
 }
 
-PreparedSystem::Result PreparedSystem::iterate_from(std::span<const double> load, std::span<const double> guess,
+PreparedSystem::Result PreparedSystem::iterate_from(std::span<const double> load, Buffer<double> guess,
                                                     std::optional<double> goal) {
-  Result result{guess.empty() ? filled(load.size(), 0.0) : Buffer<double>(guess)};
+  Result result{guess.empty() ? filled(load.size(), 0.0) : std::move(guess)};
   if (load.empty() && cycle_ && progress_ != nullptr) (*progress_)({operator_kind_, 0, 0});
   if (load.empty()) return result;
   try {
-    result.iterated = iterate(*iterative_, diagonal_, load, result.unknowns, tolerance_, goal);
+    result.iterated = iterate(*iterative_, has_contrast_, load, result.unknowns, tolerance_, goal);
   } catch (const IndefiniteError&) {
     if (kind_ != MatrixKind::symmetric || !cycle_) throw;
     kind_ = MatrixKind::general;
     choose_krylov_method();
-    return iterate_from(load, guess, goal);
+    return iterate_from(load, {}, goal);
   }
-  result.rounding = rounding_effect(diagonal_, load, result.unknowns, goal, [&](std::span<double> vector) {
-    Buffer<double> slips(vector);
-    std::fill(vector.begin(), vector.end(), 0.0);
-    iterative_->solve(std::move(slips), vector, 1e-2);
-  });
+  const Buffer<double> fresh = free_cycle_ != nullptr ? free_cycle_->diagonal() : Buffer<double>();
+  result.rounding = rounding_effect(free_cycle_ != nullptr ? fresh : diagonal_, load, result.unknowns, goal,
+                                    [&](std::span<double> vector) {
+                                      Buffer<double> slips(vector);
+                                      std::fill(vector.begin(), vector.end(), 0.0);
+                                      iterative_->solve(std::move(slips), vector, 1e-2);
+                                    });
   return result;
 }
 
-PreparedSystem::Result PreparedSystem::solve(std::span<const double> load, std::span<const double> guess,
+PreparedSystem::Result PreparedSystem::solve(std::span<const double> load, Buffer<double> guess,
                                              std::optional<double> goal) {
   watch_.lap();
   Result result;
@@ -192,7 +197,7 @@ PreparedSystem::Result PreparedSystem::solve(std::span<const double> load, std::
     invert(result.unknowns = Buffer<double>(load));
     result.rounding = rounding_effect(diagonal_, load, result.unknowns, goal, invert);
   } else {
-    result = iterate_from(load, guess, goal);
+    result = iterate_from(load, std::move(guess), goal);
   }
   // Rounding decides whether a singular matrix passes for a definite one.
   if (kind_ != MatrixKind::definite && result.rounding.share > 1)

@@ -4,6 +4,7 @@
 #include <weft/detail/stopwatch.hpp>
 
 #include "kernels/algebra/accuracy.hpp"
+#include "kernels/multilevel/free_cycle.hpp"
 #include "kernels/multilevel/multigrid.hpp"
 #include "kernels/operators/discrete_form.hpp"
 #include "kernels/unknowns/layout.hpp"
@@ -16,8 +17,7 @@ using Assembly = FunctionRef<AssembledRows(std::size_t, std::size_t)>;
 /// A system without a matrix.
 struct FreeSystem {
   std::shared_ptr<LinearMap> matrix;
-  std::shared_ptr<Preconditioner> cycle;
-  Buffer<double> diagonal;
+  std::shared_ptr<FreeCycle> cycle;
   Buffer<double> load;
   MatrixKind kind;
   Timings seconds = {};
@@ -40,11 +40,11 @@ class PreparedSystem {
 
   /// The assembled one.
   Buffer<double> take_load() { return std::move(load_); }
-  std::size_t size() const { return diagonal_.size(); }
+  std::size_t size() const { return size_; }
   const Timings& seconds() const { return seconds_; }
   MatrixKind kind() const { return kind_; }
   /// The guess may be empty. With a goal, an iterative solver goes on until its remainder is about that small.
-  Result solve(std::span<const double> load, std::span<const double> guess, std::optional<double> goal = {});
+  Result solve(std::span<const double> load, Buffer<double> guess, std::optional<double> goal = {});
 
   /// If the solve has lost many digits, or has left cores idle.
   void add_notes(const Result& result, std::vector<std::string>& notes) const;
@@ -59,7 +59,7 @@ class PreparedSystem {
   void prepare_multigrid(const Layout<D>& layout, Assembly assembly);
   template <int D>
   void prepare_ranks(const Layout<D>& layout, Assembly assembly);
-  Result iterate_from(std::span<const double> load, std::span<const double> guess, std::optional<double> goal);
+  Result iterate_from(std::span<const double> load, Buffer<double> guess, std::optional<double> goal);
 
   double tolerance_;
   int max_iterations_;
@@ -68,7 +68,10 @@ class PreparedSystem {
   Timings seconds_;
   MatrixKind kind_ = MatrixKind::definite;
   SparseRows matrix_;
-  Buffer<double> diagonal_;
+  std::size_t size_ = 0;
+  Buffer<double> diagonal_;  // unless the free cycle can make it anew
+  const FreeCycle* free_cycle_ = nullptr;
+  bool has_contrast_ = false;
   Buffer<double> load_;
   std::optional<Decomposition> direct_;
   OperatorKind operator_kind_ = OperatorKind::stored;

@@ -7,6 +7,7 @@
 #include "engine/queries.hpp"
 #include "kernels/domain/domain.hpp"
 #include "kernels/evaluation/frame.hpp"
+#include "kernels/evaluation/point_simd.hpp"
 #include "kernels/operators/given.hpp"
 
 namespace weft::detail {
@@ -21,16 +22,19 @@ struct Bounded {
 };
 
 template <int D>
-Bounded<D> bounds_in(const Cell<D>& cell, const Packs& polynomial, std::size_t lane, DegreeIn<D> degree) {
-  Bounded<D> found{cell.element, cell.box, empty_interval, empty_interval};
-  const auto at = [&](std::size_t k) { return Interval{polynomial.at(k, lane), polynomial.at(k, lane)}; };
-  const std::size_t last = polynomial.size() / lanes - 1;
-  for (std::size_t k = 0; k <= last; ++k) found.bounds = hull(found.bounds, at(k));
+std::array<Bounded<D>, lanes> bounds_in(std::span<const Cell<D>> cells, const Packs& polynomial, DegreeIn<D> degree) {
+  std::array<std::array<double, lanes>, 4> ends;
+  for (auto& own : ends) std::copy_n(polynomial.data(), lanes, own.begin());
+  widen_ranges(polynomial.data(), polynomial.size() / lanes, ends[0].data(), ends[1].data());
   const PerAxis<int, D> strides = strides_of(raised(degree, 1));
   for_each_place(on_each_axis<D>(2), [&](PerAxis<int, D> corner) {
     const int k = sum_over<D>([&](Axis axis) { return corner[axis] * degree[axis] * strides[axis]; });
-    found.attained = hull(found.attained, at(k));
+    widen_ranges(polynomial.pack(k), 1, ends[2].data(), ends[3].data());
   });
+  std::array<Bounded<D>, lanes> found;
+  for (std::size_t lane = 0; lane < cells.size(); ++lane)
+    found[lane] = {
+        cells[lane].element, cells[lane].box, {ends[0][lane], ends[1][lane]}, {ends[2][lane], ends[3][lane]}};
   return found;
 }
 
@@ -100,9 +104,9 @@ double highest(const SpaceData<D>& space, Pieces<D> pieces, std::span<const Inte
       for (std::size_t i = 0; i < halves.size(); ++i)
         halves[i].box = part_of(whole.box, on_each_axis<D>(std::size_t{2}), i);
       pieces.load(halves);
-      const Packs& polynomial = pieces.quotients();
+      const auto found = bounds_in<D>(halves, pieces.quotients(), space.degree);
       for (std::size_t lane = 0; lane < halves.size(); ++lane) {
-        boxes.push_back(bounds_in(halves[lane], polynomial, lane, space.degree));
+        boxes.push_back(found[lane]);
         attained = std::max(attained, top(boxes.back().attained));
       }
     }
@@ -117,7 +121,7 @@ forms::Summary summarize(const BasicSpline<D>& spline, const Mapping<D>* mapping
   const Pieces<D> first(spline);
   Buffer<Interval> bounds(space.element_count());
   Buffer<Interval> attained(bounds.size());
-  Buffer<double> integrals = filled(bounds.size(), 0.0);
+  Buffer<double> integrals(bounds.size());
   for_all_batches(space, table,
                   Quadrature<D>(space, mapping != nullptr ? 0 : largest_of(space.degree) / 2 + 1, 2, mapping,
                                 on_each_axis<D>(HUGE_VAL), mapping != nullptr && spline.is_rational()),
@@ -127,14 +131,13 @@ forms::Summary summarize(const BasicSpline<D>& spline, const Mapping<D>* mapping
                       const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, space.degree);
                       pieces.load(cells);
                       frame.place(padded(cells), rule);
-                      const Packs& values = pieces.values(rule);
-                      const Packs& polynomial = pieces.quotients();
+                      std::array<double, lanes> sums;
+                      dot_rows(pieces.values(rule).data(), frame.measure().data(), 1, size_of(rule), sums.data());
+                      const auto found = bounds_in(cells, pieces.quotients(), space.degree);
                       for (std::size_t lane = 0; lane < cells.size(); ++lane) {
-                        const Bounded<D> found = bounds_in(cells[lane], polynomial, lane, space.degree);
-                        bounds[found.element] = found.bounds;
-                        attained[found.element] = found.attained;
-                        for (std::size_t i = lane; i < values.size(); i += lanes)
-                          integrals[found.element] += frame.measure()[i] * values[i];
+                        bounds[cells[lane].element] = found[lane].bounds;
+                        attained[cells[lane].element] = found[lane].attained;
+                        integrals[cells[lane].element] = sums[lane];
                       }
                     };
                   });

@@ -155,7 +155,7 @@ FreeOperator::FreeOperator(const Unknowns<D>& unknowns, const Form& form) {
   if (!form.allows_kinks) require_no_kinks(layout, discrete);
   const auto make_cycle = [&layout, &discrete] {
     if (const std::string obstacle = obstacle_to_free_cycle(layout, discrete); !obstacle.empty())
-      fail<InputError>("multigrid needs a stored operator here, since ", obstacle);
+      throw InputError(obstacle);
     return make_free_cycle(layout, discrete, HUGE_VAL);
   };
   data_ = std::make_shared<FreeOperatorData>(
@@ -176,8 +176,7 @@ Eigen::VectorXd FreeOperator::precondition(const Eigen::VectorXd& residual) cons
 
 LinearSolver::LinearSolver(const FreeOperator& matrix, const SolveOptions& options) {
   const std::shared_ptr<FreeOperatorData>& data = matrix.data_;
-  system_ = std::make_shared<PreparedSystem>(
-      FreeSystem{data->matrix, {data, &data->cycle()}, data->cycle().diagonal(), {}, data->kind}, options);
+  system_ = std::make_shared<PreparedSystem>(FreeSystem{data->matrix, {data, &data->cycle()}, {}, data->kind}, options);
 }
 
 template <int D>
@@ -197,8 +196,8 @@ LinearSolver::LinearSolver(const Unknowns<D>& unknowns, const Matrix& matrix, co
 
 Eigen::VectorXd LinearSolver::solve(const Eigen::VectorXd& load, const Eigen::VectorXd& guess) {
   const std::size_t size = system_->size();
-  const PreparedSystem::Result result =
-      system_->solve(checked(load, size, "the load"), checked(guess, guess.size() == 0 ? 0 : size, "the guess"));
+  const PreparedSystem::Result result = system_->solve(
+      checked(load, size, "the load"), Buffer<double>(checked(guess, guess.size() == 0 ? 0 : size, "the guess")));
   iterations_ = result.iterated.iterations;
   notes_.clear();
   system_->add_notes(result, notes_);

@@ -13,7 +13,7 @@ namespace detail {
 
 template <int D>
 bool has_nested_functions(const SpaceData<D>& space) {
-  const BoxTable<D>& functions = space.tables().functions;
+  const FunctionTable<D>& functions = space.mesh().functions;
   std::atomic<bool> found = false;
   parallel_ranges(functions.size(), 2 * heavy_grain, [&](std::size_t begin, std::size_t end) {
     Cursor cursor;
@@ -40,7 +40,7 @@ namespace {
 
 template <int D>
 std::vector<NestedPair> find_nested(const BasicSpace<D>& space) {
-  const BoxTable<D>& functions = data_of(space).tables().functions;
+  const FunctionTable<D>& functions = data_of(space).mesh().functions;
   const auto find = [&](std::size_t begin, std::size_t end, Buffer<NestedPair>& pairs) {
     Cursor cursor;
     for (auto inner = static_cast<Id>(begin); inner < end; ++inner) {

@@ -2,11 +2,29 @@
 
 #include <cmath>
 
+#include "engine/graded/function_tile.hpp"
+
 namespace weft::detail {
 namespace {
 
 /// Powers give less than the largest eigenvalue.
 constexpr float eigenvalue_margin = 1.15F;
+
+template <int D>
+IndexBox<D> free_splines(const BlockLevel<D>& level, const FixedEnds<D>& held) {
+  return per_axis<D>([&](Axis axis) {
+    return IndexRange{held[axis][0] ? 1 : 0, level.knots[axis].function_count() - (held[axis][1] ? 2 : 1)};
+  });
+}
+
+/// Calls visit(unknown, its number in the list) on a block.
+template <class Unknowns, class Visit>
+void for_each_unknown(const Unknowns& unknowns, const BlockFunctions& list, std::size_t block, std::size_t component,
+                      const Visit& visit) {
+  for (Id k = list.firsts[block]; k < list.firsts[block + 1]; ++k) {
+    if (const Id unknown = unknowns(list.ids[k], component); unknown != no_id) visit(unknown, k);
+  }
+}
 
 /// The B-splines that a level's cells cover are its functions once the finer levels are cut off.
 template <int D>
@@ -46,12 +64,13 @@ void for_each_parent(const BlockLevel<D>& level, Id k, const Visit& visit) {
 }  // namespace
 
 template <int D>
-BlockMultigrid<D>::BlockMultigrid(const SpaceData<D>& space, SeparableForm<D> form, std::vector<FixedEnds<D>> fixed)
+BlockMultigrid<D>::BlockMultigrid(const SpaceData<D>& space, SeparableForm<D> form, std::vector<FixedEnds<D>> held,
+                                  const CoarserBlocks<D>& coarser)
     : form_(std::move(form)),
-      fixed_(std::move(fixed)),
+      held_(std::move(held)),
       components_(form_.components),
       steps_(components_ > 1 || largest_of(space.degree) > 4 ? 3 : 2),
-      coarser_(space.blocks().levels[0], form_) {
+      coarser_count_(coarser.levels.size()) {
   const BlockGrid<D>& grid = space.blocks();
   for (const auto& term : form_.terms) scale_ = std::max(scale_, form_.factor_on(grid.levels[0].knots, term));
   std::size_t blocks = 0;
@@ -60,15 +79,36 @@ BlockMultigrid<D>::BlockMultigrid(const SpaceData<D>& space, SeparableForm<D> fo
                  "the multigrid levels");
   for (Buffer<float>* room : {&residual_, &analysed_, &direction_})
     *room = filled(grid.most_blocks() * components_ * block_size<D>, 0.0F);
-  for (std::size_t k = coarser_.levels.size(); k-- > 0;)
-    add_level(coarser_.levels[k], k + 1 < coarser_.links.size() ? &coarser_.links[k + 1] : nullptr, {});
-  add_level(grid.levels[0], coarser_.links.empty() ? nullptr : &coarser_.links[0], {});
+  for (std::size_t k = coarser.levels.size(); k-- > 0;)
+    add_level(coarser.levels[k], k + 1 < coarser.links.size() ? &coarser.links[k + 1] : nullptr, {});
+  add_level(grid.levels[0], coarser.links.empty() ? nullptr : &coarser.links[0], {});
   for (std::size_t k = 1; k < grid.levels.size(); ++k)
     add_level(grid.levels[k], &grid.levels[k].link,
               place_states<D>(*space.hierarchy(), static_cast<int>(k), grid.levels[k]));
-  std::vector<bool> loose(components_);
-  for (int c = 0; c < form_.components; ++c) loose[c] = is_loose(form_, fixed_[c], c);
-  coarsest_.emplace(levels_[0].blocks, form_, scale_, fixed_, loose);
+}
+
+template <int D>
+Id BlockMultigrid<D>::open_port(const Hierarchy<D>& stage, std::size_t depth, Id function) {
+  const Site site = stage.function_site(function);
+  const bool is_pure = !is_mixed(stage, site);
+  Level& level = levels_[coarser_count_ - depth + site.level + (is_pure ? 0 : 1)];
+  const BlockFunctions& mixed = level.blocks.mixed;
+  Port port{static_cast<Id>(port_values_.size() / components_), 0, no_id, 0};
+  if (is_pure) {
+    const Place<D> place = place_of(stage.functions(site.level).key(site.tile), site.bit);
+    port.block = level.blocks.keys.find(block_of(place));
+    port.place = place_in_block(place);
+  } else {
+    if (level.mixed_by_id.empty()) {
+      for (Id k = 0; k < mixed.ids.size(); ++k) level.mixed_by_id.emplace_back(mixed.ids[k], k);
+      std::ranges::sort(level.mixed_by_id);
+    }
+    port.mixed = std::ranges::lower_bound(level.mixed_by_id, std::pair(function, Id{0}))->second;
+    port.block = static_cast<Id>(std::ranges::upper_bound(mixed.firsts, port.mixed) - mixed.firsts.begin() - 1);
+  }
+  level.ports.push_back(port);
+  port_values_.extend(components_);
+  return port.number;
 }
 
 template <int D>
@@ -82,7 +122,7 @@ void BlockMultigrid<D>::add_level(const BlockLevel<D>& blocks, const BlockLink<D
   if (link == nullptr) return;
   level.smoothers.reserve(components_);
   for (int c = 0; c < form_.components; ++c)
-    level.smoothers.emplace_back(blocks, states, free_splines(blocks, fixed_[c]), form_, scale_, c, rows_);
+    level.smoothers.emplace_back(blocks, states, free_splines(blocks, held_[c]), form_, scale_, c, rows_);
   level.bound = eigenvalue_margin * largest_eigenvalue(level);
 }
 
@@ -230,43 +270,64 @@ void BlockMultigrid<D>::prolong_to(std::size_t number) {
 }
 
 template <int D>
-void BlockMultigrid<D>::cycle(Unknowns unknowns, std::span<const double> residual, double size,
-                              std::span<double> correction) {
-  // Calls visit(unknown, place) for a block's B-splines, and visit(unknown, number) for its mixed functions.
-  const auto for_each_unknown = [&](const BlockFunctions& list, std::size_t block, std::size_t c, const auto& visit) {
-    for (Id k = list.firsts[block]; k < list.firsts[block + 1]; ++k) {
-      if (const Id unknown = unknowns.numbering.unknown(unknowns.first_function + list.ids[k], c); unknown != no_id)
-        visit(unknown, k);
-    }
-  };
+void BlockMultigrid<D>::descend(Unknowns unknowns, std::span<const double> residual, double size) {
   const double inverse = 1 / size;
   for (std::size_t number = levels_.size(); number-- > 0;) {
     Level& level = levels_[number];
     restrict_to(number, [&](std::size_t block, std::size_t c, float* load) {
-      for_each_unknown(level.blocks.pure, block, c, [&](Id unknown, Id k) {
+      for_each_unknown(unknowns, level.blocks.pure, block, c, [&](Id unknown, Id k) {
         load[level.blocks.pure.places[k]] += static_cast<float>(inverse * residual[unknown]);
       });
-      for_each_unknown(level.blocks.mixed, block, c, [&](Id unknown, Id k) {
+      for_each_unknown(unknowns, level.blocks.mixed, block, c, [&](Id unknown, Id k) {
         level.mixed_load[k * components_ + c] = static_cast<float>(inverse * residual[unknown]);
       });
     });
-    if (number == 0) break;
-    smooth(level, true);
-    find_residual(level, level.blocks.size());
+    if (number > 0) smooth(level, true);
+    if (number > 0) find_residual(level, level.blocks.size());
+    const BlockArray<D, float> rest = array(number > 0 ? residual_ : level.load);
+    for (const Port& own : level.ports) {
+      for (std::size_t c = 0; c < components_; ++c)
+        port(own.number)[c] = own.mixed == no_id ? rest(own.block, c)[own.place]
+                                                 : level.mixed_load[own.mixed * components_ + c] +
+                                                       mixed_value(level.blocks, own.block, own.mixed, rest, c);
+    }
   }
-  coarsest_.value().solve(levels_[0].load, levels_[0].correction);
+}
+
+template <int D>
+void BlockMultigrid<D>::add_ports(Level& level) {
+  const BlockArray<D, float> correction = array(level.correction);
+  for (const Port& own : level.ports) {
+    for (std::size_t c = 0; c < components_; ++c) {
+      const auto amount = static_cast<float>(scale_ * port(own.number)[c]);
+      if (own.mixed == no_id) {
+        correction(own.block, c)[own.place] += amount;
+        continue;
+      }
+      level.mixed_correction[own.mixed * components_ + c] += amount;
+      for_each_piece(level.blocks, own.block, own.mixed, [&](Id block, int place, double share) {
+        correction(block, c)[place] += static_cast<float>(share * amount);
+      });
+    }
+  }
+}
+
+template <int D>
+void BlockMultigrid<D>::ascend(Unknowns unknowns, double size, std::span<double> correction) {
   const double factor = size / scale_;
+  std::ranges::fill(levels_[0].correction, 0.0F);
   for (std::size_t number = 0; number < levels_.size(); ++number) {
     Level& level = levels_[number];
     if (number > 0) prolong_to(number);
+    add_ports(level);
     if (number > 0) smooth(level, false);
     for_each_block(level.blocks.pure.ids.empty() && level.mixed_load.empty() ? 0 : level.blocks.size(), components_,
                    [&](std::size_t block, std::size_t c) {
                      const float* const values = array(level.correction)(block, c);
-                     for_each_unknown(level.blocks.pure, block, c, [&](Id unknown, Id k) {
+                     for_each_unknown(unknowns, level.blocks.pure, block, c, [&](Id unknown, Id k) {
                        correction[unknown] = factor * values[level.blocks.pure.places[k]];
                      });
-                     for_each_unknown(level.blocks.mixed, block, c, [&](Id unknown, Id k) {
+                     for_each_unknown(unknowns, level.blocks.mixed, block, c, [&](Id unknown, Id k) {
                        correction[unknown] = factor * level.mixed_correction[k * components_ + c];
                      });
                    });
@@ -279,12 +340,9 @@ void BlockMultigrid<D>::fill_diagonal(Unknowns unknowns, std::span<double> diago
     for_each_block(level.blocks.size(), components_, [&](std::size_t block, std::size_t c) {
       if (level.blocks.pure.ids.empty() && level.blocks.mixed.ids.empty()) return;
       const float* const entries = level.matrix.diagonal(block, static_cast<int>(c));
-      for (const BlockFunctions* list : {&level.blocks.pure, &level.blocks.mixed}) {
-        for (Id k = list->firsts[block]; k < list->firsts[block + 1]; ++k) {
-          const Id unknown = unknowns.numbering.unknown(unknowns.first_function + list->ids[k], c);
-          if (unknown != no_id) diagonal[unknown] = scale_ * entries[list->places[k]];
-        }
-      }
+      for (const BlockFunctions* list : {&level.blocks.pure, &level.blocks.mixed})
+        for_each_unknown(unknowns, *list, block, c,
+                         [&](Id unknown, Id k) { diagonal[unknown] = scale_ * entries[list->places[k]]; });
     });
   }
 }

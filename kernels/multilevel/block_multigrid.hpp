@@ -4,6 +4,9 @@
 // functions that are new in it, by Chebyshev steps of the fourth kind, so a cycle costs as much as the space has
 // functions, however deep it is. Corrections are kept as sums of a level's B-splines. A level's load holds the residual
 // on the B-splines that it smooths, and on the others only what the finer corrections have taken away.
+//
+// The coarsest level and the glued sides are the business of the whole domain, which reaches their functions by
+// *ports*.
 #pragma once
 
 #include "engine/space_data.hpp"
@@ -13,29 +16,50 @@
 
 namespace weft::detail {
 
-/// Keeps a reference to the space.
+/// Keeps references to the space and to the coarser levels.
 template <int D>
 class BlockMultigrid {
  public:
-  /// The unknowns of a patch's functions. Those on a fixed end are not asked for.
+  /// The unknowns of a patch's functions. Of glued ones, only the leader takes part.
   struct Unknowns {
     const Numbering& numbering;
     Id first_function;
+    bool has_glue;
+
+    Id operator()(Id function, std::size_t component) const {
+      const Id own = first_function + function;
+      return has_glue && numbering.is_follower(own) ? no_id : numbering.unknown(own, component);
+    }
   };
 
-  /// `fixed` is for each component. Throws IndefiniteError if the form is not definite on the coarsest level.
-  BlockMultigrid(const SpaceData<D>& space, SeparableForm<D> form, std::vector<FixedEnds<D>> fixed);
+  /// `held` has the ends that are not to be smoothed, for each component.
+  BlockMultigrid(const SpaceData<D>& space, SeparableForm<D> form, std::vector<FixedEnds<D>> held,
+                 const CoarserBlocks<D>& coarser);
   BlockMultigrid(const BlockMultigrid&) = delete;
   BlockMultigrid& operator=(const BlockMultigrid&) = delete;
 
-  /// Sets the entries of the functions that are not on a fixed end. `size` is about that of the largest residual.
-  void cycle(Unknowns unknowns, std::span<const double> residual, double size, std::span<double> correction);
+  /// For a function of the space cut off at a level, or of the tensor mesh `depth` levels below the first. Returns its
+  /// number.
+  Id open_port(const Hierarchy<D>& stage, std::size_t depth, Id function);
+  /// For each component: after descend() the residual, and before ascend() what is added to the correction.
+  double* port(Id number) { return &port_values_[number * components_]; }
+
+  /// `size` is about that of the largest residual.
+  void descend(Unknowns unknowns, std::span<const double> residual, double size);
+  void ascend(Unknowns unknowns, double size, std::span<double> correction);
   /// Roughly.
   void fill_diagonal(Unknowns unknowns, std::span<double> diagonal) const;
   /// About the size of the matrix's entries on the starting mesh.
   double scale() const { return scale_; }
 
  private:
+  struct Port {
+    Id number;
+    Id block;
+    /// In the level's list, or no_id.
+    Id mixed;
+    int place;
+  };
   struct Level {
     const BlockLevel<D>& blocks;
     /// To the level before.
@@ -49,6 +73,9 @@ class BlockMultigrid {
     Buffer<float> mixed_correction = {};
     /// On the eigenvalues of the smoother times the matrix.
     float bound = 0;
+    std::vector<Port> ports = {};
+    /// The ids of the mixed functions and their numbers in the list, sorted, once a port needs them.
+    std::vector<std::pair<Id, Id>> mixed_by_id = {};
   };
 
   void add_level(const BlockLevel<D>& blocks, const BlockLink<D>* link, std::span<const PlaceState> states);
@@ -60,29 +87,22 @@ class BlockMultigrid {
   void smooth(Level& level, bool is_from_zero);
   void restrict_to(std::size_t number, FunctionRef<void(std::size_t, std::size_t, float*)> add_load);
   void prolong_to(std::size_t number);
+  void add_ports(Level& level);
 
   SeparableForm<D> form_;
-  std::vector<FixedEnds<D>> fixed_;
+  std::vector<FixedEnds<D>> held_;
   std::size_t components_;
   double scale_ = 0;
   int steps_;
   InverseRows<D> rows_;
-  CoarserLevels<D> coarser_;
+  std::size_t coarser_count_;
   std::deque<Level> levels_;  // from the coarsest on
-  std::optional<CoarsestSolver<D>> coarsest_;
+  Buffer<double> port_values_;
   // Each level has these in turn.
   Buffer<float> residual_;
   Buffer<float> analysed_;
   Buffer<float> direction_;
   Buffer<float> mixed_residual_;
 };
-
-/// Whether nothing holds a constant in a component: no condition, and no term with its value.
-template <int D>
-bool is_loose(const SeparableForm<D>& form, const FixedEnds<D>& fixed, int component) {
-  return fixed == FixedEnds<D>{} && std::ranges::none_of(form.terms, [&](const auto& term) {
-           return term.test == component && on_all_axes<D>([&](Axis axis) { return form.kind(term, axis).test == 0; });
-         });
-}
 
 }  // namespace weft::detail

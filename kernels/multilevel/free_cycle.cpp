@@ -1,54 +1,172 @@
+// Each patch has its own cycle, which leaves its glued sides alone. At the bottom of the V the domain adds two kinds of
+// exact corrections, from the residuals that the way down has left: on the coarsest space, and on each stage
+// (stages.hpp) on the glued functions that are new there. So the patches need not go through their levels in step.
 #include "kernels/multilevel/free_cycle.hpp"
 
+#include "engine/graded/function_tile.hpp"
+#include "kernels/algebra/accuracy.hpp"
 #include "kernels/multilevel/block_multigrid.hpp"
 #include "kernels/multilevel/separable_fit.hpp"
 
 namespace weft::detail {
 namespace {
 
+/// The corrections of successive stages overlap.
+constexpr double interface_damping = 0.8;
+
 template <int D>
-std::vector<FixedEnds<D>> fixed_ends_of(const Layout<D>& layout, std::size_t patch) {
-  std::vector<FixedEnds<D>> all(layout.components());
-  for (int c = 0; c < layout.components(); ++c) {
-    for (const FixedSide<D>& fixed : layout.fixed_sides(c)) {
-      if (fixed.side.patch == patch) all[c][axis_of(fixed.side.side)][is_upper(fixed.side.side) ? 1 : 0] = true;
-    }
-  }
-  return all;
+void hold_side(Side side, FixedEnds<D>& ends) {
+  ends[axis_of(side)][is_upper(side) ? 1 : 0] = true;
 }
 
-double largest_size(std::span<const double> values) {
-  const auto in_part = [&](std::size_t begin, std::size_t end) {
-    double largest = 0;
-    for (std::size_t i = begin; i < end; ++i) largest = std::max(largest, std::abs(values[i]));
-    return largest;
-  };
-  return parallel_reduce(values.size(), 4 * light_grain, 0.0, in_part,
-                         [](double a, double b) { return std::max(a, b); });
+/// Whether anything holds a constant in a component: a condition, or a term with its value.
+template <int D>
+bool holds_constant(const PatchModel<D>& model, int component) {
+  return model.fixed[component] != FixedEnds<D>{} || std::ranges::any_of(model.form.terms, [&](const auto& term) {
+           return term.test == component &&
+                  on_all_axes<D>([&](Axis axis) { return model.form.kind(term, axis).test == 0; });
+         });
 }
 
 template <int D>
-class PatchCycle final : public FreeCycle {
+class DomainCycle final : public FreeCycle {
  public:
-  PatchCycle(const Layout<D>& layout, SeparableForm<D> form)
-      : layout_(layout), multigrid_(layout.spaces()[0], std::move(form), fixed_ends_of(layout, 0)) {}
+  DomainCycle(const Layout<D>& layout, std::vector<PatchModel<D>> models)
+      : layout_(layout),
+        models_(std::move(models)),
+        coarser_(layout.spaces(), layout.topology(), models_),
+        patches_(models_.size()) {
+    int levels = 0;
+    for (std::size_t i = 0; i < models_.size(); ++i)
+      levels = std::max(levels, layout.spaces()[i].hierarchy()->level_count());
+    parallel_chunks(models_.size(), [&](std::size_t i) {
+      patches_[i] =
+          std::make_unique<BlockMultigrid<D>>(layout.spaces()[i], models_[i].form, held_ends(i), coarser_.patches[i]);
+    });
+    for (int level = D; level < levels + D - 1 && !layout.glued().empty(); level += D) add_graded_stage(level);
+    for (std::size_t k = 0; k + 1 < coarser_.stages.size(); ++k) {
+      add_interfaces(coarser_.stages[k], coarser_.depths[k],
+                     [&](std::size_t patch, Id) { return coarser_.depths[k][patch] < coarser_.depths[k + 1][patch]; });
+    }
+    add_coarsest();
+  }
 
   std::span<double> apply(std::span<const double> residual) override {
     correction_.resize(residual.size());
-    const double size = largest_size(residual);
-    multigrid_.cycle({layout_.numbering(), 0}, residual, size > 0 ? size : 1, correction_);
+    const double largest = range_of_sizes(residual).hi;
+    const double size = largest > 0 ? largest : 1;
+    parallel_chunks(patches_.size(), [&](std::size_t i) { patches_[i]->descend(unknowns_of(i), residual, size); });
+    for (Subspace& subspace : subspaces_) correct_on(subspace);
+    parallel_chunks(patches_.size(), [&](std::size_t i) { patches_[i]->ascend(unknowns_of(i), size, correction_); });
     return correction_;
   }
   Buffer<double> diagonal() const override {
     Buffer<double> entries(layout_.size());
-    multigrid_.fill_diagonal({layout_.numbering(), 0}, entries);
+    parallel_chunks(patches_.size(), [&](std::size_t i) { patches_[i]->fill_diagonal(unknowns_of(i), entries); });
     return entries;
   }
-  double spring_stiffness() const override { return multigrid_.scale(); }
+  double spring_stiffness() const override { return patches_[0]->scale(); }
 
  private:
+  struct Member {
+    std::size_t patch;
+    Id port;
+    std::size_t set;
+  };
+  struct Subspace {
+    SubspaceSolver solver;
+    double damping;
+    Buffer<double> values;
+    std::vector<Member> members = {};
+  };
+
+  typename BlockMultigrid<D>::Unknowns unknowns_of(std::size_t patch) const {
+    return {layout_.numbering(), layout_.spaces().first_function(patch), !layout_.glued().empty()};
+  }
+
+  std::vector<FixedEnds<D>> held_ends(std::size_t patch) const {
+    std::vector<FixedEnds<D>> held = models_[patch].fixed;
+    const auto hold = [&](const PatchFace<D>& face) {
+      for (std::size_t c = 0; c < held.size() && face.patch == patch; ++c) hold_side<D>(face.side, held[c]);
+    };
+    for (const Joint<D>& joint : layout_.topology().joints) std::ranges::for_each(joint.faces, hold);
+    for (const Collapse<D>& collapse : layout_.topology().collapses) hold(collapse.face);
+    return held;
+  }
+
+  void add_subspace(const Stage<D>& stage, std::span<const std::size_t> depths, const Glued& sets, double damping,
+                    std::span<const double> springs) {
+    Subspace& made =
+        subspaces_.emplace_back(Subspace{{stage.spaces, sets, std::span<const PatchModel<D>>(models_), springs},
+                                         damping,
+                                         Buffer<double>(sets.size() * springs.size())});
+    for (std::size_t set = 0; set < sets.size(); ++set) {
+      for (const Id function : sets[set]) {
+        const std::size_t patch = stage.spaces.patch_of(function);
+        const Id own = function - stage.spaces.first_function(patch);
+        made.members.push_back({patch, patches_[patch]->open_port(stage[patch], depths[patch], own), set});
+      }
+    }
+  }
+
+  void add_interfaces(const Stage<D>& stage, std::span<const std::size_t> depths,
+                      FunctionRef<bool(std::size_t, Id)> is_new) {
+    Glued sets;
+    std::ranges::copy_if(stage.glued, std::back_inserter(sets), [&](const std::vector<Id>& set) {
+      return std::ranges::any_of(set, [&](Id function) {
+        const std::size_t patch = stage.spaces.patch_of(function);
+        return is_new(patch, function - stage.spaces.first_function(patch));
+      });
+    });
+    if (!sets.empty()) add_subspace(stage, depths, sets, interface_damping, std::vector<double>(layout_.components()));
+  }
+
+  void add_graded_stage(int level) {
+    const Stage<D> stage = cut_off_at(layout_.spaces(), layout_.topology(), level);
+    add_interfaces(stage, coarser_.depths[0], [&](std::size_t patch, Id function) {
+      const Site site = stage[patch].function_site(function);
+      return site.level + (is_mixed(stage[patch], site) ? 1 : 0) > level - D;
+    });
+  }
+
+  void add_coarsest() {
+    const Stage<D>& stage = coarser_.stages.back();
+    std::vector<bool> is_glued(stage.spaces.function_count());
+    for (const std::vector<Id>& set : stage.glued) {
+      for (const Id function : set) is_glued[function] = true;
+    }
+    Glued sets = stage.glued;
+    for (Id function = 0; function < is_glued.size(); ++function) {
+      if (!is_glued[function]) sets.push_back({function});
+    }
+    std::ranges::sort(sets);
+    std::vector<double> springs(layout_.components());
+    for (int c = 0; c < layout_.components(); ++c) {
+      if (std::ranges::none_of(models_, [&](const PatchModel<D>& own) { return holds_constant(own, c); }))
+        springs[c] = spring_stiffness();
+    }
+    add_subspace(stage, coarser_.depths.back(), sets, 1, springs);
+  }
+
+  void correct_on(Subspace& subspace) {
+    const std::size_t components = layout_.components();
+    std::ranges::fill(subspace.values, 0);
+    for (const auto& [patch, port, set] : subspace.members) {
+      for (std::size_t c = 0; c < components; ++c)
+        subspace.values[set * components + c] += patches_[patch]->port(port)[c];
+    }
+    subspace.solver.solve(subspace.values);
+    for (const auto& [patch, port, set] : subspace.members) {
+      for (std::size_t c = 0; c < components; ++c)
+        patches_[patch]->port(port)[c] = subspace.damping * subspace.values[set * components + c];
+    }
+  }
+
   const Layout<D>& layout_;
-  BlockMultigrid<D> multigrid_;
+  std::vector<PatchModel<D>> models_;
+  CoarserLevels<D> coarser_;
+  std::vector<std::unique_ptr<BlockMultigrid<D>>> patches_;
+  std::vector<Subspace> subspaces_;
   Buffer<double> correction_;
 };
 
@@ -56,31 +174,42 @@ class PatchCycle final : public FreeCycle {
 
 template <int D>
 std::string obstacle_to_free_cycle(const Layout<D>& layout, const DiscreteForm<D>& form) {
+  const auto since = [](const std::string& cause) { return "multigrid needs a stored operator here, since " + cause; };
   for (std::size_t patch = 0; patch < layout.spaces().size(); ++patch) {
     if (layout.spaces()[patch].hierarchy() == nullptr)
-      return "the space is neither a tensor space nor from graded refinement";
-    if (!layout.spaces()[patch].has_blocks()) return join("the degree is above ", most_block_degree);
+      return since("the space is neither a tensor space nor from graded refinement");
+    if (!layout.spaces()[patch].has_blocks()) return since(join("the degree is above ", most_block_degree));
   }
-  if (layout.spaces().size() > 1 || !layout.glued().empty())
-    return "the domain has several patches, a seam or a collapsed side";
+  if (std::ranges::any_of(layout.topology().joints, &Joint<D>::is_inner)) return since("a patch has a slit");
   for (int c = 0; c < layout.components(); ++c) {
     if (std::ranges::any_of(layout.fixed_sides(c), [](const FixedSide<D>& fixed) { return fixed.slope.has_value(); }))
-      return "a condition fixes a slope";
+      return since("a condition fixes a slope");
   }
-  return form.traits().is_fourth_order ? "the form is of fourth order" : "";
+  return form.traits().is_fourth_order ? since("the form is of fourth order") : "";
 }
 
 template <int D>
 std::unique_ptr<FreeCycle> make_free_cycle(const Layout<D>& layout, const DiscreteForm<D>& form, double most_mismatch) {
-  SeparableFit<D> fit = separable_fit(form, 0);
-  // Graded refinement keeps the shape of the starting cells, and stretched ones are smoothed badly.
-  const BlockGrid<D>& grid = layout.spaces()[0].blocks();
-  const PointIn<D> stiffness = fit.form.stiffness_on(grid.levels[0].knots);
-  const bool is_stretched =
-      grid.levels.size() > 1 && largest_of(stiffness) / 4 / most_mismatch > smallest_of(stiffness);
-  if (fit.mismatch > most_mismatch || is_stretched) return nullptr;
-  if (fit.form.terms.empty()) throw IndefiniteError("multigrid without a matrix needs a form with a definite part");
-  return std::make_unique<PatchCycle<D>>(layout, std::move(fit.form));
+  std::vector<PatchModel<D>> models(layout.spaces().size());
+  std::atomic<bool> is_too_far = std::isfinite(most_mismatch) && !layout.topology().collapses.empty();
+  parallel_chunks(models.size(), [&](std::size_t patch) {
+    SeparableFit<D> fit = separable_fit(form, patch);
+    // Graded refinement keeps the shape of the starting cells, and stretched ones are smoothed badly.
+    const BlockGrid<D>& grid = layout.spaces()[patch].blocks();
+    const PointIn<D> stiffness = fit.form.stiffness_on(grid.levels[0].knots);
+    const bool is_stretched =
+        grid.levels.size() > 1 && largest_of(stiffness) / 4 / most_mismatch > smallest_of(stiffness);
+    set_once(is_too_far, fit.mismatch > most_mismatch || is_stretched);
+    models[patch] = {std::move(fit.form), std::vector<FixedEnds<D>>(layout.components())};
+  });
+  if (is_too_far) return nullptr;
+  if (std::ranges::any_of(models, [](const PatchModel<D>& own) { return own.form.terms.empty(); }))
+    throw IndefiniteError("multigrid without a matrix needs a form with a definite part");
+  for (int c = 0; c < layout.components(); ++c) {
+    for (const FixedSide<D>& fixed : layout.fixed_sides(c))
+      hold_side<D>(fixed.side.side, models[fixed.side.patch].fixed[c]);
+  }
+  return std::make_unique<DomainCycle<D>>(layout, std::move(models));
 }
 
 WEFT_IN_BOTH_DIMENSIONS(obstacle_to_free_cycle);

@@ -7,7 +7,7 @@
 
 namespace weft::detail {
 
-/// Why there can be no such cycle, or nothing.
+/// The error that says why there can be no such cycle, or nothing.
 template <int D>
 std::string obstacle_to_free_cycle(const Layout<D>& layout, const DiscreteForm<D>& form);
 
@@ -20,7 +20,7 @@ class FreeCycle : public Preconditioner {
 };
 
 /// Null if the cycle's own form is further from the true one than that, by SeparableFit::mismatch, or if its cells are
-/// as badly stretched. Keeps a reference to the layout.
+/// as badly stretched, which those at a collapsed side always are. Keeps a reference to the layout.
 template <int D>
 std::unique_ptr<FreeCycle> make_free_cycle(const Layout<D>& layout, const DiscreteForm<D>& form, double most_mismatch);
 

@@ -119,7 +119,8 @@ class Replay {
   static constexpr std::uint16_t unborn = std::numeric_limits<std::uint16_t>::max();
 
   bool is_fixed(Id id) const {
-    const Knots<D> knots = coarse_.knots_of(id);
+    PerAxis<KnotArray, D> room;
+    const Knots<D> knots = coarse_.knots_of(id, room);
     return std::any_of(fixed_faces_.begin(), fixed_faces_.end(), [&](const PatchFace<D>& face) {
       // A function across a cut that its mesh does not have yet is in the way too.
       const BoxIn<D> support = support_of(knots);
@@ -143,7 +144,8 @@ class Replay {
     const auto look_up = [&](std::size_t begin, std::size_t end, Buffer<Id>& temporary) {
       Cursor cursor;
       for (auto id = static_cast<Id>(first + begin); id < first + end; ++id) {
-        const Id same = find_function(space_, coarse_.knots_of(id), cursor);
+        PerAxis<KnotArray, D> room;
+        const Id same = find_function(space_, coarse_.knots_of(id, room), cursor);
         scales_[id] = same == no_id ? 1 : space_.weight(same);
         slots_[id] = same != no_id ? numbering_.index[same] : is_fixed(id) ? no_id : needs_slot;
         if (slots_[id] == needs_slot) temporary.push_back(id);
@@ -206,7 +208,7 @@ class Replay {
 template <int D>
 Levels replayed_levels(const SpaceData<D>& data, const Numbering& numbering, std::span<const PatchFace<D>> fixed_faces,
                        PointIn<D> scale) {
-  const MeshTables<D>& space = data.tables();
+  const MeshTables<D>& space = data.mesh();
   const double size = largest_of(per_axis<D>([&](Axis axis) { return scale[axis] * space.domain[axis].length(); }));
   const auto positions = per_axis<D>([&](Axis axis) { return PositionLevels(space, axis, size / scale[axis]); });
   const auto line_of = [&](Id i) {

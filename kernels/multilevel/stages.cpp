@@ -76,6 +76,16 @@ std::vector<BasicSpace<D>> coarser_tensors(const Stage<D>& stage, const LevelSou
 }  // namespace
 
 template <int D>
+Stage<D> cut_off_at(const PatchSpaces<D>& spaces, const Topology<D>& topology, int level) {
+  std::vector<BasicSpace<D>> cut(spaces.size(), spaces.space(0));
+  parallel_chunks(cut.size(), [&](std::size_t patch) {
+    const Hierarchy<D>& whole = *spaces[patch].hierarchy();
+    cut[patch] = whole.level_count() > level + 1 ? Access::make_space(whole.cut_off(level)) : spaces.space(patch);
+  });
+  return {cut, glue<D>(cut, topology)};
+}
+
+template <int D>
 std::vector<Stage<D>> stages_of(const LevelSource<D>& source) {
   int levels = 0;
   for (std::size_t patch = 0; patch < source.spaces.size(); ++patch) {
@@ -86,30 +96,22 @@ std::vector<Stage<D>> stages_of(const LevelSource<D>& source) {
 
   std::vector<Stage<D>> stages{{source.spaces, source.glued}};
   const auto is_large = [&] { return stages.back().spaces.function_count() > coarsest_functions; };
-  // A band with a twist can lose different breakpoints on the two sides of a joint. The levels then end there.
-  const auto add = [&](std::vector<BasicSpace<D>> spaces, bool is_thinned) {
-    try {
-      if (!spaces.empty()) stages.push_back({spaces, glue<D>(spaces, source.topology), is_thinned});
-      return !spaces.empty();
-    } catch (const InputError&) {
-      return false;
+  try {
+    for (int level = (levels + D - 2) / D * D - D; level >= 0 && is_large(); level -= D)
+      stages.push_back(cut_off_at(source.spaces, source.topology, level));
+    // The odd cell is at each end in turn, or it would become a sliver.
+    for (bool turn = false; is_large(); turn = !turn) {
+      const std::vector<BasicSpace<D>> spaces = coarser_tensors(stages.back(), source, turn);
+      if (spaces.empty()) break;
+      stages.push_back({spaces, glue<D>(spaces, source.topology), true});
     }
-  };
-  for (int level = (levels + D - 2) / D * D - D; level >= 0 && is_large(); level -= D) {
-    std::vector<BasicSpace<D>> spaces;
-    for (std::size_t patch = 0; patch < source.spaces.size(); ++patch)
-      spaces.push_back(stages.back().spaces.space(patch));
-    parallel_chunks(spaces.size(), [&](std::size_t patch) {
-      if (stages.back()[patch].level_count() > level + 1)
-        spaces[patch] = Access::make_space(stages[0][patch].cut_off(level));
-    });
-    if (!add(std::move(spaces), false)) return stages;
+  } catch (const InputError&) {
+    // A band with a twist can lose different breakpoints on the two sides of a joint. The levels then end there.
   }
-  // The odd cell is at each end in turn, or it would become a sliver.
-  for (bool turn = false; is_large() && add(coarser_tensors(stages.back(), source, turn), true);) turn = !turn;
   return stages;
 }
 
+WEFT_IN_BOTH_DIMENSIONS(cut_off_at);
 WEFT_IN_BOTH_DIMENSIONS(stages_of);
 
 }  // namespace weft::detail

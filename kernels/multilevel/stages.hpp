@@ -17,6 +17,10 @@ struct Stage {
   const Hierarchy<D>& operator[](std::size_t patch) const { return *spaces[patch].hierarchy(); }
 };
 
+/// The hierarchies without their levels after one that ends a round. Throws InputError if they do not match.
+template <int D>
+Stage<D> cut_off_at(const PatchSpaces<D>& spaces, const Topology<D>& topology, int level);
+
 /// The finest first. Empty if a patch has no hierarchy, or if a single one has cells that are too stretched or uneven.
 template <int D>
 std::vector<Stage<D>> stages_of(const LevelSource<D>& source);

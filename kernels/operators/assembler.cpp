@@ -256,7 +256,7 @@ struct Assembler<D>::Task {
         for (Worker& worker : workers) worker.kernel = nullptr;
       }
       for_each_batch(owner.spaces_[patch], owner.tables_[patch], owner.forms_[patch].quadrature, in_patch(own, first),
-                     on_batch);
+                     on_batch, true);
       finish_wave();
     });
   }

@@ -9,31 +9,52 @@ namespace {
 template <int D>
 class MomentIntegrator {
  public:
-  MomentIntegrator(const PatchOf<D>& patch, std::span<const PatchTerm<D>> terms, int components, FormTraits& traits)
+  MomentIntegrator(const PatchOf<D>& patch, std::span<const PatchTerm<D>> terms, int components, FormTraits& traits,
+                   Shortcut<D> shortcut)
       : space_(patch.space),
         terms_(terms),
         traits_(traits),
         sampler_(patch, components, &traits),
-        moments_(components) {}
+        moments_(components),
+        factors_(shortcut.factors) {
+    if (factors_ != nullptr) product_.emplace(*factors_, *shortcut.spline);
+  }
 
   /// The cells are alike to the rule of each term.
-  void operator()(std::span<const Cell<D>> cells, PerAxis<int, D> /*points*/, MomentSink<D> sink) {
-    const auto is_plain = [&](const PatchTerm<D>& term) {
-      return !term.side &&
-             std::ranges::all_of(cells, [&](const Cell<D>& cell) { return term.boxes(cell.element).empty(); });
-    };
-    start();
+  void operator()(std::span<const Cell<D>> cells, PerAxis<int, D> /*points*/, MomentSink<D>& sink) {
     for (const PatchTerm<D>& term : terms_) {
-      if (is_plain(term)) add(term, cells, term.quadrature(cells[0].box));
+      if (term.side) add_apart(term, cells, sink);
     }
-    finish(cells, sink);
-    for (const PatchTerm<D>& term : terms_) {
-      if (!is_plain(term)) add_apart(term, cells, sink);
+    if (!product_) return add_interior(cells, sink);
+    std::array<std::array<Cell<D>, lanes>, 2> parts;
+    std::array<std::size_t, 2> counts{};
+    for (const Cell<D>& cell : cells) {
+      const std::size_t part = factors_->serves(cell.element) ? 1 : 0;
+      parts[part][counts[part]++] = cell;
     }
+    if (counts[0] > 0) add_interior({parts[0].data(), counts[0]}, sink);
+    if (counts[1] == 0) return;
+    sink.blocks.place({parts[1].data(), counts[1]});
+    (*product_)({parts[1].data(), counts[1]}, sink.blocks, moments_);
+    sink.add(moments_);
   }
 
  private:
-  void add_apart(const PatchTerm<D>& term, std::span<const Cell<D>> cells, MomentSink<D> sink) {
+  void add_interior(std::span<const Cell<D>> cells, MomentSink<D>& sink) {
+    const auto is_plain = [&](const PatchTerm<D>& term) {
+      return std::ranges::all_of(cells, [&](const Cell<D>& cell) { return term.boxes(cell.element).empty(); });
+    };
+    start();
+    for (const PatchTerm<D>& term : terms_) {
+      if (!term.side && is_plain(term)) add(term, cells, term.quadrature(cells[0].box));
+    }
+    finish(cells, sink);
+    for (const PatchTerm<D>& term : terms_) {
+      if (!term.side && !is_plain(term)) add_apart(term, cells, sink);
+    }
+  }
+
+  void add_apart(const PatchTerm<D>& term, std::span<const Cell<D>> cells, MomentSink<D>& sink) {
     const auto integrate = [&](std::span<const Cell<D>> some, PerAxis<int, D> points) {
       start();
       add(term, some, points);
@@ -52,8 +73,7 @@ class MomentIntegrator {
 
   void start() {
     rule_ = {};
-    for (Packs& own : moments_)
-      std::fill_n(own.resize(space_.local_dimension()), space_.local_dimension() * lanes, 0.0);
+    for (Packs& own : moments_) fill_packs(0, space_.local_dimension(), own.resize(space_.local_dimension()));
   }
 
   void add(const PatchTerm<D>& term, std::span<const Cell<D>> cells, PerAxis<int, D> points) {
@@ -67,20 +87,19 @@ class MomentIntegrator {
     for (std::size_t own = 0; own < (highest == 0 ? 1 : highest <= 3 ? 1 + D : own_derivatives<D>.size()); ++own) {
       const PerAxis<int, D> counts = own_derivatives<D>[own];
       if (!on_all_axes<D>([&](Axis axis) { return counts[axis] <= space_.degree[axis]; })) continue;
-      const auto table = [&](Axis axis) {
-        return AxisTable{rule[axis]->transposed[counts[axis]].data(), space_.degree[axis] + std::size_t{1},
-                         rule[axis]->size()};
-      };
       for (std::size_t c = 0; c < moments_.size(); ++c) {
         if (!sampler_.own_right(static_cast<int>(c), own, measure, samples_)) continue;
-        apply_tables(per_axis<D>(table), samples_, scratch_, part_);
+        polynomial_moments<D>(samples_.data(), rule, counts, {scratch_.data(), &scratch_[1]},
+                              part_.resize(space_.local_dimension()));
         add_product({part_.data()}, space_.local_dimension(), true, moments_[c].data());
       }
     }
   }
 
-  void finish(std::span<const Cell<D>> cells, MomentSink<D> sink) {
-    for (std::size_t c = 0; c < moments_.size() && rule_ != TensorRule<D>{}; ++c) sink(cells, c, moments_[c]);
+  void finish(std::span<const Cell<D>> cells, MomentSink<D>& sink) {
+    if (rule_ == TensorRule<D>{}) return;
+    sink.blocks.place(cells);
+    sink.add(moments_);
   }
 
   const SpaceData<D>& space_;
@@ -89,8 +108,10 @@ class MomentIntegrator {
   PointSampler<D> sampler_;
   TensorRule<D> rule_;
   std::vector<Packs> moments_;
+  const SampledFactors<D>* factors_;
+  std::optional<typename SampledFactors<D>::Product> product_;
   Packs samples_;
-  Packs scratch_;
+  std::array<Packs, 2> scratch_;
   Packs part_;
 };
 
@@ -98,7 +119,7 @@ class MomentIntegrator {
 
 template <int D>
 Buffer<double> block_load(const PatchOf<D>& patch, std::span<const PatchTerm<D>> terms, int components,
-                          FormTraits& traits) {
+                          FormTraits& traits, Shortcut<D> shortcut) {
   std::vector<PatchTerm<D>> loads;
   Quadrature<D> quadrature(patch.space, 1, 0);
   for (const PatchTerm<D>& term : terms) {
@@ -111,7 +132,7 @@ Buffer<double> block_load(const PatchOf<D>& patch, std::span<const PatchTerm<D>>
   Buffer<double> values(count * components);
   integrate_on_blocks<D>(
       patch.space, components, quadrature,
-      [&]() -> MomentKernel<D> { return MomentIntegrator<D>(patch, loads, components, traits); }, values);
+      [&]() -> MomentKernel<D> { return MomentIntegrator<D>(patch, loads, components, traits, shortcut); }, values);
   parallel_each(patch.weights != nullptr ? count : 0, light_grain, [&](std::size_t id) {
     for (int c = 0; c < components; ++c) values[id * components + c] *= (*patch.weights)[id][0];
   });

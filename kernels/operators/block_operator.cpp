@@ -81,20 +81,6 @@ const T* BlockOperator<D, T>::diagonal(std::size_t block, int component) const {
   return out;
 }
 
-template <int D, class T>
-double BlockOperator<D, T>::entry(std::size_t block, int place, int test, PerAxis<int, D> offset, int trial) const {
-  double sum = 0;
-  for (std::size_t t = 0; t < form_.terms.size(); ++t) {
-    const auto& term = form_.terms[t];
-    if (term.test != test || term.trial != trial) continue;
-    sum += factors_[t] * product_over<D>([&](Axis axis) {
-             const Band<T> own = band(block, axis, term.kinds[axis]);
-             return own.entries[(own.taps / 2 + offset[axis]) * block_side<D> + block_coordinate<D>(place, axis)];
-           });
-  }
-  return sum;
-}
-
 template class BlockOperator<2, float>;
 template class BlockOperator<2, double>;
 template class BlockOperator<3, float>;

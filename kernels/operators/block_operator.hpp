@@ -56,8 +56,6 @@ class BlockOperator {
   T* apply(std::size_t block, BlockArray<D, T> in) const;
   /// Also in BlockRoom::result.
   const T* diagonal(std::size_t block, int component) const;
-  /// Between a place of a block and the B-spline that is `offset` further, which is at most the degree.
-  double entry(std::size_t block, int place, int test, PerAxis<int, D> offset, int trial) const;
 
  private:
   Band<T> band(std::size_t block, Axis axis, std::size_t kind) const {

@@ -10,19 +10,27 @@ namespace weft::detail {
 namespace {
 
 /// Off N2S meshes the traces can be dependent. The shift picks one solution, and iteration removes its bias.
-Eigen::VectorXd solve_mass(const Eigen::SparseMatrix<double>& mass, const Eigen::VectorXd& load, bool is_banded) {
-  // On faces a factor is costly. The scaled matrix is well conditioned unless the degree is high.
+/// The matrix is used up.
+Eigen::VectorXd solve_mass(Eigen::SparseMatrix<double>& mass, Eigen::VectorXd load, bool is_banded) {
+  // On faces a factor is costly. On a tensor mesh it has next to no fill, so an incomplete one is close.
   if (!is_banded) {
-    constexpr int most_iterations = 1500;
-    Eigen::ConjugateGradient<Eigen::SparseMatrix<double>, Eigen::Lower | Eigen::Upper, Eigen::IdentityPreconditioner>
+    constexpr int most_iterations = 300;
+    Eigen::ConjugateGradient<Eigen::SparseMatrix<double>, Eigen::Lower | Eigen::Upper,
+                             Eigen::IncompleteCholesky<double, Eigen::Lower, Eigen::NaturalOrdering<int>>>
         method;
     const Eigen::VectorXd scales = mass.diagonal().cwiseSqrt().cwiseInverse();
-    const Eigen::SparseMatrix<double> scaled = scales.asDiagonal() * mass * scales.asDiagonal();
-    method.setMaxIterations(most_iterations).setTolerance(1e-16).compute(scaled);
-    Eigen::VectorXd values = scales.cwiseProduct(method.solve(scales.cwiseProduct(load)));
+    for (Eigen::Index k = 0; k < mass.outerSize(); ++k) {
+      for (Eigen::SparseMatrix<double>::InnerIterator entry(mass, k); entry; ++entry)
+        entry.valueRef() *= scales[entry.row()] * scales[k];
+    }
+    load.array() *= scales.array();
+    method.setMaxIterations(most_iterations).setTolerance(1e-16).compute(mass);
+    Eigen::VectorXd values = method.info() == Eigen::Success ? method.solve(load) : load;
     // Its norm sees little of the smallest elements.
-    const Eigen::VectorXd misfit = (load - mass * values).cwiseQuotient(mass.diagonal());
+    const Eigen::VectorXd misfit = scales.cwiseProduct(load - mass * values);
+    values.array() *= scales.array();
     if (misfit.lpNorm<Eigen::Infinity>() <= 1e-13 * values.lpNorm<Eigen::Infinity>()) return values;
+    return scales.cwiseProduct(solve_mass(mass, load, true));
   }
   Eigen::SimplicialLDLT<Eigen::SparseMatrix<double>> factor;
   factor.setShift(0, 1 + 1e-12);

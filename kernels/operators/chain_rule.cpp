@@ -9,6 +9,7 @@ void ChainRule<D>::place(std::span<const Cell<D>, lanes> cells, TensorRule<D> ru
   frame_.place(cells, rule);
   for (std::size_t lane = 0; lane < lanes; ++lane) boxes_[lane] = cells[lane].box;
   rule_ = rule;
+  if (frame_.keeps_shape()) return;
   pool_.clear(size_of(rule));
   gradients_ = {};
   curvatures_.back() = {};
@@ -32,13 +33,11 @@ void ChainRule<D>::find_gradients() {
     for (int k = 0; k < directions(); ++k) gradients_[axis][axes<3>[k]] = pool_.take();
   }
   if (directions() == D) {
-    std::array<const double*, 9> tangents{};
     std::array<double*, 9> inverse{};
-    for (int k = 0; k < D * D; ++k) {
-      tangents[k] = frame_.tangents()[axes<D>[k / D]][axes<D>[k % D]].data();
-      inverse[k] = gradients_[axes<D>[k / D]][axes<3>[k % D]];
-    }
-    return dual_vectors(D, tangents, size_of(rule_), inverse);
+    for (int k = 0; k < D * D; ++k) inverse[k] = gradients_[axes<D>[k / D]][axes<3>[k % D]];
+    dual_vectors(D, frame_.tangent_arrays(), mapping_ == nullptr ? 1 : size_of(rule_), inverse);
+    for (int k = 0; k < D * D && mapping_ == nullptr; ++k) spread_packs({1, 1, size_of(rule_)}, inverse[k], inverse[k]);
+    return;
   }
   for (std::size_t i = 0; i < frame_.size(); ++i) {
     const Tangents<3> tangents = completed(frame_.jet(i).tangents);

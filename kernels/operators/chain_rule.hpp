@@ -4,11 +4,10 @@
 // (u_ab - X_ab . grad u) g_a g_b, where X is the map. Both hold on a surface in space, along the surface.
 #pragma once
 
-#include <deque>
-
 #include <weft/integrand.hpp>
 
 #include "kernels/evaluation/frame.hpp"
+#include "kernels/evaluation/point_simd.hpp"
 
 namespace weft::detail {
 
@@ -47,12 +46,12 @@ class PackPool {
   }
   double* take_filled(double value) {
     double* const values = take();
-    std::fill_n(values, packs_ * lanes, value);
+    fill_packs(value, packs_, values);
     return values;
   }
 
  private:
-  std::deque<Packs> arrays_;
+  std::vector<Packs> arrays_;
   std::size_t packs_ = 0;
   std::size_t used_ = 0;
 };

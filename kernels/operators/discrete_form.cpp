@@ -26,9 +26,10 @@ Summand summand_of(std::vector<ConstantTerm> terms) {
   const bool is_load = std::ranges::none_of(terms, [](const ConstantTerm& term) { return term.trial.has_value(); });
   return {[terms = std::move(terms)](PointArrays& points) {
             for (const auto& [test, trial, factor] : terms)
-              std::fill_n(trial ? points.left_factors(test, *trial) : points.right_factors(test), points.count, factor);
+              fill_packs(factor, points.count / lanes,
+                         trial ? points.left_factors(test, *trial) : points.right_factors(test));
           },
-          is_load};
+          is_load, true};
 }
 
 /// Products of different derivatives may still add up to a sum of squares, as those of a strain do.
@@ -257,17 +258,24 @@ AssembledRows DiscreteForm<D>::assemble(const Numbering& numbering, std::size_t 
 }
 
 template <int D>
-Buffer<double> DiscreteForm<D>::load(const Numbering& numbering) const {
-  bool is_on_blocks = true;
-  for (std::size_t patch = 0; patch < terms_.size(); ++patch)
-    is_on_blocks = is_on_blocks && is_worth_blocks(patches_.spaces[patch]) &&
-                   std::ranges::any_of(terms_[patch], [](const Term& term) { return !term.side; });
-  if (!is_on_blocks)
-    return detail::assemble<D>(patches_.spaces, numbering, element_forms(false), 0, numbering.functions.size()).load;
-  Buffer<double> sums;
+Buffer<double> DiscreteForm<D>::load(const Numbering& numbering, std::span<const Shortcut<D>> shortcuts) const {
+  bool has_blocks = true;
+  std::size_t elements = 0;
   for (std::size_t patch = 0; patch < terms_.size(); ++patch) {
-    const Buffer<double> own = block_load<D>(patches_[patch], terms_[patch], components_, *traits_);
-    if (patch == 0) sums = filled(numbering.first_unknown(numbering.functions.size()), 0.0);
+    has_blocks = has_blocks && patches_.spaces[patch].has_blocks();
+    if (std::ranges::any_of(terms_[patch], [](const Term& term) { return !term.side; }))
+      elements += patches_.spaces[patch].element_count();
+  }
+  if (shortcuts.empty() && (!has_blocks || elements < elements_worth_blocks<D>))
+    return detail::assemble<D>(patches_.spaces, numbering, element_forms(false), 0, numbering.functions.size()).load;
+  std::vector<Buffer<double>> parts(terms_.size());
+  parallel_chunks(parts.size(), [&](std::size_t patch) {
+    parts[patch] = block_load<D>(patches_[patch], terms_[patch], components_, *traits_,
+                                 shortcuts.empty() ? Shortcut<D>{} : shortcuts[patch]);
+  });
+  Buffer<double> sums = filled(numbering.first_unknown(numbering.functions.size()), 0.0);
+  for (std::size_t patch = 0; patch < terms_.size(); ++patch) {
+    const Buffer<double> own = std::move(parts[patch]);
     const Id first = patches_.spaces.first_function(patch);
     const auto add = [&](Id id) {
       for (int c = 0; c < components_; ++c) {
@@ -277,8 +285,7 @@ Buffer<double> DiscreteForm<D>::load(const Numbering& numbering) const {
     };
     // Functions that are glued to a leader add to its unknowns afterwards.
     const auto waits = [&](Id id) {
-      const Id index = numbering.index[first + id];
-      if (index != no_id && numbering.functions[index] != first + id) return true;
+      if (numbering.is_follower(first + id)) return true;
       add(id);
       return false;
     };

@@ -10,7 +10,7 @@
 #include <weft/forms.hpp>
 
 #include "kernels/algebra/decomposition.hpp"
-#include "kernels/operators/form_kernel.hpp"
+#include "kernels/operators/sampled_factors.hpp"
 
 namespace weft::detail {
 
@@ -63,8 +63,8 @@ class DiscreteForm {
 
   /// The rows of the numbering's functions from `first` to before `last`.
   AssembledRows assemble(const Numbering& numbering, std::size_t first, std::size_t last) const;
-  /// The right side alone.
-  Buffer<double> load(const Numbering& numbering) const;
+  /// The right side alone. There is a shortcut for each patch, or none.
+  Buffer<double> load(const Numbering& numbering, std::span<const Shortcut<D>> shortcuts = {}) const;
   /// They keep references to this.
   std::vector<ElementForm<D>> element_forms(bool has_matrix) const;
 

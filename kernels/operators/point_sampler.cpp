@@ -98,7 +98,7 @@ void PointSampler<D>::run(const Summand& summand) {
   drop_left();
   drop_right();
   summand.run(*this);
-  if (faults_ != Faults::refused) return;
+  if (faults_ != Faults::refused || summand.is_finite) return;
   for (const Term& term : left_terms) require_finite_at("the integrand's left side", term.factors);
   for (const Term& term : right_terms) require_finite_at("the integrand", term.factors);
 }
@@ -239,8 +239,7 @@ const double* PointSampler<D>::polynomial(Coefficients coefficients, int compone
       return std::fill(out, out + count, 0.0);
     const std::pair<const void*, int> owner(&coefficients.rows, component);
     if (std::exchange(polynomial_owner_, owner) != owner) find_polynomial(coefficients, component);
-    own_basis_.sample(polynomial_, chain_.rule(), counts, samples_);
-    std::copy_n(samples_.data(), count, out);
+    sample_polynomial<D>(polynomial_, chain_.rule(), counts, {&samples_, &scratch_}, out);
   });
 }
 
@@ -267,15 +266,17 @@ const double* PointSampler<D>::quotient(Coefficients coefficients, int component
   const int last = static_cast<int>(coefficients.rows.width()) - 1;
   return remembered(coefficients.rows.all().data(), component, own, [&](double* out) {
     const double* const weight = polynomial(coefficients, last, 0);
-    if (component < 0) std::fill_n(out, count, own == 0 ? 1 : 0);
+    if (component < 0) fill_packs(0, packs(), out);
     if (component >= 0) std::copy_n(polynomial(coefficients, component, own), count, out);
     for_each_sharing<D>(own, [&](std::size_t lower, std::size_t rest, double multiple) {
       if (lower == own) return;
       const double* const earlier = quotient(coefficients, component, lower);
       const double* const slope = polynomial(coefficients, last, rest);
-      for (std::size_t i = 0; i < count; ++i) out[i] -= multiple * earlier[i] * slope[i];
+      add_product({earlier, slope}, packs(), false, samples_.resize(packs()));
+      add_scaled(-multiple, samples_.data(), out, packs(), out);
     });
-    for (std::size_t i = 0; i < count; ++i) out[i] /= weight[i];
+    if (component < 0 && own == 0) return reciprocals(weight, packs(), out);
+    add_product({out, quotient(coefficients, -1, 0)}, packs(), false, out);
   });
 }
 

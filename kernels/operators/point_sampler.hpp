@@ -117,6 +117,7 @@ class PointSampler final : public PointArrays {
   std::pair<const void*, int> polynomial_owner_;
   Packs polynomial_;
   Packs samples_;
+  Packs scratch_;
 };
 
 }  // namespace weft::detail

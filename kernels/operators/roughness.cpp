@@ -39,7 +39,9 @@ struct SampledBox {
   Id element;
   BoxIn<D> box;
   double measure;
+  /// Only of the channels that it has.
   std::array<Reading<D>, channel_count> readings;
+  std::array<bool, channel_count> has{};
 };
 
 /// How an element is sampled at first.
@@ -60,7 +62,7 @@ class Sampler {
         points_(patch, components, nullptr, PointSampler<D>::Faults::replaced) {}
 
   /// Up to `lanes` boxes.
-  void read(std::span<SampledBox<D>> boxes, int samples) {
+  void read(std::span<SampledBox<D>> boxes, int samples, bool is_first_look = false) {
     std::array<Cell<D>, lanes> cells;
     for (std::size_t lane = 0; lane < boxes.size(); ++lane) cells[lane] = {boxes[lane].element, boxes[lane].box, {}};
     TensorRule<D> rule = tensor_rule(Nodes::uniform_inside, samples, space_.degree);
@@ -72,9 +74,9 @@ class Sampler {
     const std::size_t middle = product_of(counts) / 2 * lanes;
     for (std::size_t lane = 0; lane < boxes.size(); ++lane) {
       boxes[lane].measure = side_ ? frame.face_stretch(axis_of(*side_), middle + lane) : frame.stretch(middle + lane);
-      boxes[lane].readings = {};
     }
     for (std::size_t f = 0; f < channel_count; ++f) {
+      for (SampledBox<D>& box : boxes) box.has[f] = channels_[f].size() > 0;
       if (channels_[f].size() == 0) continue;
       std::swap(values_, channels_[f]);
       // If more than a point is affected, the Gauss points of the boxes will report it.
@@ -83,7 +85,7 @@ class Sampler {
       }
       const auto differences = per_axis<D>([&](Axis axis) { return highest_difference(counts, axis); });
       const Lanes whole = variation(counts, 0);
-      const Lanes inner = variation(counts, 1);
+      const Lanes inner = is_first_look ? whole : variation(counts, 1);
       for (std::size_t lane = 0; lane < boxes.size(); ++lane) {
         const auto varies = [&](Axis axis) {
           const double* const at = &values_[middle + lane];
@@ -100,21 +102,10 @@ class Sampler {
   using Lanes = std::array<double, lanes>;
 
   Lanes highest_difference(PerAxis<std::size_t, D> counts, Axis axis) const {
-    const std::size_t order = counts[axis] - 1;
-    const std::size_t stride = strides_of(counts)[axis];
-    Lanes largest{};
-    std::array<double, most_samples> binomials{1};
-    for (std::size_t k = 0; k < order; ++k)
-      binomials[k + 1] = -binomials[k] * static_cast<double>(order - k) / static_cast<double>(k + 1);
-    for (std::size_t line = 0; line < product_of(counts) / counts[axis] && order > 0; ++line) {
-      const std::size_t first = line / stride * stride * counts[axis] + line % stride;
-      Lanes sum{};
-      for (std::size_t k = 0; k <= order; ++k) {
-        const double* const pack = values_.pack(first + k * stride);
-        for (std::size_t lane = 0; lane < lanes; ++lane) sum[lane] += binomials[k] * pack[lane];
-      }
-      for (std::size_t lane = 0; lane < lanes; ++lane) largest[lane] = std::max(largest[lane], std::abs(sum[lane]));
-    }
+    const std::size_t inner = strides_of(counts)[axis];
+    Lanes largest;
+    highest_differences({product_of(counts) / (inner * counts[axis]), counts[axis], inner}, values_.data(),
+                        largest.data());
     return largest;
   }
 
@@ -124,11 +115,11 @@ class Sampler {
     Lanes lowest;
     std::copy_n(values_.pack(product_of(counts) / 2), lanes, lowest.begin());
     Lanes highest = lowest;
-    for_each_place(per_axis<D>([&](Axis axis) { return counts[axis] - 2 * skip[axis]; }), [&](auto place) {
-      const double* const pack =
-          values_.pack(sum_over<D>([&](Axis axis) { return (place[axis] + skip[axis]) * strides[axis]; }));
-      for (std::size_t lane = 0; lane < lanes; ++lane) lowest[lane] = std::min(lowest[lane], pack[lane]);
-      for (std::size_t lane = 0; lane < lanes; ++lane) highest[lane] = std::max(highest[lane], pack[lane]);
+    auto lines = per_axis<D>([&](Axis axis) { return margin == 0 ? 1 : counts[axis] - 2 * skip[axis]; });
+    const std::size_t length = margin == 0 ? product_of(counts) : std::exchange(lines.x, 1);
+    for_each_place(lines, [&](auto place) {
+      widen_ranges(values_.pack(sum_over<D>([&](Axis axis) { return (place[axis] + skip[axis]) * strides[axis]; })),
+                   length, lowest.data(), highest.data());
     });
     for (std::size_t lane = 0; lane < lanes; ++lane) highest[lane] -= lowest[lane];
     return highest;
@@ -160,6 +151,7 @@ struct FirstLook {
     const Id element = sampled.element;
     measure += sampled.measure;
     for (std::size_t f = 0; f < channel_count; ++f) {
+      if (!sampled.has[f]) continue;
       const Reading<D>& reading = sampled.readings[f];
       integrals[f] += reading.middle * sampled.measure;
       if (f <= prestress_channel && reading.middle + reading.variation > 0) is_unloaded = false;
@@ -314,18 +306,22 @@ class RoughnessFinder {
       std::size_t size = 0;
     };
     FirstLook<D> look;
-    for (int samples = fewest_samples_; samples <= most_samples; samples += std::max(1, most_samples - samples)) {
+    bool has_more = true;
+    for (int samples = fewest_samples_; std::exchange(has_more, false); samples = most_samples) {
       Sampler<D> sampler = sampler_;
       Batch batch;
       const auto flush = [&] {
-        if (batch.size > 0) sampler.read({batch.boxes.data(), batch.size}, samples);
+        if (batch.size > 0) sampler.read({batch.boxes.data(), batch.size}, samples, true);
         for (std::size_t i = 0; i < batch.size; ++i) look.add(batch.boxes[i], samples, batch.is_large[i]);
         batch.size = 0;
       };
       ElementBoxes<D> boxes(space_);
+      PointIn<D> lengths{};
+      Grids<D> grids{};
       for (const Id element : elements) {
         const BoxIn<D> whole = boxes(element);
-        const Grids<D> grids = grids_on(whole);
+        if (std::exchange(lengths, lengths_of(whole)) != lengths_of(whole)) grids = grids_on(whole);
+        has_more = has_more || grids.samples > samples;
         const std::size_t count = grids.samples == samples ? product_of(grids.boxes) : 0;
         for (std::size_t i = 0; i < count; ++i) {
           // On others the rule is the least one in any case.
@@ -407,11 +403,11 @@ void sum_channels(PointSampler<D>& sampler, std::span<const Summand> summands, s
     for (const bool is_left : {false, true}) {
       for (const PointArrays::Term& term : is_left ? sampler.left_terms : sampler.right_terms) {
         Packs& sum = sums[(is_left ? reaction_channel : source_channel) + (term.test.derivative > 0 ? 1 : 0)];
-        if (sum.size() == 0) std::fill_n(sum.resize(sampler.packs()), sampler.count, 0.0);
         // Unrelated weights, so that jumps do not cancel.
-        const double weight = 1 + std::fmod(0.309017 * term.test.slot() + 0.207107 * term.trial.slot(), 0.5);
-        double* __restrict const out = sum.data();
-        for (std::size_t i = 0; i < sampler.count; ++i) out[i] += weight * term.factors[i];
+        const double turns = 0.618034 * term.test.slot() + 0.414214 * term.trial.slot();
+        const double* const before = sum.size() > 0 ? sum.data() : nullptr;
+        add_scaled(1 + (turns - static_cast<int>(turns)) / 2, term.factors, before, sampler.packs(),
+                   sum.resize(sampler.packs()));
       }
     }
   }
@@ -461,19 +457,13 @@ Roughness<D>::Roughness(const PatchOf<D>& patch, std::span<const Summand> summan
   boxes_ = concatenate(parts);
   std::size_t first = 0;
   for (Finding& finding : findings_) finding.first_box = std::exchange(first, first + finding.box_count);
+  is_found_.resize(rough.empty() ? 0 : rough.back() + 1);
+  for (const Id element : rough) is_found_[element] = true;
 }
 
 template <int D>
-const typename Roughness<D>::Finding* Roughness<D>::find(Id element) const {
-  const Finding* const found = std::partition_point(findings_.begin(), findings_.end(),
-                                                    [element](const Finding& each) { return each.element < element; });
-  return found != findings_.end() && found->element == element ? found : nullptr;
-}
-
-template <int D>
-std::span<const BoxIn<D>> Roughness<D>::boxes(Id element) const {
-  const Finding* const finding = find(element);
-  return finding == nullptr ? std::span<const BoxIn<D>>() : std::span(&boxes_[finding->first_box], finding->box_count);
+const typename Roughness<D>::Finding& Roughness<D>::search(Id element) const {
+  return *std::ranges::lower_bound(findings_, element, {}, &Finding::element);
 }
 
 WEFT_IN_BOTH_DIMENSIONS(sum_channels);

@@ -49,9 +49,15 @@ class Roughness {
 
   /// By increasing element.
   std::span<const Finding> findings() const { return findings_; }
-  const Finding* find(Id element) const;
+  const Finding* find(Id element) const {
+    return element < is_found_.size() && is_found_[element] ? &search(element) : nullptr;
+  }
   /// They tile the element. None if it is not rough.
-  std::span<const BoxIn<D>> boxes(Id element) const;
+  std::span<const BoxIn<D>> boxes(Id element) const {
+    const Finding* const finding = find(element);
+    return finding == nullptr ? std::span<const BoxIn<D>>()
+                              : std::span(&boxes_[finding->first_box], finding->box_count);
+  }
 
   /// Of each channel on the large elements that are not rough, as in Quadrature.
   std::array<PointIn<D>, channel_count> reach{};
@@ -61,6 +67,9 @@ class Roughness {
   bool is_unloaded = true;
 
  private:
+  const Finding& search(Id element) const;
+
+  std::vector<bool> is_found_;
   Buffer<Finding> findings_;
   Buffer<BoxIn<D>> boxes_;
 };

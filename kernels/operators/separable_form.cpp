@@ -15,7 +15,55 @@ double profile_at(const std::vector<double>& profile, double share) {
   return std::lerp(profile[below], profile[std::min(below + 1, profile.size() - 1)], at - std::floor(at));
 }
 
+/// The value and the slope of a B-spline, inside one of its spans.
+std::array<double, 2> jet_of(std::span<const double> knots, double at) {
+  const auto degree = static_cast<int>(knots.size()) - 2;
+  Shares values{};
+  for (int j = 0; j <= degree; ++j) values[j] = knots[j] <= at && at < knots[j + 1] ? 1 : 0;
+  double slope = 0;
+  for (int k = 1; k <= degree; ++k) {
+    for (int j = 0; j + k <= degree + 1; ++j) values[j] = values[j] != 0 ? values[j] / (knots[j + k] - knots[j]) : 0;
+    slope = k * (values[0] - values[1]);
+    for (int j = 0; j + k <= degree; ++j)
+      values[j] = (at - knots[j]) * values[j] + (knots[j + k + 1] - at) * values[j + 1];
+  }
+  return {values[0], slope};
+}
+
 }  // namespace
+
+void pair_integrals(std::span<const BandKind> kinds, std::array<std::span<const double>, 2> knots, Interval range,
+                    double* out) {
+  const std::size_t size = knots[0].size();
+  const Interval shared{std::max(knots[0][0], knots[1][0]), std::min(knots[0].back(), knots[1].back())};
+  std::fill_n(out, kinds.size(), 0.0);
+  if (!(shared.lo < shared.hi)) return;
+  // From a near origin, so that the nodes of a tiny cell keep their digits.
+  std::array<Shares, 2> own;
+  for (std::size_t k = 0; k < 2 * size; ++k) own[k / size][k % size] = knots[k / size][k % size] - shared.lo;
+  std::array<double, 2 * std::tuple_size_v<Shares>> breaks;
+  std::merge(own[0].begin(), own[0].begin() + size, own[1].begin(), own[1].begin() + size, breaks.begin());
+  const Rule& rule = rule_of(Nodes::gauss, static_cast<int>(size), 1);
+  for (std::size_t span = 0; span + 1 < 2 * size; ++span) {
+    const Interval cell{breaks[span], breaks[span + 1]};
+    for (std::size_t node = 0; node < size && 0 <= cell.lo && cell.lo < cell.hi && cell.lo < shared.length(); ++node) {
+      const double at = interpolate(cell, rule.nodes[node]);
+      const std::array test = jet_of({own[0].data(), size}, at);
+      const std::array trial = jet_of({own[1].data(), size}, at);
+      for (std::size_t k = 0; k < kinds.size(); ++k)
+        out[k] += cell.length() * rule.weights[node] * test[kinds[k].test] * trial[kinds[k].trial] *
+                  profile_at(kinds[k].profile, (at + shared.lo - range.lo) / range.length());
+    }
+  }
+  for (std::size_t k = 0; k < kinds.size(); ++k) {
+    if (!kinds[k].end) continue;
+    const bool is_at_upper = kinds[k].end.value();
+    const auto reaches = [&](std::span<const double> each) {
+      return is_at_upper ? each[1] == range.hi : each[size - 2] == range.lo;
+    };
+    out[k] = reaches(knots[0]) && reaches(knots[1]) ? profile_at(kinds[k].profile, is_at_upper ? 1 : 0) : 0;
+  }
+}
 
 std::vector<double> band_rows(const BandKind& kind, int degree, std::span<const double> knots, Interval range,
                               double unit) {

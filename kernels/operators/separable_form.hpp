@@ -29,6 +29,10 @@ struct BandKind {
 std::vector<double> band_rows(const BandKind& kind, int degree, std::span<const double> knots, Interval range,
                               double unit);
 
+/// out[kind], for a test and a trial B-spline of one degree. At an end it takes their values alone.
+void pair_integrals(std::span<const BandKind> kinds, std::array<std::span<const double>, 2> knots, Interval range,
+                    double* out);
+
 /// The mean length of a level's cells.
 inline double unit_of(const LevelKnots& level) {
   return level.range().length() / static_cast<double>(level.cell_count());

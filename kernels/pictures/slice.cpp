@@ -29,7 +29,9 @@ Space section_of(const MeshTables<3>& space, Axis axis, double at) {
     }
   }
   Space section = Space::uniform({1, 1}, {1, 1}, across(space.domain, axis));
-  Edit<2> edit(Access::writable_tables<2>(section), nullptr);
+  MeshTables<2>& tables = Access::writable_tables<2>(section);
+  tables.has_whole_cuts = false;
+  Edit<2> edit(tables, nullptr);
   edit.insert(lines);
   edit.commit(false);
   return section;
@@ -42,7 +44,7 @@ View volume::slice(const View& view, Axis axis, double at) {
   const Box domain = view.space.domain();
   if (!covers(domain[axis], {at, at}))
     fail<InputError>("the slice ", axis, " = ", at, " is outside the domain ", domain);
-  weft::View section{section_of(data_of(view.space).tables(), axis, at)};
+  weft::View section{section_of(data_of(view.space).mesh(), axis, at)};
   if (!view.field) return section;
   std::vector<Point> points;
   for (const weft::Point point : weft::grid_points(across(domain, axis), {sampled_cells + 1, sampled_cells + 1}))

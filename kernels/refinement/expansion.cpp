@@ -14,7 +14,7 @@ namespace {
 
 /// The functions that have one from `first` on nested in them, in increasing order.
 template <int D>
-Buffer<Id> outers_of(const BoxTable<D>& functions, Id first) {
+Buffer<Id> outers_of(const FunctionTable<D>& functions, Id first) {
   const auto find = [&](std::size_t begin, std::size_t end, Buffer<Id>& out) {
     Cursor cursor;
     for (auto id = static_cast<Id>(first + begin); id < first + end; ++id) {
@@ -27,7 +27,7 @@ Buffer<Id> outers_of(const BoxTable<D>& functions, Id first) {
 }
 
 template <int D>
-bool has_inner(const BoxTable<D>& functions, Id outer, Cursor& cursor) {
+bool has_inner(const FunctionTable<D>& functions, Id outer, Cursor& cursor) {
   bool found = false;
   for_each_inner(functions, outer, cursor, [&](Id) { found = true; });
   return found;
@@ -36,15 +36,16 @@ bool has_inner(const BoxTable<D>& functions, Id outer, Cursor& cursor) {
 /// Appends the lines that carry, across the support of `outer`, the knots that its nested functions add to its own.
 /// Returns whether it has any nested function.
 template <int D>
-bool append_knots_of_inner(const BoxTable<D>& functions, Id outer, std::span<const Axis> directions, Cursor& cursor,
-                           Buffer<BasicMeshline<D>>& lines) {
+bool append_knots_of_inner(const FunctionTable<D>& functions, Id outer, std::span<const Axis> directions,
+                           Cursor& cursor, Buffer<BasicMeshline<D>>& lines) {
   const std::size_t first = lines.size();
   bool is_outer = false;
   const BoxIn<D> support = functions.box(outer);
   for_each_inner(functions, outer, cursor, [&](Id inner) {
     is_outer = true;
     for (const Axis axis : directions) {
-      const auto knots = functions.coordinates[axis][inner];
+      KnotArray room;
+      const std::span<const double> knots = functions.coordinates[axis][inner].in(room);
       for (const double at : knots) {
         const int multiplicity = multiplicity_of(at, knots);
         if (multiplicity <= multiplicity_of(at, functions.coordinates[axis][outer])) continue;
@@ -59,7 +60,7 @@ bool append_knots_of_inner(const BoxTable<D>& functions, Id outer, std::span<con
 
 /// In a volume the nested functions may have nothing to add in one direction. The next one is then taken.
 template <int D>
-void append_extensions(const BoxTable<D>& functions, Id outer, std::span<const Axis> directions, Cursor& cursor,
+void append_extensions(const FunctionTable<D>& functions, Id outer, std::span<const Axis> directions, Cursor& cursor,
                        Buffer<BasicMeshline<D>>& lines) {
   const std::size_t first = lines.size();
   if (!append_knots_of_inner(functions, outer, directions, cursor, lines)) return;
@@ -70,7 +71,7 @@ void append_extensions(const BoxTable<D>& functions, Id outer, std::span<const A
 
 template <int D>
 void expand_in_parallel(Edit<D>& edit, Axis axis, Buffer<Id> outers) {
-  const BoxTable<D>& functions = edit.space().functions;
+  const FunctionTable<D>& functions = edit.space().functions;
   while (!outers.empty()) {
     const auto extend = [&](std::size_t begin, std::size_t end, Buffer<BasicMeshline<D>>& lines) {
       Cursor cursor;
@@ -128,8 +129,9 @@ class OuterQueue {
       for (const Axis axis : axes<D>) {
         const auto first = space->functions.coordinates[axis][a.id];
         const auto second = space->functions.coordinates[axis][b.id];
-        const auto [left, right] = std::mismatch(first.begin(), first.end(), second.begin());
-        if (left != first.end()) return *left > *right;
+        for (std::size_t k = 0; k < first.size(); ++k) {
+          if (first.numbers[k] != second.numbers[k]) return first[k] > second[k];
+        }
       }
       return false;
     }
@@ -152,7 +154,7 @@ class OuterQueue {
 
 template <int D>
 void expand_in_order(Edit<D>& edit, std::span<const Axis> directions, const Buffer<Id>& outers) {
-  const BoxTable<D>& functions = edit.space().functions;
+  const FunctionTable<D>& functions = edit.space().functions;
   OuterQueue<D> queue(edit.space(), outers);
   Cursor cursor;
   Buffer<BasicMeshline<D>> lines;
@@ -183,7 +185,7 @@ void expand_until_n2s(Edit<D>& edit, Axis axis, Expansion expansion) {
   if (outers.empty()) return;
   const std::span<const Axis> directions =
       expansion == Expansion::full ? std::span<const Axis>(axes<D>) : std::span(&axis, 1);
-  edit.while_updating_elements([&] { expand_in_order(edit, directions, outers); });
+  expand_in_order(edit, directions, outers);
 }
 
 WEFT_IN_BOTH_DIMENSIONS(expand_until_n2s);

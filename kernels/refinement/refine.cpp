@@ -51,14 +51,14 @@ template <int D>
 void step(BasicRefinable<D> target, std::span<const Id> marked, bool are_elements, const RefineOptions& options) {
   if (options.strategy == Strategy::graded)
     return refine_graded(target, are_elements ? Things::elements : Things::functions, marked, options.halvings);
+  const bool repairs = options.strategy == Strategy::n2s2;
   MeshTables<D>& space = Access::writable_tables(target);
-  Edit<D> edit(space, Access::writable_coefficients(target));
+  Edit<D> edit(space, Access::writable_coefficients(target), repairs);
   if (!are_elements) {
     edit.insert(structured_lines(space, marked, options.multiplicity));
   } else if constexpr (D == 2) {
     edit.insert(span_lines(space, marked, options.strategy, options.multiplicity));
   }
-  const bool repairs = options.strategy == Strategy::n2s2;
   if (repairs) expand_until_n2s(edit, space.next_expansion, options.expansion);
   edit.commit(repairs);
   if (repairs) space.next_expansion = next_axis<D>(space.next_expansion);
@@ -71,6 +71,7 @@ void step_on_functions(BasicRefinable<D> target, const std::vector<Id>& function
   Buffer<Id> room;
   const std::span<const Id> marked = distinct(functions, space.function_count(), "function", room);
   if (!is_by_span(options.strategy)) return step(target, marked, false, options);
+  data_of(space).tables();
   Buffer<Id> elements(marked.size());
   parallel_each(marked.size(), heavy_grain,
                 [&](std::size_t i) { elements[i] = space.element_at(space.greville(marked[i])); });
@@ -91,7 +92,7 @@ void step_on_elements(BasicRefinable<D> target, const std::vector<Id>& elements,
 template <int D>
 void repair(BasicRefinable<D> target, Expansion expansion) {
   require_open(data_of(target.space()), "N2S repair");
-  Edit<D> edit(Access::writable_tables(target), Access::writable_coefficients(target));
+  Edit<D> edit(Access::writable_tables(target), Access::writable_coefficients(target), true);
   expand_until_n2s(edit, edit.space().next_expansion, expansion);
   edit.commit(true);
 }

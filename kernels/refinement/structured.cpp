@@ -16,7 +16,8 @@ Buffer<BasicMeshline<D>> structured_lines(const MeshTables<D>& space, std::span<
     PerAxis<std::array<Recent, slots>, D> recent{};
     for (const Id id : functions.subspan(begin, end - begin)) {
       for (const Axis axis : axes<D>) {
-        const auto knots = space.functions.coordinates[axis][id];
+        KnotArray room;
+        const std::span<const double> knots = space.functions.coordinates[axis][id].in(room);
         const Across<D> along = space.functions.extent_across(id, axis);
         for (std::size_t i = 0; i + 1 < knots.size(); ++i) {
           const Interval span{knots[i], knots[i + 1]};

@@ -61,7 +61,7 @@ SparseMatrix transfer_between(const BasicSpace<D>& coarse, const BasicSpace<D>& 
   }
   const SpaceData<D>& from = data_of(coarse);
   const SpaceData<D>& to = data_of(fine);
-  const SparseRows pieces = expand_functions(from.tables(), all_ids(coarse.function_count()), to.tables());
+  const SparseRows pieces = expand_functions(from.mesh(), all_ids(coarse.function_count()), to.mesh());
   SparseMatrix matrix(to.function_count(), from.function_count());
   allocate(matrix, pieces.offsets);
   parallel_ranges(pieces.rows(), light_grain / 4, [&](std::size_t begin, std::size_t end) {

@@ -10,7 +10,7 @@ Buffer<Id> functions_along_curve(const SpaceData<D>& space, std::span<const Id> 
   const Hierarchy<D>* const hierarchy = space.hierarchy();
   if (hierarchy == nullptr) {
     Buffer<Id> free = parallel_select<Id>(index.size(), light_grain, [&](Id id) { return index[id] != no_id; });
-    sort_along_curve(space.domain, space.functions(), free);
+    sort_along_curve(space.domain, space.mesh().functions, free);
     return free;
   }
   std::vector<std::pair<int, Id>> tiles;

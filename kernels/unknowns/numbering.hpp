@@ -23,6 +23,10 @@ struct Numbering {
   Buffer<Id> firsts = {};
 
   std::size_t first_unknown(std::size_t of_index) const { return components == 1 ? of_index : firsts[of_index]; }
+  /// Whether it is glued to a leader, whose unknowns it shares.
+  bool is_follower(std::size_t function) const {
+    return index[function] != no_id && functions[index[function]] != function;
+  }
   /// Or no_id.
   Id unknown(std::size_t function, std::size_t component) const {
     const Id own = index[function];

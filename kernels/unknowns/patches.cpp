@@ -95,7 +95,7 @@ std::optional<BasicSpline<D>> weights_in(const BasicSpace<D>& space, const Mappi
   if (data.n2s) return BasicSpline<D>(space, blossom_weights(data, mapping));
   const BasicSpace<D> tensor = solution_space(mapping.spline, space.degree());
   const Buffer<double> coarse = blossom_weights(data_of(tensor), mapping);
-  const SparseRows pieces = expand_functions(data_of(tensor).tables(), all_ids(coarse.size()), data.tables());
+  const SparseRows pieces = expand_functions(data_of(tensor).mesh(), all_ids(coarse.size()), data.mesh());
   Buffer<double> weights = filled(data.function_count(), 0.0);
   for (std::size_t i = 0; i < coarse.size(); ++i) {
     for (int k = 0; k < pieces[i].size; ++k) weights[pieces[i].columns[k]] += coarse[i] * pieces[i].values[k];

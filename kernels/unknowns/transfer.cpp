@@ -16,7 +16,8 @@ SparseRows expand_functions(const MeshTables<D>& coarse, std::span<const Id> fun
     Cursor cursor;
     for (const Id function : functions.subspan(begin, end - begin)) {
       splitter.clear();
-      *splitter.add(coarse.knots_of(function)) = 1;
+      PerAxis<KnotArray, D> room;
+      *splitter.add(coarse.knots_of(function, room)) = 1;
       for (const Id piece : splitter.run()) {
         const Id id = find_function(fine, splitter.pieces().knots(piece), cursor);
         if (id == no_id) {

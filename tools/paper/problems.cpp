@@ -2,9 +2,12 @@
 
 #include <cmath>
 #include <numbers>
+#include <tuple>
 
 #include <weft/detail/vectors.hpp>
 #include <weft/refinement.hpp>
+
+#include "tools/paper/layer_simd.hpp"
 
 namespace weft::detail::paper {
 namespace {
@@ -17,13 +20,12 @@ constexpr double steepness = D == 2 ? 100 : 60;
 
 double length(double x, double y) { return std::sqrt(x * x + y * y); }
 
-/// The field of(offset, radius), with the offset from the layer's centre and its length.
-template <int D, class Of>
-BasicField<D> around_layer(Of of) {
-  return [of](std::same_as<double> auto... coordinates) {
-    const PointIn<D> point{coordinates...};
-    const auto offset = per_axis<D>([&](Axis axis) { return point[axis] - layer_centre<D>[axis]; });
-    return of(offset, norm(offset));
+template <int D>
+BasicField<D> layer_part(int part) {
+  return [part](std::convertible_to<std::span<const double>> auto... arrays) {
+    const std::tuple all(arrays...);
+    sample_layer({D, {layer_centre<3>.x, layer_centre<3>.y, layer_centre<3>.z}, layer_radius, steepness<D>}, part,
+                 {std::get<0>(all).data(), std::get<1>(all).data(), std::get<D - 1>(all).data()}, std::get<D>(all));
   };
 }
 
@@ -42,24 +44,12 @@ std::vector<Region> peak_points() {
 
 template <int D>
 BasicExact<D> layer_solution() {
-  const auto slope = [](Axis axis) {
-    return around_layer<D>([axis](PointIn<D> offset, double radius) {
-      const double s = steepness<D> * (radius - layer_radius);
-      return offset[axis] * (steepness<D> / ((1 + s * s) * radius));
-    });
-  };
-  return {around_layer<D>([](PointIn<D>, double radius) { return std::atan(steepness<D> * (radius - layer_radius)); }),
-          per_axis<D>(slope)};
+  return {layer_part<D>(layer_value), per_axis<D>([](Axis axis) { return layer_part<D>(static_cast<int>(axis)); })};
 }
 
 template <int D>
 BasicPoissonProblem<D> layer_problem() {
-  const auto source = [](PointIn<D>, double radius) {
-    const double s = steepness<D> * (radius - layer_radius);
-    const double bell = 1 + s * s;
-    return steepness<D> * (2 * steepness<D> * s * radius - (D - 1) * bell) / (bell * bell * radius);
-  };
-  return {around_layer<D>(source), BasicBoundaryCondition<D>{ConditionKind::dirichlet, layer_solution<D>().value}};
+  return {layer_part<D>(layer_source), BasicBoundaryCondition<D>{ConditionKind::dirichlet, layer_solution<D>().value}};
 }
 
 template <int D>

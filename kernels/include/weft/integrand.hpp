@@ -98,6 +98,8 @@ struct Summand {
   std::function<void(PointArrays&)> run;
   /// It has no left side.
   bool is_load = false;
+  /// Its factors need no check.
+  bool is_finite = false;
 };
 
 }  // namespace weft::detail
