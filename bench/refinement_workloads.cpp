@@ -3,6 +3,8 @@
 #include <weft/marking.hpp>
 
 #include "bench/workloads.hpp"
+#include "engine/mesh/element_split.hpp"
+#include "engine/space_data.hpp"
 #include "tools/paper/problems.hpp"
 
 namespace weft::bench {
@@ -22,7 +24,7 @@ std::vector<Region> many_points(int degree, std::size_t size) {
 
 }  // namespace
 
-Space grown(Mark mark, int degree, Strategy strategy, std::size_t size) {
+Space grown(Mark mark, int degree, Strategy strategy, std::size_t size, Expansion expansion) {
   const std::vector<Region> regions =
       mark == Mark::points ? many_points(degree, size)
                            : std::vector{mark == Mark::diagonal ? Region::diagonal() : detail::paper::layer_curve()};
@@ -31,7 +33,7 @@ Space grown(Mark mark, int degree, Strategy strategy, std::size_t size) {
                                                    : 1;
   Space space = Space::uniform({degree, degree}, {cells, cells});
   for (int step = 0; mark == Mark::points ? step < steps_on_points : space.function_count() < size; ++step) {
-    refine(space, mark_functions(space, regions), {strategy});
+    refine(space, mark_functions(space, regions), {strategy, expansion});
   }
   return space;
 }
@@ -65,6 +67,24 @@ std::vector<Workload> refinement_workloads() {
                            steps,
                            {{"functions", before},
                             {"added_per_step", (static_cast<double>(space.function_count()) - before) / steps}}};
+                     };
+                   }});
+  }
+  all.push_back({"refine_n2s2_parallel_diagonal_p2", "functions", [](std::size_t size) {
+                   return [=] {
+                     return Work{static_cast<double>(
+                         grown(Mark::diagonal, 2, Strategy::n2s2, size, Expansion::parallel).function_count())};
+                   };
+                 }});
+  // What asking for the elements adds.
+  for (const bool only_counts : {true, false}) {
+    all.push_back({only_counts ? "count_elements" : "cut_out_elements", "functions", [=](std::size_t size) {
+                     return [=, unseen = grown(Mark::diagonal, 2, Strategy::n2s2, size)] {
+                       const detail::MeshTables<2>& mesh = detail::data_of(unseen).mesh();
+                       detail::BoxTable<2> elements = mesh.no_elements();
+                       if (!only_counts) cut_out_elements(mesh, elements);
+                       const std::size_t count = only_counts ? count_elements(mesh) : elements.size();
+                       return Work{static_cast<double>(unseen.function_count()), {{"elements", count}}};
                      };
                    }});
   }

@@ -25,7 +25,7 @@ double status_bytes(const std::string& key) {
 std::vector<Workload> all_workloads() {
   std::vector<Workload> all;
   for (const auto& group : {machine_workloads(), refinement_workloads(), kernel_workloads(), solver_workloads(),
-                            volume_workloads(), domain_workloads(), form_workloads()}) {
+                            whole_solve_workloads(), volume_workloads(), domain_workloads(), form_workloads()}) {
     all.insert(all.end(), group.begin(), group.end());
   }
   return all;

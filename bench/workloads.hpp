@@ -27,6 +27,7 @@ struct Workload {
 std::vector<Workload> refinement_workloads();
 std::vector<Workload> kernel_workloads();
 std::vector<Workload> solver_workloads();
+std::vector<Workload> whole_solve_workloads();
 std::vector<Workload> volume_workloads();
 std::vector<Workload> domain_workloads();
 std::vector<Workload> form_workloads();
@@ -37,7 +38,7 @@ std::vector<Workload> all_workloads();
 enum class Mark : std::uint8_t { diagonal, circle, points };
 
 /// Refines until the space has at least `size` functions.
-Space grown(Mark mark, int degree, Strategy strategy, std::size_t size);
+Space grown(Mark mark, int degree, Strategy strategy, std::size_t size, Expansion expansion = Expansion::ordered);
 
 struct Measurement {
   Work work;

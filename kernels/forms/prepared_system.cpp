@@ -128,10 +128,12 @@ void PreparedSystem::prepare_multigrid(const Layout<D>& layout, Assembly assembl
   Levels levels = levels_of(layout);
   seconds_.analyze = watch_.lap();
   take(assembly(0, layout.numbering().functions.size()));
-  // Gauss-Seidel smooths less as the degree grows.
+  // Gauss-Seidel smooths less as the degree grows, and on the long functions that other strategies make.
   int sweeps = 1;
   for (std::size_t i = 0; i < layout.spaces().size(); ++i)
-    sweeps = std::max(sweeps, largest_of(layout.spaces()[i].degree) - 1);
+    sweeps =
+        std::max(sweeps, largest_of(layout.spaces()[i].degree) - (layout.spaces()[i].hierarchy() != nullptr ? 1 : 0));
+
   const auto cycle = std::make_shared<Multigrid>(matrix_.view(), std::move(levels), sweeps, kind_);
   diagonal_ = diagonal_of(matrix_.view());
   if (!cycle->is_definite()) kind_ = MatrixKind::general;

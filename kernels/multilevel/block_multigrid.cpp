@@ -129,7 +129,7 @@ void BlockMultigrid<D>::add_level(const BlockLevel<D>& blocks, const BlockLink<D
 /// By powers, on a part of a large level. The last level of the same shape answers for the rest.
 template <int D>
 float BlockMultigrid<D>::largest_eigenvalue(Level& level) {
-  // A stiff Robin side has the largest, in the few functions along it.
+  // A Robin side may have the largest, in the few functions along it.
   const bool has_sides = !on_all_axes<D>([&](Axis axis) {
     return std::ranges::none_of(form_.kinds[axis], [](const BandKind& kind) { return kind.end.has_value(); });
   });

@@ -1,7 +1,10 @@
 // Each patch has its own cycle, which leaves its glued sides alone. At the bottom of the V the domain adds two kinds of
 // exact corrections, from the residuals that the way down has left: on the coarsest space, and on each stage
 // (stages.hpp) on the glued functions that are new there. So the patches need not go through their levels in step.
+// A stiff Robin side would spoil the smoothing next to it, and so is treated as a glued one.
 #include "kernels/multilevel/free_cycle.hpp"
+
+#include <set>
 
 #include "engine/graded/function_tile.hpp"
 #include "kernels/algebra/accuracy.hpp"
@@ -28,6 +31,37 @@ bool holds_constant(const PatchModel<D>& model, int component) {
          });
 }
 
+/// With a set of its own for each of these functions that is in none.
+Glued with_singles(Glued sets, Buffer<Id> functions) {
+  Buffer<Id> members;
+  for (const std::vector<Id>& set : sets) members.append(set);
+  sort_unique(members);
+  sort_unique(functions);
+  for (const Id function : functions) {
+    if (!std::ranges::binary_search(members, function)) sets.push_back({function});
+  }
+  std::ranges::sort(sets);
+  return sets;
+}
+
+/// Those whose Biot number is large.
+template <int D>
+std::set<Side> stiff_sides_of(const SeparableForm<D>& form, const SpaceData<D>& space) {
+  constexpr double stiff = 100;
+  const PerAxis<LevelKnots, D>& knots = space.blocks().levels[0].knots;
+  std::set<Side> found;
+  for (const Side side : sides<D>) {
+    const Axis axis = axis_of(side);
+    for (const auto& term : form.terms) {
+      if (form.kind(term, axis).end == is_upper(side) &&
+          form.factor_on(knots, term) * static_cast<double>(knots[axis].cell_count()) >
+              stiff * form.stiffness_on(knots)[axis])
+        found.insert(side);
+    }
+  }
+  return found;
+}
+
 template <int D>
 class DomainCycle final : public FreeCycle {
  public:
@@ -39,11 +73,15 @@ class DomainCycle final : public FreeCycle {
     int levels = 0;
     for (std::size_t i = 0; i < models_.size(); ++i)
       levels = std::max(levels, layout.spaces()[i].hierarchy()->level_count());
+    for (std::size_t i = 0; i < models_.size(); ++i) {
+      for (const Side side : stiff_sides_of(models_[i].form, layout.spaces()[i])) stiff_sides_.push_back({i, side});
+    }
     parallel_chunks(models_.size(), [&](std::size_t i) {
       patches_[i] =
           std::make_unique<BlockMultigrid<D>>(layout.spaces()[i], models_[i].form, held_ends(i), coarser_.patches[i]);
     });
-    for (int level = D; level < levels + D - 1 && !layout.glued().empty(); level += D) add_graded_stage(level);
+    for (int level = D; level < levels + D - 1 && !(layout.glued().empty() && stiff_sides_.empty()); level += D)
+      add_graded_stage(level);
     for (std::size_t k = 0; k + 1 < coarser_.stages.size(); ++k) {
       add_interfaces(coarser_.stages[k], coarser_.depths[k],
                      [&](std::size_t patch, Id) { return coarser_.depths[k][patch] < coarser_.depths[k + 1][patch]; });
@@ -91,6 +129,7 @@ class DomainCycle final : public FreeCycle {
     };
     for (const Joint<D>& joint : layout_.topology().joints) std::ranges::for_each(joint.faces, hold);
     for (const Collapse<D>& collapse : layout_.topology().collapses) hold(collapse.face);
+    for (const PatchSide side : stiff_sides_) hold({side.patch, side.side, {}});
     return held;
   }
 
@@ -111,13 +150,19 @@ class DomainCycle final : public FreeCycle {
 
   void add_interfaces(const Stage<D>& stage, std::span<const std::size_t> depths,
                       FunctionRef<bool(std::size_t, Id)> is_new) {
+    Buffer<Id> on_stiff_sides;
+    for (const auto [patch, side] : stiff_sides_) {
+      for (const Id id : stage.spaces.space(patch).functions_on(side))
+        on_stiff_sides.push_back(stage.spaces.first_function(patch) + id);
+    }
     Glued sets;
-    std::ranges::copy_if(stage.glued, std::back_inserter(sets), [&](const std::vector<Id>& set) {
-      return std::ranges::any_of(set, [&](Id function) {
-        const std::size_t patch = stage.spaces.patch_of(function);
-        return is_new(patch, function - stage.spaces.first_function(patch));
-      });
-    });
+    std::ranges::copy_if(with_singles(stage.glued, std::move(on_stiff_sides)), std::back_inserter(sets),
+                         [&](const std::vector<Id>& set) {
+                           return std::ranges::any_of(set, [&](Id function) {
+                             const std::size_t patch = stage.spaces.patch_of(function);
+                             return is_new(patch, function - stage.spaces.first_function(patch));
+                           });
+                         });
     if (!sets.empty()) add_subspace(stage, depths, sets, interface_damping, std::vector<double>(layout_.components()));
   }
 
@@ -131,15 +176,7 @@ class DomainCycle final : public FreeCycle {
 
   void add_coarsest() {
     const Stage<D>& stage = coarser_.stages.back();
-    std::vector<bool> is_glued(stage.spaces.function_count());
-    for (const std::vector<Id>& set : stage.glued) {
-      for (const Id function : set) is_glued[function] = true;
-    }
-    Glued sets = stage.glued;
-    for (Id function = 0; function < is_glued.size(); ++function) {
-      if (!is_glued[function]) sets.push_back({function});
-    }
-    std::ranges::sort(sets);
+    const Glued sets = with_singles(stage.glued, all_ids(stage.spaces.function_count()));
     std::vector<double> springs(layout_.components());
     for (int c = 0; c < layout_.components(); ++c) {
       if (std::ranges::none_of(models_, [&](const PatchModel<D>& own) { return holds_constant(own, c); }))
@@ -166,6 +203,7 @@ class DomainCycle final : public FreeCycle {
   std::vector<PatchModel<D>> models_;
   CoarserLevels<D> coarser_;
   std::vector<std::unique_ptr<BlockMultigrid<D>>> patches_;
+  std::vector<PatchSide> stiff_sides_;
   std::vector<Subspace> subspaces_;
   Buffer<double> correction_;
 };

@@ -60,7 +60,8 @@ Levels joined(std::vector<LevelPart> parts, std::size_t unknowns, bool mixes) {
 }
 
 /// Each patch is coarsened by itself, with its joints and collapses held as if they were Dirichlet sides. The functions
-/// there stay on all levels, so the coarsest one grows as the mesh along them gets finer.
+/// there stay on all levels. The coarsest one is graded towards them, so that it holds smooth functions across the
+/// joints, and grows as the mesh along them gets finer.
 template <int D>
 Levels separate_levels(const LevelSource<D>& source) {
   const PatchSpaces<D>& spaces = source.spaces;
@@ -70,11 +71,12 @@ Levels separate_levels(const LevelSource<D>& source) {
   std::vector<Levels> levels(spaces.size());
   std::vector<LevelPart> parts;
   for (std::size_t patch = 0; patch < spaces.size(); ++patch) {
+    const std::vector<PatchFace<D>> glued = held[patch];
     for (const PatchFace<D>& face : source.fixed_faces(patch)) held[patch].push_back(face);
     Buffer<Id> fixed;
     for (const PatchFace<D>& face : held[patch]) fixed.append(Traces<D>(spaces[patch], face).functions);
     Numbering own = Numbering::along_curve<D>(spaces.space(patch), fixed);
-    levels[patch] = replayed_levels<D>(spaces[patch], own, held[patch], source.scales[patch]);
+    levels[patch] = replayed_levels<D>(spaces[patch], own, held[patch], glued, source.scales[patch]);
     for (Id& function : own.functions) function = source.numbering.index[spaces.first_function(patch) + function];
     parts.push_back({&levels[patch], std::move(own.functions)});
   }
@@ -99,7 +101,7 @@ Levels component_levels(const Layout<D>& layout, int component, const Numbering&
     source.scales.push_back(per_axis<D>([&](Axis axis) { return lengths[axis] / spaces[i].domain[axis].length(); }));
   }
   if (std::optional<Levels> levels = graded_levels(source)) return std::move(*levels);
-  if (source.is_plain()) return replayed_levels<D>(spaces[0], numbering, source.fixed_faces(0), source.scales[0]);
+  if (source.is_plain()) return replayed_levels<D>(spaces[0], numbering, source.fixed_faces(0), {}, source.scales[0]);
   return separate_levels(source);
 }
 

@@ -59,9 +59,10 @@ template <int D>
 std::optional<Levels> graded_levels(const LevelSource<D>& source);
 
 /// The spaces that inserting the mesh's own lines produces, the coarsest first and the longer direction first. They
-/// need no record of how the mesh was made, so any mesh has them.
+/// need no record of how the mesh was made, so any mesh has them. Towards the glued faces, which are among the fixed
+/// ones, even the coarsest is graded down to the given mesh.
 template <int D>
 Levels replayed_levels(const SpaceData<D>& space, const Numbering& numbering, std::span<const PatchFace<D>> fixed_faces,
-                       PointIn<D> scale);
+                       std::span<const PatchFace<D>> glued_faces, PointIn<D> scale);
 
 }  // namespace weft::detail

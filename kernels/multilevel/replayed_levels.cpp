@@ -207,7 +207,7 @@ class Replay {
 
 template <int D>
 Levels replayed_levels(const SpaceData<D>& data, const Numbering& numbering, std::span<const PatchFace<D>> fixed_faces,
-                       PointIn<D> scale) {
+                       std::span<const PatchFace<D>> glued_faces, PointIn<D> scale) {
   const MeshTables<D>& space = data.mesh();
   const double size = largest_of(per_axis<D>([&](Axis axis) { return scale[axis] * space.domain[axis].length(); }));
   const auto positions = per_axis<D>([&](Axis axis) { return PositionLevels(space, axis, size / scale[axis]); });
@@ -232,7 +232,28 @@ Levels replayed_levels(const SpaceData<D>& data, const Numbering& numbering, std
     knots = std::move(finer);
   }
 
-  Replay<D> replay(space, numbering, fixed_faces, make_tensor(space.degree, knots));
+  MeshTables<D> coarsest = make_tensor(space.degree, knots);
+  const auto parts_near_faces = [&](std::size_t begin, std::size_t end, Buffer<BasicMeshline<D>>& out) {
+    for (const Keyed& own : std::span(lines).subspan(begin, end - begin)) {
+      const BasicMeshline<D> line = line_of(own.id);
+      for (const PatchFace<D>& face : glued_faces) {
+        const Axis normal = face.normal();
+        const double reach =
+            std::ldexp((2 * space.degree[normal] + 2) * size / scale[normal], -static_cast<int>(own.key));
+        BoxIn<D> part = box_of(line);
+        part[normal] = common(part[normal], {face.at() - reach, face.at() + reach});
+        if (line.axis == normal ? part[normal].length() == 0 : part[normal].length() > 0)
+          out.push_back({line.axis, line.at, across(part, line.axis), line.multiplicity});
+      }
+    }
+  };
+  if (!glued_faces.empty()) {
+    Edit<D> edit(coarsest, nullptr);
+    edit.insert(parallel_collect<BasicMeshline<D>>(lines.size(), light_grain, parts_near_faces));
+    edit.commit(false);
+  }
+
+  Replay<D> replay(space, numbering, fixed_faces, std::move(coarsest));
   for (const Keyed* first = lines.begin(); first->key < lines.back().key;) {
     const Keyed* const last = std::partition_point(first, std::as_const(lines).end(),
                                                    [&](const Keyed& line) { return line.key == first->key; });

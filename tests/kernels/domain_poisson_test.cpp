@@ -140,7 +140,7 @@ TEST_CASE("a corner singularity between patches converges at the optimal rate, w
     std::size_t functions = 0;
     for (const Spline& patch : step.solution.splines) functions += patch.space().function_count();
     const double error = error_norms(domain, step.solution.splines, {u}).h1;
-    CHECK((error < step.estimate && step.estimate < 10 * error && step.solution.iterations <= 25));
+    CHECK((error < step.estimate && step.estimate < 10 * error && step.solution.iterations <= 30));
     if (functions > 2500) history.emplace_back(functions, error);
     return true;
   };

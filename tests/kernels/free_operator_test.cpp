@@ -186,6 +186,63 @@ TEST_CASE("multigrid without a matrix takes maps, solids, thin plates and free c
   }
 }
 
+TEST_CASE("multigrid without a matrix takes turned patches, seams, poles and graded interfaces") {
+  Random random(25);
+  for (int trial = 0; trial < 6; ++trial) {
+    CAPTURE(trial);
+    const forms::Domain<2> domain(cut_box<2>(random, {3, 2}));
+    const int degree = 1 + trial % 4;
+    auto spaces = solution_spaces(domain, {degree, degree}, {5, 5});
+    for (int step = 0; step < 2 * trial; ++step) {
+      multipatch::Marks marks(spaces.size());
+      for (std::size_t i = 0; i < spaces.size(); i += 2) marks[i] = {static_cast<Id>(spaces[i].element_count() - 1), 0};
+      multipatch::refine_elements(domain, spaces, marks, {.strategy = Strategy::graded, .halvings = 1});
+    }
+    check_same_system<2>(random, {domain, spaces, {{{domain.boundary()[0]}, 1.0}}, 2},
+                         coupled_form<2>({domain.boundary()[1]}, false));
+    CHECK(free_iterations<2>(equations::poisson(domain, {1.0}), domain, spaces) < 20 + 12 * degree);
+    const forms::Field wave = [](double x, double) { return x - 0.5; };
+    CHECK(free_iterations<2>(equations::poisson(domain, {wave, {ConditionKind::neumann}}), domain, spaces) <
+          20 + 12 * degree);
+  }
+  const forms::Domain<2> ring({ring_sector(1, 2, 4)});
+  CHECK(free_iterations<2>(equations::poisson(ring, {1.0}), ring, solution_spaces(ring, {2, 2}, {20, 40})) < 40);
+  const forms::Domain<2> sphere({unit_sphere()});
+  CHECK(free_iterations<2>(
+            equations::poisson(sphere, {.source = [](double x, double, double z) { return x + z; }, .reaction = 1.0}),
+            sphere, solution_spaces(sphere, {2, 2}, {6, 6})) < 150);
+  const forms::Domain<3> blocks(cut_box<3>(random, {2, 2, 1}));
+  auto spaces = solution_spaces(blocks, {2, 2, 2}, {2, 2, 3});
+  multipatch::refine_elements(blocks, spaces, {{0}, {}, {}, {}}, {Strategy::graded});
+  elasticity::Problem solid{.young = 1.0, .poisson_ratio = 0.3, .force = {0.0, 0.0, -1.0}};
+  solid.displacements = {{{blocks.boundary()[0]}}};
+  CHECK(free_iterations<3>(equations::elasticity(blocks, solid), blocks, spaces) < 70);
+}
+
+TEST_CASE("a stiff Robin side and a coefficient with a small jump keep the iterations few") {
+  const auto square = forms::Domain<2>::box({{0, 1}, {0, 1}});
+  const auto spaces = solution_spaces(square, {2, 2}, {70, 70});
+  CHECK(free_iterations<2>(equations::poisson(square, {1.0, {ConditionKind::neumann, 0.0, 1e6}}), square, spaces) < 35);
+  const forms::Field step = [](double x, double y) { return x + y < 0.77 ? 3 + x : 1; };
+  CHECK(free_iterations<2>(equations::poisson(square, {.source = 1.0, .diffusion = step}), square, spaces) < 40);
+}
+
+TEST_CASE("large steps end just past the size limit, on a mesh that is nearly as good as that of small ones") {
+  AdaptOptions options{.refinement = {.strategy = Strategy::graded, .halvings = 1}, .max_functions = 140'000};
+  const auto adapted = [&] {
+    const auto last =
+        adapt_poisson(Space::uniform({2, 2}, {4, 4}), detail::paper::layer_problem(), options, {Solver::multigrid})
+            .last;
+    return std::pair(static_cast<double>(last.solution.spline.space().function_count()), last.estimate.total);
+  };
+  const auto [size, estimate] = adapted();
+  options.takes_large_steps = true;
+  const auto [large_size, large_estimate] = adapted();
+  CHECK(large_size >= 140'000);
+  CHECK(large_size < 150'000);
+  CHECK(large_size * large_estimate < 1.3 * size * estimate);
+}
+
 TEST_CASE("multigrid chooses its operator, and says why one that is forced does not serve") {
   const auto square = forms::Domain<2>::box({{0, 1}, {0, 1}});
   OperatorKind used{};
@@ -200,8 +257,7 @@ TEST_CASE("multigrid chooses its operator, and says why one that is forced does 
   };
   const Space tensor = Space::uniform({2, 2}, {32, 32});
   CHECK(chosen({1.0}, tensor) == OperatorKind::free);
-  CHECK(chosen({.source = 1.0, .diffusion = [](double x, double) { return 1 + x; }}, tensor, OperatorKind::free) ==
-        OperatorKind::free);
+  CHECK(chosen({.source = 1.0, .diffusion = [](double x, double) { return 1 + x; }}, tensor) == OperatorKind::free);
   CHECK(chosen({1.0}, tensor, OperatorKind::stored) == OperatorKind::stored);
   CHECK(chosen({1.0}, diagonal(2, 5, Strategy::n2s2)) == OperatorKind::stored);
   CHECK(chosen({.source = 1.0,

@@ -1,3 +1,6 @@
+#include <weft/weft.hpp>
+
+#include "tests/support/domains.hpp"
 #include "tests/support/problems.hpp"
 #include "tests/support/spaces.hpp"
 #include "tools/paper/problems.hpp"
@@ -36,6 +39,19 @@ TEST_CASE("multigrid also takes N2S2 meshes, scaling weights, maps and Neumann s
   PoissonProblem mapped = smooth_problem(l_shape()).problem;
   mapped.boundary[Side::top] = neumann(1.0);
   CHECK(iterations_on(refined(space_for(mapped, 2, 24), Region::point({1, 0}), 6, {Strategy::graded}), mapped) <= 30);
+}
+
+TEST_CASE("on N2S2 patches the iterations do not grow with the mesh along the interfaces") {
+  Random random(31);
+  const forms::Domain<2> domain(cut_box<2>(random, {2, 2}));
+  auto spaces = solution_spaces(domain, {2, 2}, {4, 4});
+  for (int step = 0; step < 4; ++step) {
+    multipatch::Marks marks;
+    for (const Space& space : spaces)
+      marks.push_back(mark_functions_if(space, [&](Id id) { return step < 3 || id % 97 == 0; }));
+    multipatch::refine(domain, spaces, marks, {Strategy::n2s2});
+    CHECK(solve(equations::poisson(domain, {1.0}), domain, spaces, {Solver::multigrid}).iterations <= 15);
+  }
 }
 
 TEST_CASE("multigrid smooths a function that only boundary functions are split into") {

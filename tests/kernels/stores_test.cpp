@@ -1,7 +1,10 @@
 // The hierarchy of cells against the tables, which get the oracle's lines by knot insertion.
 
+#include <set>
+
 #include <weft/weft.hpp>
 
+#include "engine/mesh/element_split.hpp"
 #include "engine/space_data.hpp"
 #include "tests/support/files.hpp"
 #include "tests/support/graded_oracle.hpp"
@@ -178,4 +181,33 @@ TEST_CASE("graded refinement goes on from a file whose knots have six digits, an
   for (int step = 0; step < 2; ++step) refine(spline, mark_functions(spline.space(), {spot}), options);
   CHECK(spline.space().function_count() == refined(exact, spot, 2, options).function_count());
   CHECK(distance(spline, Spline::identity(exact)) < 1e-14);
+}
+
+TEST_CASE("elements that are counted, cut out anew or kept up to date are the same") {
+  const auto boxes_of = [](const Space& space) {
+    std::set<std::array<double, 4>> boxes;
+    for (Id id = 0; id < space.element_count(); ++id) {
+      const Box box = space.element(id);
+      boxes.insert({box.x.lo, box.x.hi, box.y.lo, box.y.hi});
+    }
+    return boxes;
+  };
+  Random random(23);
+  for (int trial = 0; trial < 12; ++trial) {
+    CAPTURE(trial);
+    const Degree degree{random.between(1, 3), random.between(1, 3)};
+    const std::array knots{random.knots(degree.x, 5, true), random.knots(degree.y, 4, true)};
+    Space unseen = Space::from_knots(degree, knots[0], knots[1]);
+    Space watched = Space::from_knots(degree, knots[0], knots[1]);
+    for (int step = 0; step < 6; ++step) {
+      const RefineOptions options{.strategy = trial % 2 == 0 ? Strategy::n2s2 : Strategy::structured,
+                                  .multiplicity = trial % 3 == 0 ? random.between(1, 2) : 1};
+      const Point centre =
+          unseen.greville(static_cast<Id>(random.between(0, static_cast<int>(unseen.function_count()) - 1)));
+      const Region region = step % 3 < 2 ? Region::circle(centre, 1) : Region::point(centre);
+      for (Space* space : {&unseen, &watched}) refine(*space, mark_functions(*space, {region}), options);
+      CHECK(detail::count_elements(detail::data_of(unseen).mesh()) == boxes_of(watched).size());
+    }
+    CHECK(boxes_of(unseen) == boxes_of(watched));
+  }
 }
