@@ -63,7 +63,7 @@ target_link_libraries(weft
   PRIVATE TBB::tbb hwy::hwy pugixml::pugixml ZLIB::ZLIB weft::umfpack weft::cholmod Threads::Threads ${CMAKE_DL_LIBS})
 
 if(TARGET weft::petsc_libraries)
-  weft_add_library(weft_petsc petsc kernels/petsc/petsc_solver.cpp)
+  weft_add_library(weft_petsc petsc kernels/petsc/petsc_session.cpp kernels/petsc/petsc_solver.cpp)
   target_include_directories(weft_petsc PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/kernels/petsc/include>)
   target_link_libraries(weft_petsc PUBLIC weft PRIVATE weft::petsc_libraries TBB::tbb)
 endif()

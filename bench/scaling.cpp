@@ -12,6 +12,7 @@
 #include <weft/pictures.hpp>
 
 #include "bench/arguments.hpp"
+#include "bench/rank_study.hpp"
 #include "bench/workloads.hpp"
 #include "engine/formats/output_file.hpp"
 #include "tools/paper/problems.hpp"
@@ -123,8 +124,20 @@ int main(int argc, char** argv) try {
   Arguments arguments(argc, argv);
   Study study{arguments.text("out", "weft-results/scaling"), arguments.counts("sizes", {55'000, 220'000, 880'000}),
               arguments.thread_counts(), arguments.counts("repeats", {1})[0], std::regex(arguments.text("filter", ""))};
+  const std::vector<std::size_t> ranks = arguments.counts("ranks", {});
+  const std::vector<std::size_t> partitions = arguments.counts("partitions", {});
+  const std::vector<std::size_t> rank_run = arguments.counts("rank-run", {});
+  const std::string launcher = arguments.text("launcher", "mpirun --bind-to none -n");
   arguments.require_all_used();
+  if (!rank_run.empty()) return run_on_ranks(rank_run[0], study.threads[0]), 0;
   create_directories(study.folder);
+  const auto report = [&](const char* name, const std::string& csv) {
+    std::cout << csv;
+    write_text(study.folder / name, csv);
+  };
+  if (!ranks.empty()) report("ranks.csv", study_ranks(launcher, argv[0], ranks, study.sizes.back(), study.threads[0]));
+  if (!partitions.empty()) report("partitions.csv", count_partitions(partitions, study.sizes.back()));
+  if (!ranks.empty() || !partitions.empty()) return 0;
   std::cout << study.csv;
   study.compare("", std::regex("(machine|local_step)_.*"));
   for (const std::string strategy : {"structured", "n2s2", "graded"})
@@ -136,6 +149,9 @@ int main(int argc, char** argv) try {
   study.compare("solvers", std::regex("solve.*"));
   study.compare("volume_refine", std::regex("volume_refine.*"));
   study.compare("volume_kernels", std::regex("volume_(evaluate|assembly|solve).*"));
+  study.compare("whole_solves", std::regex("whole_.*"));
+  study.compare("without_matrix", std::regex("free_.*"));
+  study.compare("elements", std::regex(".*_elements"));
   study.compare("domains", std::regex("domain.*"));
   study.compare("forms", std::regex("form_.*"));
   study.compare("elasticity", std::regex("elasticity_.*"));

@@ -25,7 +25,7 @@ MeshTables<D> SpaceData<D>::copy_of_store() const {
 
 template <int D>
 SpaceData<D>::SpaceData(const SpaceData& other)
-    : MeshTables<D>(other.copy_of_store()), hierarchy_(other.hierarchy_), has_mesh_(!hierarchy_) {
+    : MeshTables<D>(other.copy_of_store()), part(other.part), hierarchy_(other.hierarchy_), has_mesh_(!hierarchy_) {
   open = other.open;
   complete = other.complete;
   n2s = other.n2s;
@@ -134,6 +134,7 @@ const BlockGrid<D>& SpaceData<D>::blocks() const {
 
 template <int D>
 MeshTables<D>& SpaceData<D>::writable_tables() {
+  require_whole(*this);
   mesh();
   earlier_size_ = function_count();
   has_rows_ = has_elements_ = false;

@@ -14,6 +14,7 @@
 #include <weft/spline.hpp>
 
 #include "engine/graded/block_grid.hpp"
+#include "engine/graded/part.hpp"
 #include "engine/mesh/mesh_tables.hpp"
 
 namespace weft::detail {
@@ -35,6 +36,9 @@ struct SpaceData : private MeshTables<D> {
   using MeshTables<D>::next_expansion;
   using MeshTables<D>::graded;
   using MeshTables<D>::local_dimension;
+
+  /// Null unless this is a rank's part of a larger space.
+  std::shared_ptr<const Part<D>> part;
 
   /// Null if the tables are the store.
   const Hierarchy<D>* hierarchy() const { return hierarchy_ ? &*hierarchy_ : nullptr; }
@@ -188,6 +192,10 @@ BasicSpace<D> open_tensor_space(DegreeIn<D> degree, const PerAxis<std::vector<do
 template <int D>
 BasicSpline<D> spline_from_unscaled(const BasicSpace<D>& space, std::span<double> multiples);
 
+template <int D>
+void require_whole(const SpaceData<D>& space) {
+  if (space.part) throw InputError("this needs the whole space, and has one rank's part of it: gather it first");
+}
 template <int D>
 void require_open(const SpaceData<D>& space, std::string_view method);
 template <int D>

@@ -43,13 +43,21 @@ void write_patches(const std::filesystem::path& path, const std::vector<BasicSpl
     fail<InputError>("cannot write splines to ", path.string(), ": the extension must be .lr or .g2, or .weft");
   }
   if (patches.empty()) fail<InputError>("there are no patches to write to ", path.string());
-  OutputFile file(path);
-  if (extension == ".weft") {
-    write_weft(file, patches);
-  } else {
-    for (const BasicSpline<D>& patch : patches) (extension == ".lr" ? write_lr<D> : write_g2<D>)(file, patch);
+  const Ranks* ranks = nullptr;
+  for (const BasicSpline<D>& patch : patches) {
+    if (extension != ".weft") require_whole(data_of(patch.space()));
+    if (ranks == nullptr) ranks = ranks_of(data_of(patch.space()));
   }
-  file.commit();
+  together(ranks, [&] {
+    const auto file = ranks == nullptr || ranks->rank() == 0 ? std::make_unique<OutputFile>(path) : nullptr;
+    if (extension == ".weft") {
+      write_weft(file.get(), patches);
+    } else {
+      for (const BasicSpline<D>& patch : patches) (extension == ".lr" ? write_lr<D> : write_g2<D>)(*file, patch);
+    }
+    if (file) file->commit();
+    return true;
+  });
 }
 
 }  // namespace

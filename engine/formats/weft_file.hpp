@@ -30,8 +30,9 @@ class WeftTrailer {
   std::uint32_t checksum_ = 0;
 };
 
+/// For parts, all ranks call it, and only the first has a file.
 template <int D>
-void write_weft(OutputFile& file, const std::vector<BasicSpline<D>>& patches);
+void write_weft(OutputFile* file, const std::vector<BasicSpline<D>>& patches);
 
 /// `name` stands in messages.
 AnySplines read_weft(const std::string& name, std::string_view bytes);

@@ -3,6 +3,7 @@
 #include <bit>
 
 #include "engine/formats/weft_file.hpp"
+#include "engine/formats/whole_order.hpp"
 #include "engine/space_data.hpp"
 
 namespace weft::detail {
@@ -17,11 +18,11 @@ std::string_view bytes_of(std::span<const T> values) {
 
 class WeftWriter {
  public:
-  explicit WeftWriter(OutputFile& file) : file_(file) {}
+  explicit WeftWriter(OutputFile* file) : file_(file) {}
 
   void raw(std::string_view bytes) {
     trailer_.add(bytes);
-    file_.write(bytes);
+    if (file_ != nullptr) file_->write(bytes);
   }
   template <class T, class From>
   void number(From value) {
@@ -33,10 +34,10 @@ class WeftWriter {
     number<std::uint64_t>(values.size());
     raw(bytes_of(values));
   }
-  void finish() { file_.write(trailer_.bytes()); }
+  void finish() { raw(trailer_.bytes()); }
 
  private:
-  OutputFile& file_;
+  OutputFile* file_;
   WeftTrailer trailer_;
 };
 
@@ -46,23 +47,23 @@ void write_order(WeftWriter& out, const std::array<Axis, D>& order) {
 }
 
 template <int D>
-void write_cells(WeftWriter& out, const Hierarchy<D>& hierarchy) {
+void write_cells(WeftWriter& out, const SpaceData<D>& space) {
+  const Hierarchy<D>& hierarchy = *space.hierarchy();
   write_order<D>(out, hierarchy.order());
   for (const Axis axis : axes<D>) {
-    const AxisKnots& own = hierarchy.knots(axis);
+    const AxisKnots& own = space.part ? space.part->shares->knots[axis] : hierarchy.knots(axis);
     out.array<double>(LevelKnots{&own, 0, hierarchy.degree()[axis]}.run(0, own.knot_count(0)));
     std::vector<double> moves;
     for (const auto& [from, to] : own.moves()) moves.insert(moves.end(), {from, to});
     out.array<double>(moves);
   }
-  out.number<std::uint32_t>(hierarchy.level_count() - 1);
-  for (int level = 0; level + 1 < hierarchy.level_count(); ++level) {
-    const TileSet<D>& tiles = hierarchy.cells(level);
+  const CellLists<D> cuts = whole_cuts(space);
+  out.number<std::uint32_t>(cuts.size());
+  for (const Tiles<D>& level : cuts) {
     Buffer<Bits> words;
-    for (std::size_t tile = 0; tile < tiles.size(); ++tile) {
-      if (tiles.row(tile)[Hierarchy<D>::halved] == 0) continue;
-      for (const Axis axis : axes<D>) words.push_back(tiles.key(tile)[axis]);
-      words.push_back(tiles.row(tile)[Hierarchy<D>::halved]);
+    for (const Tile<D>& tile : level) {
+      for (const Axis axis : axes<D>) words.push_back(tile.key[axis]);
+      words.push_back(tile.first);
     }
     out.array<Bits>(words);
   }
@@ -105,7 +106,7 @@ std::string WeftTrailer::bytes() const {
 }
 
 template <int D>
-void write_weft(OutputFile& file, const std::vector<BasicSpline<D>>& patches) {
+void write_weft(OutputFile* file, const std::vector<BasicSpline<D>>& patches) {
   WeftWriter out(file);
   out.raw(weft_signature);
   out.number<std::uint32_t>(weft_format_version);
@@ -123,8 +124,10 @@ void write_weft(OutputFile& file, const std::vector<BasicSpline<D>>& patches) {
       write_order<D>(out, space.graded->order);
       for (const Axis axis : axes<D>) out.array<double>(space.graded->breaks[axis]);
     }
-    out.array(spline.coefficients());
-    space.hierarchy() != nullptr ? write_cells(out, *space.hierarchy()) : write_tables_of(out, spline.space());
+    stream_coefficients(
+        spline, [&](std::uint64_t count) { out.number<std::uint64_t>(count); },
+        [&](std::span<const double> values) { out.raw(bytes_of(values)); });
+    space.hierarchy() != nullptr ? write_cells(out, space) : write_tables_of(out, spline.space());
   }
   out.finish();
 }

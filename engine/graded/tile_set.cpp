@@ -8,20 +8,6 @@
 namespace weft::detail {
 namespace {
 
-/// Morton's order, for keys of any size: the axis with the highest bit that differs decides.
-template <int D>
-bool precedes(const Place<D>& a, const Place<D>& b) {
-  Axis deciding = Axis::x;
-  Index highest = 0;
-  for (const Axis axis : axes<D>) {
-    const Index differing = a[axis] ^ b[axis];
-    if (differing < highest && differing < (differing ^ highest)) continue;
-    deciding = axis;
-    highest = differing;
-  }
-  return a[deciding] < b[deciding];
-}
-
 template <int D>
 Buffer<Keyed> morton_order(const Tiles<D>& tiles) {
   Buffer<Keyed> order(tiles.size());

@@ -27,6 +27,20 @@ std::size_t hash_of(const Place<D>& key) {
          32U;
 }
 
+/// Morton's order, for keys of any size: the axis with the highest bit that differs decides.
+template <int D>
+bool precedes(const Place<D>& a, const Place<D>& b) {
+  Axis deciding = Axis::x;
+  Index highest = 0;
+  for (const Axis axis : axes<D>) {
+    const Index differing = a[axis] ^ b[axis];
+    if (differing < highest && differing < (differing ^ highest)) continue;
+    deciding = axis;
+    highest = differing;
+  }
+  return a[deciding] < b[deciding];
+}
+
 /// Unites the tiles that one task finds.
 template <int D>
 class TileCollector {

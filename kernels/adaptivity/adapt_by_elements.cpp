@@ -15,10 +15,10 @@ Adapted<D> adapt(const Domain<D>& domain, const Spaces<D>& start,
                  const BasicAdaptOptions<D>& options,
                  const std::type_identity_t<std::function<bool(const Step<D>&)>>& progress) {
   const DomainData<D>& data = data_of(domain);
-  require_on(data.mappings, start);
+  require_whole_on(data.mappings, start);
   const auto take_step = [&](const Splines<D>& previous) {
     Estimated<D> result = compute(spaces_of(previous), previous);
-    require_on(data.mappings, result.solution.splines);
+    require_whole_on(data.mappings, result.solution.splines);
     require_one_each(result.squared_errors.size(), start.size(), "lists of errors");
     LoopStep<D> current{{std::move(result.solution)}};
     for (std::size_t i = 0; i < start.size(); ++i) {

@@ -7,6 +7,7 @@
 
 #include <weft/detail/stopwatch.hpp>
 
+#include "kernels/domain/parts.hpp"
 #include "kernels/estimation/estimator.hpp"
 
 namespace weft {
@@ -31,6 +32,7 @@ class EnergyLoop {
         options_(options),
         solve_options_(solve_options),
         estimator_(start, problem, solve_options),
+        ranks_(ranks_of(start)),
         expected_error_(options.tolerance) {
     estimator_.find_jumps(start, 1e-3 * options.tolerance);
   }
@@ -44,12 +46,17 @@ class EnergyLoop {
     LoopStep<D> current{{std::move(solved.solution)}, {}, {}, solved.rounding};
     Stopwatch watch;
     // The last step gets the closer look in any case.
-    const bool is_last = PatchSpaces<D>(spaces_of(previous)).function_count() >= options_.max_functions;
+    const bool is_last = whole_count(spaces_of(previous)) >= static_cast<double>(options_.max_functions);
     has_looked_closer_ = is_last && can_look_closer();
     if (has_looked_closer_) estimate(current, options_.resolution);
     if (!has_looked_closer_ || current.step.estimate <= options_.tolerance) estimate(current, {});
     current.step.solution.seconds.estimate = watch.lap();
-    return current;
+    if (ranks_of(previous) == nullptr) return current;
+    if (ranks_of(current.step.solution.splines) == nullptr) gathering_ = current.step.solution.notes.back();
+    if (ranks_of(current.step.solution.splines) == nullptr || !(needs_whole_spaces_ || may_be_unstable_))
+      return current;
+    gathering_ = gathering_note("the estimate needs solves on other meshes");
+    return compute(gathered<D>(current.step.solution.splines));
   }
 
   void look_closer(LoopStep<D>& current) {
@@ -60,19 +67,22 @@ class EnergyLoop {
   void release() { form_.reset(); }
 
   void conclude(Looped<D>& looped) {
+    if (!gathering_.empty()) looped.notes.push_back(gathering_);
     if (may_be_unstable_ && looped.stop != Stop::tolerance)
       looped.notes.push_back(join(
           "with advection or a negative coefficient, an estimate is a bound only once a solve on the halved mesh has "
           "confirmed it, which is tried when it meets the tolerance",
           failure_.empty() ? "" : "; that failed: ", failure_));
+    bool has_singularities = false;
     for (const Singularities<D>& own : estimator_.singularities()) {
       if (own.empty()) continue;
       // Patches that share a point say the same of it, but for their reach.
       const std::string note = own.note();
       const auto says_it = [&](const std::string& known) { return known.starts_with(note.substr(0, note.find(';'))); };
       if (std::none_of(looped.notes.begin(), looped.notes.end(), says_it)) looped.notes.push_back(note);
-      if (looped.stop == Stop::tolerance) looped.stop = Stop::data;
+      has_singularities = true;
     }
+    if (on_any_rank(ranks_, has_singularities) && looped.stop == Stop::tolerance) looped.stop = Stop::data;
   }
 
  private:
@@ -115,7 +125,8 @@ class EnergyLoop {
     Assessment<D> found = estimator_.assess(current.step.solution.splines, *form_, resolution);
     Singularities<D>& worst = estimator_.singularities()[found.worst_patch];
     worst.observe(found.worst);
-    current.is_hopeless = current.is_hopeless || worst.is_hopeless();
+    current.is_hopeless = on_any_rank(ranks_, current.is_hopeless || worst.is_hopeless());
+    needs_whole_spaces_ = found.needs_whole_spaces;
     phase_ = found.phase;
     if (!resolution) expected_error_ = found.total;
     // The solver's error lies in the space, and the rest is orthogonal to it.
@@ -130,6 +141,7 @@ class EnergyLoop {
   const BasicAdaptOptions<D>& options_;
   const SolveOptions& solve_options_;
   Estimator<D> estimator_;
+  const Ranks* ranks_;
   std::shared_ptr<const DiscreteForm<D>> form_;
   double expected_error_;
   double solver_error_ = 0;
@@ -138,6 +150,8 @@ class EnergyLoop {
   std::string failure_;
   bool is_first_ = true;
   bool has_looked_closer_ = false;
+  bool needs_whole_spaces_ = false;
+  std::string gathering_;
 };
 
 }  // namespace
@@ -166,9 +180,11 @@ using namespace detail;
 template <std::same_as<Equation> E, int D>
 Adapted<D> adapt(const E& equation, const Domain<D>& domain, const Spaces<D>& start,
                  const BasicAdaptOptions<D>& options, const SolveOptions& solve_options, const Progress<D>& progress) {
-  return adapt_problem<D>({equation, domain}, start,
-                          LoopControl<D>::of(options, &data_of(domain), RegionsIn::physical, progress), solve_options)
-      .on_domain();
+  return together(ranks_of(start), [&] {
+    return adapt_problem<D>({equation, domain}, start,
+                            LoopControl<D>::of(options, &data_of(domain), RegionsIn::physical, progress), solve_options)
+        .on_domain();
+  });
 }
 
 template <std::same_as<Equation> E, int D>
@@ -176,6 +192,7 @@ Adapted<D> adapt(const E& equation, const Quantity& goal, const Domain<D>& domai
                  const BasicAdaptOptions<D>& options, const SolveOptions& solve_options, const Progress<D>& progress) {
   if (!goal.integrals.interior && goal.integrals.boundary.empty() && goal.points.empty() && goal.flux.empty())
     throw InputError("the goal is empty");
+  require_whole_on(data_of(domain).mappings, start);
   const Problem<D> problem(equation, domain);
   SolveOptions fresh = solve_options;
   fresh.guess = {};

@@ -5,7 +5,7 @@
 #include <weft/limits.hpp>
 
 #include "kernels/domain/conform.hpp"
-#include "kernels/domain/glue.hpp"
+#include "kernels/domain/ownership.hpp"
 
 namespace weft::detail {
 namespace {
@@ -25,8 +25,13 @@ void for_each_function(const BasicSpace<D>& space, const Body& body) {
   }
 }
 
+/// On a part, the ghosts get their indicators first.
 template <int D>
-BasicSpline<D> with_strength(const BasicSpline<D>& spline, std::span<const double> indicators, double floor) {
+BasicSpline<D> with_strength(const BasicSpline<D>& spline, std::span<double> indicators, double floor) {
+  if (data_of(spline.space()).part)
+    function_ghosts<D>(
+        spline.space(), 1, [](Id id, std::size_t) { return id; }, sizeof(double))
+        ->fetch(indicators.data(), indicators.data());
   const Column& rows = Access::coefficients(spline);
   const std::size_t width = rows.width() + 1;
   Buffer<double> all(indicators.size() * width);
@@ -59,18 +64,21 @@ class Prediction {
         bins_[i][id] =
             static_cast<std::uint16_t>(std::clamp(16 * (top + bits - rows[id].back()), 0.0, bin_count - 1.0));
       });
-      for (const std::uint16_t bin : bins_[i]) ++counts_[bin];
+      const Owned owned(data_of(splines[i].space()), Things::functions);
+      for (std::size_t id = 0; id < bins_[i].size(); ++id) counts_[bins_[i][id]] += owned[id] ? 1 : 0;
     }
+    if (ranks_of(splines) != nullptr) ranks_of(splines)->add_up(counts_);
     for (int bin = 0; bin < bin_count; ++bin) total_ += amount_in(bin);
   }
 
   /// In units of the top.
   double total() const { return total_; }
 
-  /// The largest, up to that share of the total and about that number.
-  multipatch::Marks marks(double share, double most) const {
+  /// The largest, up to that share of the total and about that number. Sets how many there are.
+  multipatch::Marks marks(double share, double most, double& count) const {
     int last = 0;
-    for (double amount = 0, count = 0; last < bin_count && amount < share * total_ && count < most; ++last) {
+    count = 0;
+    for (double amount = 0; last < bin_count && amount < share * total_ && count < most; ++last) {
       amount += amount_in(last);
       count += counts_[last];
     }
@@ -91,7 +99,7 @@ class Prediction {
 
 template <int D>
 double size_of_all(const multipatch::Splines<D>& splines) {
-  return PatchSpaces<D>(spaces_of(splines)).function_count();
+  return whole_count(spaces_of(splines));
 }
 
 }  // namespace
@@ -113,6 +121,7 @@ bool take_large_step(const Topology<D>& topology, const BasicAdaptOptions<D>& op
     return false;
   double largest = 0;
   for (const std::vector<double>& own : current.indicators) largest = std::max(largest, std::ranges::max(own));
+  largest = largest_over_ranks(ranks_of(splines), largest);
   if (!(largest > 0x1p-900)) return false;
 
   // Equal steps lead to the size at which the loop should end.
@@ -139,12 +148,11 @@ bool take_large_step(const Topology<D>& topology, const BasicAdaptOptions<D>& op
     const Prediction<D> prediction(carried, std::log2(largest));
     if (pass == 0) first_total = prediction.total();
     if (prediction.total() < wanted_fall * wanted_fall * first_total) break;
-    const multipatch::Marks marks = prediction.marks(large_fraction, (1.01 * goal - size) / growth_for_each_mark);
-    refine_together(topology, carried, marks, refinement);
     double count = 0;
-    for (const std::vector<Id>& own : marks) count += static_cast<double>(own.size());
-    growth_for_each_mark = std::clamp((size_of_all(carried) - size) / count, 0.5, 8.0);
-    size = size_of_all(carried);
+    refine_together(topology, carried,
+                    prediction.marks(large_fraction, (1.01 * goal - size) / growth_for_each_mark, count), refinement);
+    const double before = std::exchange(size, size_of_all(carried));
+    growth_for_each_mark = std::clamp((size - before) / count, 0.5, 8.0);
   }
   for (std::size_t i = 0; i < splines.size(); ++i) splines[i] = without_strength(carried[i], splines[i].is_rational());
   return true;

@@ -7,12 +7,12 @@
 #include <weft/marking.hpp>
 
 #include <cmath>
-#include <numeric>
 
 #include "engine/base/parallel.hpp"
 #include "engine/mesh/knot_set.hpp"
 #include "kernels/adaptivity/large_step.hpp"
-#include "kernels/domain/glue.hpp"
+#include "kernels/adaptivity/marks.hpp"
+#include "kernels/domain/ownership.hpp"
 
 namespace weft {
 namespace detail {
@@ -43,9 +43,14 @@ void require_valid(const LoopStep<D>& current) {
     fail<InputError>("the error estimate is not finite: ", current.step.estimate);
 }
 
-std::size_t count_of(const multipatch::Marks& marks) {
-  return std::accumulate(marks.begin(), marks.end(), std::size_t{0},
-                         [](std::size_t sum, const auto& own) { return sum + own.size(); });
+template <int D>
+double count_of(const multipatch::Marks& marks, const multipatch::Spaces<D>& spaces,
+                Things things = Things::functions) {
+  double count = 0;
+  for (std::size_t i = 0; i < spaces.size(); ++i)
+    count += static_cast<double>(
+        std::ranges::count_if(marks[i], [owned = Owned(data_of(spaces[i]), things)](Id id) { return owned[id]; }));
+  return sum_over_ranks(ranks_of(spaces), count);
 }
 
 /// A mark says that something is there which sampling may miss. So it is followed down for as long as it is small.
@@ -53,33 +58,19 @@ template <int D>
 bool has_acted(const RegionMarker<D>& marker, const multipatch::Spaces<D>& spaces, bool was_refined) {
   constexpr std::size_t few_elements = D == 2 ? 64 : 256;
   constexpr double fine = 0x1p-14;
-  if (count_of(marker(spaces, Things::functions)) == 0) return true;
+  if (count_of(marker(spaces, Things::functions), spaces) == 0) return true;
   if (!was_refined) return false;
   const multipatch::Marks elements = marker(spaces, Things::elements);
+  bool is_fine = false;
   for (std::size_t i = 0; i < spaces.size(); ++i) {
     for (const Id id : elements[i]) {
       const BoxIn<D> box = spaces[i].element(id);
-      if (!on_all_axes<D>([&](Axis axis) { return box[axis].length() > fine * spaces[i].domain()[axis].length(); }))
-        return true;
+      is_fine = is_fine || !on_all_axes<D>([&](Axis axis) {
+                  return box[axis].length() > fine * spaces[i].domain()[axis].length();
+                });
     }
   }
-  return count_of(elements) > few_elements;
-}
-
-/// The patches compete for the marks.
-multipatch::Marks mark_by(const std::vector<std::vector<double>>& indicators, Marking marking, double fraction) {
-  const auto mark = marking == Marking::bulk ? mark_bulk : mark_threshold;
-  if (indicators.size() == 1) return multipatch::Marks(1, mark(indicators[0], fraction));
-  Buffer<double> all;
-  for (const std::vector<double>& own : indicators) all.append(own);
-  multipatch::Marks marks(indicators.size());
-  std::size_t patch = 0;
-  std::size_t first = 0;
-  for (const Id id : mark(all, fraction)) {
-    while (id >= first + indicators[patch].size()) first += indicators[patch++].size();
-    marks[patch].push_back(static_cast<Id>(id - first));
-  }
-  return marks;
+  return on_any_rank(ranks_of(spaces), is_fine) || count_of(elements, spaces, Things::elements) > few_elements;
 }
 
 template <int D>
@@ -96,7 +87,7 @@ class Loop {
     for (;; ++refinements_) {
       require_valid(current);
       std::optional<Stop> stop = judge(current);
-      if (!report(current) && !stop) stop = Stop::cancelled;
+      if (on_any_rank(ranks_of(start), !report(current)) && !stop) stop = Stop::cancelled;
       if (method_.release) method_.release();
       Stopwatch watch;
       if (!stop) stop = refine_by(current);
@@ -123,14 +114,15 @@ class Loop {
   }
 
   static double squared_total(const LoopStep<D>& current) {
-    return parallel_sum<double>(current.indicators.size(), 1,
-                                [&](std::size_t i) { return total_of(current.indicators[i]); });
+    return sum_over_ranks(ranks_of(current.step.solution.splines),
+                          parallel_sum<double>(current.indicators.size(), 1,
+                                               [&](std::size_t i) { return total_of(current.indicators[i]); }));
   }
 
   std::optional<Stop> reason_to_stop(const LoopStep<D>& current) const {
     const multipatch::Spaces<D> spaces = spaces_of(current.step.solution.splines);
     const double estimate = current.step.estimate;
-    const bool is_full = PatchSpaces<D>(spaces).function_count() >= options_.max_functions;
+    const bool is_full = whole_count(spaces) >= static_cast<double>(options_.max_functions);
     const bool is_last = is_full || refinements_ >= options_.max_steps;
     const auto acted = [&](const RegionMarker<D>& marker) { return has_acted(marker, spaces, regions_were_refined_); };
     if (estimate <= options_.tolerance && !current.is_unsettled &&
@@ -158,8 +150,8 @@ class Loop {
   bool coarsen_by(LoopStep<D>& current) const {
     require_valid(current);
     multipatch::Splines<D>& splines = current.step.solution.splines;
-    const double threshold =
-        options_.coarsening * squared_total(current) / PatchSpaces<D>(spaces_of(splines)).function_count();
+    const double total = squared_total(current);
+    const double threshold = options_.coarsening * total / whole_count(spaces_of(splines));
     const multipatch::Marks held = marked_by(control_.markers, spaces_of(splines), Things::functions);
     multipatch::Marks marks;
     for (std::size_t i = 0; i < splines.size(); ++i) {
@@ -178,11 +170,11 @@ class Loop {
                           options_.refinement.strategy))
         return std::nullopt;
       if (control_.markers.empty() && take_large_step(topology_, options_, current)) return std::nullopt;
-      marks = mark_by(current.indicators, options_.marking, options_.fraction);
+      marks = mark_by(spaces_of(splines), current.indicators, options_.marking, options_.fraction);
     }
     const multipatch::Marks given = marked_by(control_.markers, spaces_of(splines), Things::functions);
     for (std::size_t i = 0; i < marks.size(); ++i) marks[i].insert(marks[i].end(), given[i].begin(), given[i].end());
-    if (count_of(marks) == 0) return Stop::data;
+    if (count_of(marks, spaces_of(splines)) == 0) return Stop::data;
     refine_together(topology_, splines, marks, options_.refinement);
     regions_were_refined_ = true;
     return std::nullopt;

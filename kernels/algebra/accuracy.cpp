@@ -18,9 +18,9 @@ Interval range_of_sizes(std::span<const double> values) {
                          [](Interval a, Interval b) { return hull(a, b); });
 }
 
-bool has_high_contrast(std::span<const double> diagonal) {
+bool has_high_contrast(std::span<const double> diagonal, const Ranks* ranks) {
   const Interval range = range_of_sizes(diagonal);
-  return range.hi > 1e6 * range.lo;
+  return largest_over_ranks(ranks, range.hi) > -1e6 * largest_over_ranks(ranks, -range.lo);
 }
 
 namespace {
@@ -42,18 +42,20 @@ int IterativeSolver::solve_from(Buffer<double> residual, double /*load_norm*/, s
 Iterated iterate(IterativeSolver& solver, bool has_contrast, std::span<const double> load, std::span<double> x,
                  double tolerance, std::optional<double> goal) {
   const std::size_t size = x.size();
-  if (size == 0) return {};
+  const auto whole_dot = [&](std::span<const double> a, std::span<const double> b) {
+    return sum_over_ranks(solver.ranks(), dot(a, b));
+  };
   Buffer<double> shifted(size);
   const bool is_rough = solver.multiply_roughly(filled(size, 1.0), shifted);
-  const double squared = dot(shifted, shifted);
-  double offset = squared > 0 ? dot(shifted, load) / squared : 0;
+  const double squared = whole_dot(shifted, shifted);
+  double offset = squared > 0 ? whole_dot(shifted, load) / squared : 0;
   // One that explains little of the load is not worth an array.
-  if (offset * offset * squared <= 0.75 * dot(load, load)) offset = 0;
+  if (offset * offset * squared <= 0.75 * whole_dot(load, load)) offset = 0;
   if (is_rough && offset != 0) solver.multiply(filled(size, 1.0), shifted);
   if (offset == 0) shifted = {};
   parallel_each(shifted.size(), light_grain, [&](std::size_t i) { shifted[i] = load[i] - offset * shifted[i]; });
   const std::span<const double> rest = offset == 0 ? load : shifted;
-  const double rest_norm = std::sqrt(dot(rest, rest));
+  const double rest_norm = std::sqrt(whole_dot(rest, rest));
   const auto residual_of_x = [&] {
     Buffer<double> residual(size);
     solver.multiply(x, residual);
@@ -65,10 +67,10 @@ Iterated iterate(IterativeSolver& solver, bool has_contrast, std::span<const dou
   const bool is_loose = tolerance > 1e-8;
   const double reduction = is_loose ? 1e-4 : firm_reduction;
 
-  const bool has_guess = dot(x, x) > 0;
+  const bool has_guess = whole_dot(x, x) > 0;
   if (has_guess && offset != 0) add_to_all(x, -offset);
   Buffer<double> first = has_guess ? residual_of_x() : Buffer<double>();
-  if (!has_guess || std::sqrt(dot(first, first)) > rest_norm) {
+  if (!has_guess || std::sqrt(whole_dot(first, first)) > rest_norm) {
     std::fill(x.begin(), x.end(), 0.0);  // the constant is the better guess
     first = goal || has_contrast || offset == 0 ? Buffer<double>(rest) : std::exchange(shifted, {});
   }
@@ -81,7 +83,7 @@ Iterated iterate(IterativeSolver& solver, bool has_contrast, std::span<const dou
     Buffer<double> correction = filled(size, 0.0);
     result.iterations += solver.solve(residual, correction, wanted);
     parallel_each(size, light_grain, [&](std::size_t i) { x[i] += correction[i]; });
-    return std::sqrt(std::abs(dot(correction, residual)));
+    return std::sqrt(std::abs(whole_dot(correction, residual)));
   };
   if (has_contrast) correct(tolerance);
   if (goal) {
@@ -97,23 +99,24 @@ Iterated iterate(IterativeSolver& solver, bool has_contrast, std::span<const dou
 }
 
 Rounding rounding_effect(std::span<const double> diagonal, std::span<const double> load, std::span<const double> x,
-                         std::optional<double> goal, FunctionRef<void(std::span<double>)> invert) {
+                         std::optional<double> goal, FunctionRef<void(std::span<double>)> invert, const Ranks* ranks) {
   const auto slip = [&](std::size_t i) {
     return 4 * std::numeric_limits<double>::epsilon() * std::abs(diagonal[i] * x[i]);
   };
-  const double energy = std::abs(dot(x, load));
+  const double energy = std::abs(sum_over_ranks(ranks, dot(x, load)));
   if (!(energy > 0) || !std::isfinite(energy)) return {};
   // Testing the slips with the solution alone gives too little, but seldom by more than a hundred times.
-  const auto work =
-      parallel_sum<double>(x.size(), light_grain, [&](std::size_t i) { return slip(i) * std::abs(x[i]); });
+  const auto work = sum_over_ranks(
+      ranks, parallel_sum<double>(x.size(), light_grain, [&](std::size_t i) { return slip(i) * std::abs(x[i]); }));
   const Rounding rough{work / std::sqrt(energy), work / energy};
-  if (rough.share < 1e-8 && (!goal || rough.energy < 1e-2 * *goal) && !has_high_contrast(diagonal)) return rough;
+  if (rough.share < 1e-8 && (!goal || rough.energy < 1e-2 * *goal) && !has_high_contrast(diagonal, ranks)) return rough;
 
   Buffer<double> change(x.size());
   parallel_each(x.size(), light_grain, [&](std::size_t i) { change[i] = slip(i); });
   invert(change);
   const auto squared = parallel_sum<double>(x.size(), light_grain, [&](std::size_t i) { return slip(i) * change[i]; });
-  return {std::sqrt(std::abs(squared)), range_of_sizes(change).hi / range_of_sizes(x).hi};
+  return {std::sqrt(std::abs(sum_over_ranks(ranks, squared))),
+          largest_over_ranks(ranks, range_of_sizes(change).hi) / largest_over_ranks(ranks, range_of_sizes(x).hi)};
 }
 
 }  // namespace weft::detail

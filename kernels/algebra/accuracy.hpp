@@ -7,6 +7,7 @@
 
 #include "engine/base/buffer.hpp"
 #include "engine/base/function_ref.hpp"
+#include "engine/base/ranks.hpp"
 
 namespace weft::detail {
 
@@ -16,13 +17,16 @@ inline constexpr double firm_reduction = 1e-2;
 /// The least and the largest.
 Interval range_of_sizes(std::span<const double> values);
 /// Then sums over the rows see only the stiff ones.
-bool has_high_contrast(std::span<const double> diagonal);
+bool has_high_contrast(std::span<const double> diagonal, const Ranks* ranks);
 
-/// A matrix with its preconditioner. Vectors are whole, also on MPI ranks that hold only some of the rows.
+/// A matrix with its preconditioner. Vectors are whole, also on MPI ranks that hold only some of the rows, unless it
+/// has ranks().
 class IterativeSolver {
  public:
   virtual ~IterativeSolver() = default;
 
+  /// Each of which has only its own entries of a vector.
+  virtual const Ranks* ranks() const { return nullptr; }
   virtual void multiply(std::span<const double> x, std::span<double> product) = 0;
   /// Returns whether the product was a cheaper one, which is only close.
   virtual bool multiply_roughly(std::span<const double> x, std::span<double> product) {
@@ -59,6 +63,7 @@ struct Rounding {
 /// `invert` replaces a load by a rough solution. It is called only if a cheap figure says that rounding could matter,
 /// beside `goal` or beside the solution.
 Rounding rounding_effect(std::span<const double> diagonal, std::span<const double> load, std::span<const double> x,
-                         std::optional<double> goal, FunctionRef<void(std::span<double>)> invert);
+                         std::optional<double> goal, FunctionRef<void(std::span<double>)> invert,
+                         const Ranks* ranks = nullptr);
 
 }  // namespace weft::detail

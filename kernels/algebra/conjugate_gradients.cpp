@@ -21,15 +21,16 @@ int ConjugateGradients::solve(Buffer<double> load, std::span<double> x, double t
 int ConjugateGradients::solve_from(Buffer<double> residual, double load_norm, std::span<double> x, double tolerance,
                                    std::optional<double> enough) {
   const std::size_t size = x.size();
-  history_.clear();
+  double energy = 0;
   double squared = dot(residual, residual);
   Buffer<double> direction = filled(size, 0.0);
   double product = 1;
   for (int iteration = 0;; ++iteration) {
-    const double relative = last_residual_ = load_norm == 0 ? 0 : std::sqrt(squared) / load_norm;
+    const double relative = load_norm == 0 ? 0 : std::sqrt(squared) / load_norm;
+    iteration == 0 ? history_.start(relative) : history_.add(energy, relative);
     if (watcher_) watcher_(iteration, relative);
     if (relative <= tolerance && std::isfinite(load_norm)) return iteration;
-    if (enough && last_change(firm_reduction).value_or(HUGE_VAL) <= *enough) return iteration;
+    if (history_.has_settled(enough)) return iteration;
     if (iteration == max_iterations_ || !std::isfinite(relative) || !std::isfinite(load_norm)) {
       fail<SolverError>("multigrid did not converge: the relative residual is ", Rounded{relative}, " after ",
                         iteration, " iterations, and the tolerance is ", tolerance);
@@ -41,7 +42,7 @@ int ConjugateGradients::solve_from(Buffer<double> residual, double load_norm, st
     const double curvature = matrix_.multiply(direction, work);
     if (curvature <= 0 || product <= 0) throw IndefiniteError();
     const double step = product / curvature;
-    history_.push_back({relative, step * product});
+    energy = step * product;
     squared = parallel_sum<double>(size, light_grain, [&](std::size_t i) {
       x[i] += step * direction[i];
       residual[i] -= step * work[i];
@@ -51,13 +52,13 @@ int ConjugateGradients::solve_from(Buffer<double> residual, double load_norm, st
 }
 
 /// The steps are conjugate, so their energies add up.
-std::optional<double> ConjugateGradients::last_change(double reduction) const {
+std::optional<double> StepHistory::last_change(double reduction) const {
   constexpr std::size_t most_iterations = 4;  // a preconditioner that needs more may overlook some errors
   double energy = 0;
-  for (std::size_t back = 1; back <= std::min(most_iterations, history_.size()); ++back) {
-    const Iteration& iteration = history_[history_.size() - back];
-    energy += iteration.energy;
-    if (last_residual_ <= reduction * iteration.residual) return std::sqrt(energy);
+  for (std::size_t back = 1; back <= std::min(most_iterations, steps_.size()); ++back) {
+    const Step& step = steps_[steps_.size() - back];
+    energy += step.energy;
+    if (residual_ <= reduction * step.residual_before) return std::sqrt(energy);
   }
   return {};
 }

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <cmath>
 #include <functional>
+#include <utility>
 #include <vector>
 
 #include "kernels/algebra/accuracy.hpp"
@@ -8,6 +10,31 @@
 #include "kernels/algebra/linear_map.hpp"
 
 namespace weft::detail {
+
+/// The steps of one solve by conjugate gradients.
+class StepHistory {
+ public:
+  /// Residuals are relative to the load.
+  void start(double residual) {
+    steps_.clear();
+    residual_ = residual;
+  }
+  void add(double energy, double residual) { steps_.push_back({std::exchange(residual_, residual), energy}); }
+  /// As IterativeSolver's.
+  std::optional<double> last_change(double reduction) const;
+  bool has_settled(std::optional<double> enough) const {
+    return enough && last_change(firm_reduction).value_or(HUGE_VAL) <= *enough;
+  }
+
+ private:
+  struct Step {
+    double residual_before;
+    double energy;
+  };
+
+  std::vector<Step> steps_;
+  double residual_ = 0;
+};
 
 class ConjugateGradients : public IterativeSolver {
  public:
@@ -25,7 +52,7 @@ class ConjugateGradients : public IterativeSolver {
   int solve(Buffer<double> load, std::span<double> x, double tolerance) override;
   int solve_from(Buffer<double> residual, double load_norm, std::span<double> x, double tolerance,
                  std::optional<double> enough) override;
-  std::optional<double> last_change(double reduction) const override;
+  std::optional<double> last_change(double reduction) const override { return history_.last_change(reduction); }
 
  protected:
   LinearMap& matrix_;
@@ -34,13 +61,7 @@ class ConjugateGradients : public IterativeSolver {
   Watcher watcher_;
 
  private:
-  struct Iteration {
-    double residual;  // before it, over the load
-    double energy;    // of its step
-  };
-
-  std::vector<Iteration> history_;
-  double last_residual_ = 0;
+  StepHistory history_;
 };
 
 }  // namespace weft::detail

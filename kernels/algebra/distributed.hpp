@@ -1,12 +1,11 @@
 #pragma once
 
-#include <exception>
 #include <memory>
 #include <optional>
 #include <vector>
 
-#include "kernels/algebra/accuracy.hpp"
-#include "kernels/algebra/decomposition.hpp"
+#include "engine/base/ranks.hpp"
+#include "kernels/algebra/krylov.hpp"
 #include "kernels/algebra/sparse_rows.hpp"
 
 namespace weft::detail {
@@ -19,28 +18,21 @@ struct Blocks {
 };
 
 /// What the core asks of the optional PETSc component. All ranks make the same calls in the same order.
-class DistributedSolver {
+class DistributedSolver : public Ranks {
  public:
-  virtual ~DistributedSolver() = default;
-
   /// The first of this rank's rows, and the one after its last.
   virtual std::pair<std::size_t, std::size_t> share(std::size_t rows) const = 0;
-  /// If any rank passes an exception, every rank throws it.
-  virtual void agree(std::exception_ptr failure) const = 0;
-  /// The whole vector, from each rank's share.
-  virtual Buffer<double> gather(std::span<const double> own) const = 0;
   /// Sets up the preconditioner. `rows` is this rank's share.
   virtual std::unique_ptr<IterativeSolver> prepare(SparseRows rows, MatrixKind kind, const Blocks& blocks,
                                                    int max_iterations) const = 0;
+  /// The same without a matrix, on vectors that hold only this rank's unknowns. Keeps the system's references.
+  virtual std::unique_ptr<IterativeSolver> prepare_free(KrylovSystem system, int max_iterations,
+                                                        ConjugateGradients::Watcher watcher) const = 0;
+  /// Whether PETSc's options name a preconditioner.
+  virtual bool wants_matrix() const = 0;
 };
 
-/// Set by a PetscSession for its lifetime, and otherwise null.
-inline const DistributedSolver*& distributed_solver() {
-  static const DistributedSolver* current = nullptr;
-  return current;
-}
-
-/// Whether it holds on any rank of the session.
-inline bool any_rank(bool holds) { return total_of(distributed_solver()->gather(std::array{holds ? 1.0 : 0.0})) > 0; }
+/// That of the PetscSession, or null.
+inline const DistributedSolver* distributed_solver() { return dynamic_cast<const DistributedSolver*>(session_ranks()); }
 
 }  // namespace weft::detail

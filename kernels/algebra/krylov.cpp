@@ -3,6 +3,7 @@
 #include <weft/detail/message.hpp>
 
 #include "kernels/algebra/bicgstab.hpp"
+#include "kernels/algebra/distributed.hpp"
 
 namespace weft::detail {
 namespace {
@@ -13,9 +14,10 @@ class TwoStages final : public IterativeSolver, private Preconditioner {
       : system_(system),
         max_iterations_(max_iterations),
         watcher_(std::move(watcher)),
-        outer_(make_krylov_method({system.matrix, nullptr, *this, system.kind}, max_iterations,
+        outer_(make_krylov_method({system.matrix, nullptr, *this, system.kind, system.own_size}, max_iterations,
                                   [this](int, double residual) { residual_ = residual; })) {}
 
+  const Ranks* ranks() const override { return outer_->ranks(); }
   void multiply(std::span<const double> x, std::span<double> product) override { outer_->multiply(x, product); }
   bool multiply_roughly(std::span<const double> x, std::span<double> product) override {
     system_.close_matrix->multiply(x, product);
@@ -49,8 +51,8 @@ class TwoStages final : public IterativeSolver, private Preconditioner {
     std::ranges::fill(correction_, 0);
     try {
       iterations_ +=
-          make_krylov_method({*system_.close_matrix, nullptr, system_.cycle, system_.kind}, max_iterations_ - before,
-                             watch)
+          make_krylov_method({*system_.close_matrix, nullptr, system_.cycle, system_.kind, system_.own_size},
+                             max_iterations_ - before, watch)
               ->solve(Buffer<double>(residual), correction_, std::clamp(tolerance_ / residual_ / 2, reduction, 0.1));
     } catch (const IndefiniteError&) {
       throw;
@@ -76,6 +78,7 @@ class TwoStages final : public IterativeSolver, private Preconditioner {
 std::unique_ptr<IterativeSolver> make_krylov_method(KrylovSystem system, int max_iterations,
                                                     ConjugateGradients::Watcher watcher) {
   if (system.close_matrix != nullptr) return std::make_unique<TwoStages>(system, max_iterations, std::move(watcher));
+  if (system.own_size) return distributed_solver()->prepare_free(system, max_iterations, std::move(watcher));
   if (system.kind == MatrixKind::general)
     return std::make_unique<BiCgStab>(system.matrix, system.cycle, max_iterations, std::move(watcher));
   return std::make_unique<ConjugateGradients>(system.matrix, system.cycle, max_iterations, std::move(watcher));

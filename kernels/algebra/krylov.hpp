@@ -15,6 +15,8 @@ struct KrylovSystem {
   LinearMap* close_matrix;
   Preconditioner& cycle;
   MatrixKind kind;
+  /// On ranks, where PETSc iterates, the number of this one's unknowns.
+  std::optional<std::size_t> own_size = {};
 };
 
 /// Keeps those references. Iterations count the inner ones.

@@ -1,6 +1,7 @@
 #include "kernels/domain/conform.hpp"
 
 #include "kernels/domain/glue.hpp"
+#include "kernels/domain/parts.hpp"
 
 namespace weft::detail {
 namespace {
@@ -159,6 +160,7 @@ template <int D, class Patch>
 void refine_together(const Topology<D>& topology, std::vector<Patch>& patches, const multipatch::Marks& marks,
                      const RefineOptions& options, Things things) {
   require_one_each(marks.size(), patches.size(), "lists of marks");
+  if (ranks_of(patches) != nullptr) return refine_parts<D>(patches, marks, options, things);
   const auto step = [&](Patch& patch, const std::vector<Id>& ids) {
     things == Things::functions ? refine(patch, ids, options) : refine_elements(patch, ids, options);
   };
@@ -174,6 +176,7 @@ void refine_together(const Topology<D>& topology, std::vector<Patch>& patches, c
 template <int D, class Patch>
 bool coarsen_together(const Topology<D>& topology, std::vector<Patch>& patches, multipatch::Marks marks, int sweeps) {
   require_one_each(marks.size(), patches.size(), "lists of marks");
+  if (ranks_of(patches) != nullptr) return coarsen_parts<D>(patches, marks, sweeps);
   const PatchSpaces<D> spaces(spaces_of(patches));
   for (std::vector<Id>& own : marks) std::sort(own.begin(), own.end());
   const auto is_marked = [&](Id id) {
@@ -234,14 +237,6 @@ bool multipatch::coarsen(const Domain<D>& domain, std::vector<Patch>& patches, c
   detail::require_on(detail::data_of(domain).mappings, patches);
   return detail::coarsen_together(detail::data_of(domain).topology, patches, marks, sweeps);
 }
-
-// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names of templates
-#define WEFT_ON_ALL_PATCHES(function)                                       \
-  template decltype(function<2, Space>) function<2, Space>;                 \
-  template decltype(function<2, Spline>) function<2, Spline>;               \
-  template decltype(function<3, volume::Space>) function<3, volume::Space>; \
-  template decltype(function<3, volume::Spline>) function<3, volume::Spline>
-// NOLINTEND(bugprone-macro-parentheses)
 
 namespace detail {
 WEFT_ON_ALL_PATCHES(conform);

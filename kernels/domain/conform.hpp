@@ -22,3 +22,11 @@ template <int D, class Patch>
 bool coarsen_together(const Topology<D>& topology, std::vector<Patch>& patches, multipatch::Marks marks, int sweeps);
 
 }  // namespace weft::detail
+
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names of templates
+#define WEFT_ON_ALL_PATCHES(function)                                       \
+  template decltype(function<2, Space>) function<2, Space>;                 \
+  template decltype(function<2, Spline>) function<2, Spline>;               \
+  template decltype(function<3, volume::Space>) function<3, volume::Space>; \
+  template decltype(function<3, volume::Spline>) function<3, volume::Spline>
+// NOLINTEND(bugprone-macro-parentheses)

@@ -34,6 +34,10 @@ struct DomainAccess {
     return *domain.data_;
   }
   template <int D>
+  static const std::shared_ptr<const DomainData<D>>& shared(const multipatch::Domain<D>& domain) {
+    return domain.data_;
+  }
+  template <int D>
   static multipatch::Domain<D> make(DomainData<D> data) {
     return multipatch::Domain<D>(std::make_shared<const DomainData<D>>(std::move(data)), DomainAccess{});
   }
@@ -128,6 +132,13 @@ void require_on(const Mappings<D>& mappings, const std::vector<Patch>& patches) 
   for (std::size_t i = 0; i < patches.size(); ++i) {
     if (mappings[i]) require_same_domain(mappings[i]->spline, space_of(patches[i]).domain());
   }
+}
+
+/// The same for what cannot work on a rank's parts.
+template <int D, class Patch>
+void require_whole_on(const Mappings<D>& mappings, const std::vector<Patch>& patches) {
+  require_on(mappings, patches);
+  for (const Patch& patch : patches) require_whole(data_of(space_of(patch)));
 }
 
 }  // namespace weft::detail

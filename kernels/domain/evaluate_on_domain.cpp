@@ -1,7 +1,27 @@
-#include "kernels/domain/domain.hpp"
+#include "kernels/domain/ownership.hpp"
 #include "kernels/evaluation/physical_points.hpp"
 
 namespace weft::multipatch {
+namespace {
+
+/// The owner of each place answers for it.
+template <int D, class Evaluate>
+std::vector<double> from_owners(const Splines<D>& splines, const std::vector<Place<D>>& places,
+                                const Evaluate& evaluate) {
+  const detail::Ranks* const ranks = detail::ranks_of(splines);
+  return together(ranks, [&] {
+    std::vector<double> values = evaluate();
+    for (std::size_t k = 0; k < values.size() && ranks != nullptr; ++k) {
+      const Place<D>& place = places[k / (values.size() / places.size())];
+      const detail::SpaceData<D>& space = detail::data_of(splines[place.patch].space());
+      if (!space.part->owns(detail::clamp_to_domain(place.parameter, space.domain))) values[k] = 0;
+    }
+    if (ranks != nullptr) ranks->add_up(values);
+    return values;
+  });
+}
+
+}  // namespace
 
 template <int D>
 std::vector<Place<D>> locate(const Domain<D>& domain, const std::vector<volume::Point>& points) {
@@ -14,8 +34,10 @@ std::vector<double> evaluate_at(const Domain<D>& domain, const Splines<D>& splin
   const detail::Mappings<D>& mappings = detail::data_of(domain).mappings;
   detail::require_on(mappings, splines);
   for (const Place<D>& place : places) detail::require_side<D>({place.patch}, mappings.size());
-  if (domain.directions() == 3) return detail::evaluate_located<3, D>(splines, mappings, places, order);
-  return detail::evaluate_located<D, D>(splines, mappings, places, order);
+  return from_owners(splines, places, [&] {
+    return domain.directions() == 3 ? detail::evaluate_located<3, D>(splines, mappings, places, order)
+                                    : detail::evaluate_located<D, D>(splines, mappings, places, order);
+  });
 }
 
 template <int D>
@@ -23,7 +45,9 @@ std::vector<double> evaluate(const Domain<D>& domain, const Splines<D>& splines,
                              const std::vector<volume::Point>& points, bool gradient) {
   const detail::Mappings<D>& mappings = detail::data_of(domain).mappings;
   detail::require_on(mappings, splines);
-  return detail::evaluate_located<3>(splines, mappings, locate(domain, points), gradient ? 1 : 0);
+  const std::vector<Place<D>> places = locate(domain, points);
+  return from_owners(splines, places,
+                     [&] { return detail::evaluate_located<3>(splines, mappings, places, gradient ? 1 : 0); });
 }
 
 WEFT_IN_BOTH_DIMENSIONS(locate);

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "kernels/domain/columns.hpp"
+#include "kernels/domain/ownership.hpp"
 #include "kernels/estimation/balance.hpp"
 
 namespace weft::detail {
@@ -25,11 +26,15 @@ struct ElementErrors {
   Buffer<double> stray_load;
   /// Where the reaction is negative, the phase by which its waves advance across the element, and else 0.
   Buffer<float> phase;
+  Owned owned;
+  const Ranks* ranks;
 };
 
 template <int D>
 double sum_of_all(const std::vector<ElementErrors<D>>& errors, Buffer<double> ElementErrors<D>::*terms) {
-  return parallel_sum<double>(errors.size(), 1, [&](std::size_t i) { return total_of(errors[i].*terms); });
+  return sum_over_ranks(errors[0].ranks, parallel_sum<double>(errors.size(), 1, [&](std::size_t i) {
+                          return errors[i].owned.sum_of(errors[i].*terms);
+                        }));
 }
 
 /// Bounds the solution's size on an element.

@@ -238,9 +238,15 @@ class ResidualKernel {
 template <int D>
 ElementErrors<D> element_residuals(const PatchSolution<D>& solution) {
   const std::size_t count = solution.space().element_count();
-  ElementErrors<D> errors{Buffer<double>(count), Buffer<double>(count),           Buffer<PointIn<D>>(count),
-                          Buffer<double>(count), Buffer<PerAxis<bool, D>>(count), filled(count, 0.0),
-                          Buffer<float>(count)};
+  ElementErrors<D> errors{Buffer<double>(count),
+                          Buffer<double>(count),
+                          Buffer<PointIn<D>>(count),
+                          Buffer<double>(count),
+                          Buffer<PerAxis<bool, D>>(count),
+                          filled(count, 0.0),
+                          Buffer<float>(count),
+                          Owned(solution.space(), Things::elements),
+                          ranks_of(solution.space())};
   for_all_batches(solution.space(), solution.table, solution.form.common_rule(solution.patch.number, 2),
                   [&] { return ResidualKernel<D>(solution, errors); });
   return errors;

@@ -95,6 +95,7 @@ void add_stray_loads(const std::vector<PatchSolution<D>>& solutions, std::vector
   if (total == 0) return;
   double softest = HUGE_VAL;
   for (const ElementErrors<D>& own : errors) softest = std::min(softest, std::ranges::min(own.softest));
+  softest = -largest_over_ranks(errors[0].ranks, -softest);
   double energy = compliance_of(solutions) / softest / (D == 2 ? 1 : thinnest_of(solutions));
   for (int c = 0; c < solutions[0].components(); ++c) {
     if (std::ranges::any_of(solutions, [&](const PatchSolution<D>& own) { return has_any(own.boundary[c]); })) continue;
@@ -211,12 +212,16 @@ Assessment<D> Estimator<D>::assess(const multipatch::Splines<D>& solution, const
 
   Assessment<D> result{0, std::vector<std::vector<double>>(count), {}, 0, {}};
   const auto upper = [&] { return sum_of_all(errors, &ElementErrors<D>::upper); };
-  if (upper() > tolerable_spread * sum_of_all(errors, &ElementErrors<D>::lower)) {
+  const Ranks* const ranks = ranks_of(solution);
+  const double lower = sum_of_all(errors, &ElementErrors<D>::lower);
+  const bool is_vague = upper() > tolerable_spread * lower;
+  result.needs_whole_spaces = ranks != nullptr && (is_vague || options_.quadrature > 0);
+  if (is_vague && ranks == nullptr) {
     // One halving says little about elements that lock.
     if (may_solve && !principal.is_solid) measure_stretched(solution, solutions, errors);
     for (const ElementErrors<D>& own : errors) result.length_errors.push_back(length_errors_of(own));
   }
-  if (may_solve && options_.quadrature > 0) {
+  if (may_solve && options_.quadrature > 0 && ranks == nullptr) {
     // The user's rule may integrate anything badly, the matrix included.
     const ByElement gains = distance_to_solution_on(solution, solution, std::sqrt(upper()));
     for (std::size_t i = 0; i < count; ++i)
@@ -228,15 +233,30 @@ Assessment<D> Estimator<D>::assess(const multipatch::Splines<D>& solution, const
     result.phase =
         std::max<double>(result.phase, std::ranges::max(errors[i].phase) / smallest_of(solutions[i].space().degree));
     const Buffer<double>& squared = errors[i].upper;
-    const auto worst = static_cast<Id>(std::max_element(squared.begin(), squared.end()) - squared.begin());
+    Id worst = 0;
+    for (Id id = 0; id < squared.size(); ++id) {
+      if (errors[i].owned[id] && (!errors[i].owned[worst] || squared[id] > squared[worst])) worst = id;
+    }
+    if (!errors[i].owned[worst]) continue;
     if (i > 0 && squared[worst] <= result.worst.squared_error) continue;
     result.worst_patch = i;
     result.worst = {solutions[i].space().element(worst), squared[worst], squared_total,
                     has_singular_load(solutions[i], worst)};
   }
+  if (ranks != nullptr) {
+    struct Worst {
+      std::size_t patch;
+      typename Singularities<D>::Observation observed;
+    };
+    const Buffer<Worst> all = ranks->gather<Worst>(std::array{Worst{result.worst_patch, result.worst}});
+    const Worst worst = std::ranges::max(all, {}, [](const Worst& own) { return own.observed.squared_error; });
+    result.worst_patch = worst.patch;
+    result.worst = worst.observed;
+  }
   parallel_chunks(count, [&](std::size_t i) {
     const Buffer<double> squared = std::exchange(errors[i], {}).upper;
     result.indicators[i] = share_among_functions(solutions[i].space(), squared, solutions[i].table);
+    Owned(solutions[i].space(), Things::functions).clear_others(result.indicators[i]);
   });
   return result;
 }

@@ -18,6 +18,8 @@ struct Assessment {
   typename Singularities<D>::Observation worst;
   /// The largest of ElementErrors::phase, over the degree.
   double phase = 0;
+  /// On parts: stretched elements or a given rule would need another solve.
+  bool needs_whole_spaces = false;
 };
 
 /// Keeps references to its arguments.

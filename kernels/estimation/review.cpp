@@ -18,14 +18,16 @@ std::string risk_of_locking(const DiscreteForm<D>& form) {
     if (principal.contrast > (degree == 1 ? 10.9 : 50.9)) return "the material is nearly incompressible";
     if (degree > 2) continue;
     const PointIn<D> lengths = extent_of(patch.mapping, patch.space.domain).mean;
+    const Owned owned(patch.space, Things::elements);
     const auto is_long = [&](Id id) {
-      return !on_all_axes<D>([&](Axis axis) {
-        const double length =
-            patch.space.element(id)[axis].length() / patch.space.domain[axis].length() * lengths[axis];
-        return length <= (degree == 1 ? 0.4 : 3.5) * smallest_of(lengths);
-      });
+      return owned[id] && !on_all_axes<D>([&](Axis axis) {
+               const double length =
+                   patch.space.element(id)[axis].length() / patch.space.domain[axis].length() * lengths[axis];
+               return length <= (degree == 1 ? 0.4 : 3.5) * smallest_of(lengths);
+             });
     };
-    if (!parallel_select<Id>(patch.space.element_count(), light_grain, is_long).empty())
+    if (on_any_rank(ranks_of(patch.space),
+                    !parallel_select<Id>(patch.space.element_count(), light_grain, is_long).empty()))
       return "the elements are long beside the body's thickness";
   }
   return {};
@@ -41,12 +43,16 @@ multipatch::Solution<D> solve_and_review(const Problem<D>& problem, const multip
   const bool may_resonate = solved.sensitivity > 2 && solved.sensitivity <= 100;
   if ((risk.empty() && !may_resonate) || solved.form->traits().is_fourth_order) return std::move(solved.solution);
   const multipatch::Splines<D>& splines = solved.solution.splines;
-  Estimator<D> estimator(spaces, problem, options);
+  Estimator<D> estimator(spaces_of(splines), problem, options);
   estimator.may_solve = false;
   double squared_share = HUGE_VAL;
   try {
-    squared_share = std::pow(estimator.assess(splines, *solved.form).total, 2) /
-                    total_of(energies_of(problem.form_at(splines), problem.mappings, splines));
+    squared_share = together(ranks_of(splines), [&] {
+      const double estimate = estimator.assess(splines, *solved.form).total;
+      return estimate * estimate /
+             sum_over_ranks(ranks_of(splines),
+                            total_of(energies_of(problem.form_at(splines), problem.mappings, splines)));
+    });
   } catch (const InputError&) {
     // A form without an estimate keeps its warnings.
   }
@@ -70,7 +76,9 @@ namespace forms {
 
 template <std::same_as<Equation> E, int D>
 Solution<D> solve(const E& equation, const Domain<D>& domain, const Spaces<D>& spaces, const SolveOptions& options) {
-  return detail::solve_and_review<D>({equation, domain}, spaces, options);
+  return together(detail::ranks_of(spaces), [&] {
+    return detail::solve_and_review<D>({equation, domain}, spaces, options);
+  });
 }
 
 template Solution<2> solve(const Equation&, const Domain<2>&, const Spaces<2>&, const SolveOptions&);

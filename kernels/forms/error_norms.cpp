@@ -5,6 +5,7 @@
 // one-sided differences, and of the two the smaller, since only one can cross it.
 #include <algorithm>
 
+#include "kernels/domain/ownership.hpp"
 #include "kernels/evaluation/patch_field.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
 #include "kernels/forms/problem.hpp"
@@ -175,6 +176,10 @@ Buffer<ErrorIntegrals> element_integrals(const Comparison<D>& comparison, std::s
       comparison.varies ? Quadrature<D>(place.space, 0, 3, place.mapping) : comparison.form.common_rule(patch, 2);
   for_all_batches(place.space, table_unless_blocks(place.space), rule,
                   [&] { return ErrorKernel<D>(comparison, patch, by_element); });
+  const Owned owned(place.space, Things::elements);
+  parallel_each(place.space.part ? by_element.size() : 0, light_grain, [&](std::size_t id) {
+    if (!owned[id]) by_element[id] = {};
+  });
   return by_element;
 }
 
@@ -246,13 +251,17 @@ template <int D>
 Errors errors_of(const Equation& equation, const Domain<D>& domain, const Splines<D>& solution,
                  const Reference& reference) {
   require_on(data_of(domain).mappings, solution);
-  const Problem<D> problem(equation, domain);
-  Comparison<D> comparison(problem.form_at(solution), problem.mappings, solution, reference);
-  comparison.shifts = mean_errors(domain, solution, reference);
-  const auto sums = parallel_sum<ErrorIntegrals>(solution.size(), 1, [&](std::size_t patch) {
-    const Buffer<ErrorIntegrals> by_element = element_integrals(comparison, patch);
-    return parallel_sum<ErrorIntegrals>(by_element.size(), light_grain, [&](std::size_t i) { return by_element[i]; });
+  const Ranks* const ranks = ranks_of(solution);
+  ErrorIntegrals sums = together(ranks, [&] {
+    const Problem<D> problem(equation, domain);
+    Comparison<D> comparison(problem.form_at(solution), problem.mappings, solution, reference);
+    comparison.shifts = mean_errors(domain, solution, reference);
+    return parallel_sum<ErrorIntegrals>(solution.size(), 1, [&](std::size_t patch) {
+      const Buffer<ErrorIntegrals> by_element = element_integrals(comparison, patch);
+      return parallel_sum<ErrorIntegrals>(by_element.size(), light_grain, [&](std::size_t i) { return by_element[i]; });
+    });
   });
+  for (double* sum : {&sums.squared, &sums.gradient_squared, &sums.energy}) *sum = sum_over_ranks(ranks, *sum);
   return {std::sqrt(sums.squared), std::sqrt(sums.squared + sums.gradient_squared),
           std::sqrt(std::max(sums.energy, 0.0))};
 }
@@ -263,7 +272,7 @@ GridError errors_on_grid(const Domain<D>& domain, const Splines<D>& solution, co
   constexpr std::size_t most_points = D == 2 ? 100'000 : 4000;
   if (points < 2) throw InputError("a grid needs at least 2 points in each direction");
   if (points > most_points) fail<LimitError>("a grid can have at most ", most_points, " points in each direction");
-  require_on(data_of(domain).mappings, solution);
+  require_whole_on(data_of(domain).mappings, solution);
   const std::size_t width = solution[0].dimension();
   if (!reference.values.empty() && reference.values.size() != width)
     fail<InputError>("there are ", reference.values.size(), " exact fields for ", width, " components");

@@ -79,11 +79,6 @@ std::array<double, 3> load_integrals(const DiscreteForm<D>& form, int component)
   return sums;
 }
 
-double sum_where(std::span<const double> values, std::span<const double> masses) {
-  return parallel_sum<double>(values.size(), light_grain,
-                              [&](std::size_t i) { return masses[i] != 0 ? values[i] : 0; });
-}
-
 void add_where(std::span<double> values, std::span<const double> masses, double constant) {
   parallel_each(values.size(), light_grain, [&](std::size_t i) { values[i] += masses[i] != 0 ? constant : 0; });
 }
@@ -105,7 +100,13 @@ void require_no_kinks(const Layout<D>& layout, const DiscreteForm<D>& form) {
 template <int D>
 GalerkinSystem<D>::GalerkinSystem(const Layout<D>& layout, const DiscreteForm<D>& form, const SolveOptions& options,
                                   bool allows_kinks, const Problem<D>* problem)
-    : layout_(layout), form_(form), options_(options), allows_kinks_(allows_kinks), problem_(problem) {
+    : layout_(layout),
+      form_(form),
+      options_(options),
+      allows_kinks_(allows_kinks),
+      problem_(problem),
+      ranks_(ranks_of(layout.spaces()[0])) {
+  if (ranks_ != nullptr) shared_ = std::make_shared<const SharedUnknowns>(layout.spaces(), layout.numbering());
   if (problem != nullptr) find_constraints(*problem);
   try {
     if (!prepare_free()) prepare_stored();
@@ -118,6 +119,7 @@ GalerkinSystem<D>::GalerkinSystem(const Layout<D>& layout, const DiscreteForm<D>
 
 template <int D>
 void GalerkinSystem<D>::prepare_stored() {
+  if (ranks_ != nullptr) throw WholeSpacesNeeded("this problem needs a stored matrix");
   system_.emplace(
       layout_, [&](std::size_t first, std::size_t last) { return assemble(first, last); }, options_);
 }
@@ -127,11 +129,14 @@ bool GalerkinSystem<D>::prepare_free() {
   constexpr double most_mismatch = 12;
   constexpr int patience = 80;
   const bool is_forced = options_.operator_kind == OperatorKind::free;
-  if (is_forced && options_.solver != Solver::multigrid)
-    throw InputError("the free operator needs the multigrid solver");
-  if (options_.solver != Solver::multigrid || options_.operator_kind == OperatorKind::stored) return false;
+  const bool has_cycle =
+      ranks_ != nullptr ? is_forced || !distributed_solver()->wants_matrix() : options_.solver == Solver::multigrid;
+  if (is_forced && !has_cycle)
+    throw InputError("the free operator needs the multigrid solver, or PETSc on a distributed space");
+  if (!has_cycle || options_.operator_kind == OperatorKind::stored) return false;
   // A form shows some traits only once it is integrated, so this is asked twice.
   const auto is_unsuited = [&] {
+    form_.share_traits();
     const std::string obstacle = obstacle_to_free_cycle(layout_, form_);
     if (is_forced && !obstacle.empty()) throw InputError(obstacle);
     return !is_forced && (!obstacle.empty() || form_.traits().may_lack_coercivity());
@@ -140,7 +145,7 @@ bool GalerkinSystem<D>::prepare_free() {
   // A matrix, with its coarser ones and their transfers.
   const double stored_bytes = 30.0 * static_cast<double>(layout_.size()) * layout_.components() *
                               product_over<D>([&](Axis axis) { return 2 * layout_.spaces()[0].degree[axis] + 1; });
-  const bool has_choice = !is_forced && (stored_bytes < 1e9 || stored_bytes < available_memory());
+  const bool has_choice = !is_forced && !on_any_rank(ranks_, stored_bytes >= 1e9 && stored_bytes >= available_memory());
   Stopwatch watch;
   FreeSystem system{};
   parallel_chunks(layout_.spaces().size(), [&](std::size_t patch) { layout_.spaces()[patch].blocks(); });
@@ -157,12 +162,14 @@ bool GalerkinSystem<D>::prepare_free() {
   }
   if (!cycle) return false;
   for (const Constraint& constraint : constraints_) {
-    if (constraint.is_free) matrix->add_spring(constraint.unknown, cycle->spring_stiffness());
+    if (constraint.is_free && constraint.unknown != no_id)
+      matrix->add_spring(constraint.unknown, cycle->spring_stiffness());
   }
 
   system.kind = kind_for(form_.kind());
   system.matrix = matrix;
   system.cycle = cycle;
+  system.shared = shared_;
   system.seconds.factorize = watch.lap();
   SolveOptions own = options_;
   may_turn_to_stored_ = has_choice;
@@ -209,10 +216,11 @@ void GalerkinSystem<D>::find_constraints(const Problem<D>& problem) {
       anchors.append(functions_that_see_constant(layout_, form_, c));
     if (const std::string loose = loose_part(layout_, anchors); !loose.empty())
       fail<SolverError>("the system is singular: ", loose, ", which has no Dirichlet side");
-    if (anchors.empty() && problem.means[c] == forms::Mean::any)
+    const bool is_free = !on_any_rank(ranks_, !anchors.empty());
+    if (is_free && problem.means[c] == forms::Mean::any)
       fail<SolverError>("the system is singular: any constant can be added to ",
                         count > 1 ? join("component ", c) : "u", "; give a Dirichlet side, a Robin side or a reaction");
-    if (anchors.empty() || problem.means[c] == forms::Mean::zero) add_constraint(c, anchors.empty());
+    if (is_free || problem.means[c] == forms::Mean::zero) add_constraint(c, is_free);
   }
 }
 
@@ -226,14 +234,31 @@ void GalerkinSystem<D>::add_constraint(int component, bool is_free) {
           .load(all.numbering());
   Constraint constraint{component, is_free, numbering.unknown(numbering.functions[0], component),
                         filled(layout_.size(), 0.0)};
+  if (shared_ && !shared_->owns(constraint.unknown)) constraint.unknown = no_id;
+  std::vector<Owned> owned;
+  for (std::size_t patch = 0; patch < layout_.spaces().size(); ++patch)
+    owned.emplace_back(layout_.spaces()[patch], Things::functions);
   for (Id id = 0; id < masses.size(); ++id) {
+    const std::size_t patch = layout_.spaces().patch_of(id);
     const double mass = masses[all.numbering().index[id]];
     const Id unknown = numbering.unknown(id, component);
     if (unknown != no_id) constraint.masses[unknown] += mass;
-    if (unknown == no_id)
+    if (unknown == no_id && owned[patch][id - layout_.spaces().first_function(patch)])
       constraint.fixed_integral += mass * numbering.fixed[std::size_t{id} * layout_.components() + component];
   }
+  constraint.fixed_integral = sum_over_ranks(ranks_, constraint.fixed_integral);
   constraints_.push_back(std::move(constraint));
+}
+
+/// The integral of the function with these values, or of 1.
+template <int D>
+double GalerkinSystem<D>::mass_of(const Constraint& constraint, std::span<const double> values) const {
+  return sum_of_all([&](std::size_t i) { return constraint.masses[i] * (values.empty() ? 1 : values[i]); });
+}
+
+template <int D>
+double GalerkinSystem<D>::at_spring(const Constraint& constraint, std::span<const double> values) const {
+  return sum_over_ranks(ranks_, constraint.unknown != no_id ? values[constraint.unknown] : 0);
 }
 
 template <int D>
@@ -263,9 +288,9 @@ PreparedSystem::Result GalerkinSystem<D>::solve(Buffer<double> load, Buffer<doub
     const Constraint& own = constraints_[k];
     if (!own.is_free || system_.value().kind() == MatrixKind::general) open.push_back(k);
     if (!own.is_free) continue;
-    multipliers_[k] = sum_where(load, own.masses) / total_of(own.masses);
+    multipliers_[k] = sum_of_all([&](std::size_t i) { return own.masses[i] != 0 ? load[i] : 0; }) / mass_of(own);
     add_multiple(load, -multipliers_[k], own.masses);
-    if (!guess.empty()) add_where(guess, own.masses, -guess[own.unknown]);
+    if (!guess.empty()) add_where(guess, own.masses, -at_spring(own, guess));
   }
   PreparedSystem::Result result = solve_linear(load, std::move(guess), goal);
   const auto size = static_cast<Eigen::Index>(open.size());
@@ -274,7 +299,7 @@ PreparedSystem::Result GalerkinSystem<D>::solve(Buffer<double> load, Buffer<doub
   std::vector<Buffer<double>> shapes;
   const auto misfit = [&](Eigen::Index i, const Buffer<double>& x) {
     const Constraint& own = constraints_[open[i]];
-    return own.is_free ? x[own.unknown] : dot(own.masses, x);
+    return own.is_free ? at_spring(own, x) : mass_of(own, x);
   };
   for (Eigen::Index j = 0; j < size; ++j) {
     shapes.push_back(solve_linear(constraints_[open[j]].masses).unknowns);
@@ -287,7 +312,7 @@ PreparedSystem::Result GalerkinSystem<D>::solve(Buffer<double> load, Buffer<doub
     add_multiple(result.unknowns, -misfits[j], shapes[j]);
   }
   for (const Constraint& own : constraints_) {
-    if (own.is_free) add_where(result.unknowns, own.masses, -dot(own.masses, result.unknowns) / total_of(own.masses));
+    if (own.is_free) add_where(result.unknowns, own.masses, -mass_of(own, result.unknowns) / mass_of(own));
   }
   return result;
 } catch (const IndefiniteError& error) {
@@ -301,9 +326,9 @@ void GalerkinSystem<D>::check_balance(const Constraint& constraint) {
   constexpr double tolerable = 1e-3;
   const double shift = multipliers_[&constraint - constraints_.data()];
   const auto [source, flux, size] = load_integrals(form_, constraint.component);
-  const double share = std::abs(shift) * total_of(constraint.masses) /
-                       std::max(size, parallel_sum<double>(load_.size(), light_grain,
-                                                           [&](std::size_t i) { return std::abs(load_[i]); }));
+  const double whole_size = largest_over_ranks(ranks_, size);
+  const double whole_load = sum_of_all([&](std::size_t i) { return std::abs(load_[i]); });
+  const double share = std::abs(shift) * mass_of(constraint) / std::max(whole_size, whole_load);
   if (!(share > unremarkable)) return;
   const std::string integrals =
       join("the integrals of the source (", Rounded{source, 6}, ") and of the flux (", Rounded{flux, 6}, ')');
@@ -334,7 +359,8 @@ double GalerkinSystem<D>::sensitivity_of(const multipatch::Splines<D>& splines, 
     terms.push_back(std::move(term));
   });
   const Buffer<double> change = solve(mass.load(layout_.numbering())).unknowns;
-  return dot(unknowns, unknowns) > 0 ? std::sqrt(dot(change, change) / dot(unknowns, unknowns)) : 0;
+  const double squared = sum_of_all([&](std::size_t i) { return unknowns[i] * unknowns[i]; });
+  return squared > 0 ? std::sqrt(sum_of_all([&](std::size_t i) { return change[i] * change[i]; }) / squared) : 0;
 }
 
 template <int D>
@@ -354,9 +380,9 @@ Solved<D> GalerkinSystem<D>::solution(std::optional<double> goal) {
     notes.insert(notes.end(), more.begin(), more.end());
   system_.value().add_notes(result, notes);
   // Under PETSc a rank knows only its own rows' terms, so all ranks go by what they agreed on.
-  if (options_.solver == Solver::petsc) solved.may_lack_coercivity = any_rank(solved.may_lack_coercivity);
-  if (options_.solver == Solver::petsc ? any_rank(form_.traits().has_negative_reaction)
-                                       : form_.traits().has_negative_reaction.load())
+  const Ranks* const all = options_.solver == Solver::petsc ? session_ranks() : nullptr;
+  solved.may_lack_coercivity = on_any_rank(all, solved.may_lack_coercivity);
+  if (on_any_rank(all, form_.traits().has_negative_reaction))
     solved.sensitivity = sensitivity_of(solved.solution.splines, result.unknowns);
   if (solved.sensitivity > 100)
     notes.push_back(join("this is next to a resonance: the negative reaction is within ",

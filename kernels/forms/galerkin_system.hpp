@@ -20,6 +20,12 @@ class ImbalanceError : public InputError {
   using InputError::InputError;
 };
 
+/// Thrown alike on all ranks: only a stored matrix serves, and that needs the whole spaces.
+class WholeSpacesNeeded : public InputError {
+ public:
+  using InputError::InputError;
+};
+
 /// Keeps references to its arguments.
 template <int D>
 class GalerkinSystem {
@@ -38,7 +44,7 @@ class GalerkinSystem {
   struct Constraint {
     int component;
     bool is_free;
-    /// Of the spring.
+    /// Of the spring, or no_id if another rank has it.
     Id unknown;
     /// The integral of each unknown's function, or 0 in other components, and that of the fixed part.
     Buffer<double> masses = {};
@@ -53,6 +59,13 @@ class GalerkinSystem {
                                       std::optional<double> goal = {});
   MatrixKind kind_for(MatrixKind kind) const;
   AssembledRows assemble(std::size_t first, std::size_t last) const;
+  /// Of term(unknown), on all ranks.
+  template <class Term>
+  double sum_of_all(const Term& term) const {
+    return shared_ ? shared_->sum_of(term) : parallel_sum<double>(layout_.size(), light_grain, term);
+  }
+  double mass_of(const Constraint& constraint, std::span<const double> values = {}) const;
+  double at_spring(const Constraint& constraint, std::span<const double> values) const;
   void check_balance(const Constraint& constraint);
   double sensitivity_of(const multipatch::Splines<D>& splines, std::span<const double> unknowns);
   [[noreturn]] void explain(const Error& error) const;
@@ -62,6 +75,8 @@ class GalerkinSystem {
   const SolveOptions& options_;
   bool allows_kinks_;
   const Problem<D>* problem_;
+  const Ranks* ranks_;
+  std::shared_ptr<const SharedUnknowns> shared_;
   std::vector<Constraint> constraints_;
   std::optional<PreparedSystem> system_;
   bool may_turn_to_stored_ = false;

@@ -117,6 +117,7 @@ template <int D>
 Modes<D> modes(const Equation& equation, const Form& mass, const Domain<D>& domain, const Spaces<D>& spaces,
                std::size_t count, const SolveOptions& options) {
   if (equation.linearisation) throw InputError("modes are those of a linear equation");
+  require_whole_on(data_of(domain).mappings, spaces);
   Problem<D> problem(equation, domain);
   if (std::ranges::count(problem.means, Mean::zero) > 0) throw InputError("modes take no constraint on the mean");
   for (std::vector<FixedSide<D>>& sides : problem.fixed) {

@@ -12,6 +12,47 @@ namespace weft::detail {
 
 namespace {
 
+/// A part's matrix and cycle, on vectors of the rank's own unknowns.
+class OnOwnUnknowns final : public LinearMap, public Preconditioner {
+ public:
+  explicit OnOwnUnknowns(FreeSystem system)
+      : system_(std::move(system)), given_(filled(system_.shared->local_size(), 0.0)), result_(given_.size()) {}
+
+  double multiply(std::span<const double> x, std::span<double> product) override {
+    return multiply_by(*system_.matrix, x, product);
+  }
+  LinearMap* close_map() override {
+    return on_any_rank(&system_.shared->ranks(), system_.matrix->close_map() == nullptr) ? nullptr : &close_;
+  }
+  std::span<double> apply(std::span<const double> residual) override {
+    system_.shared->fill_local(residual, given_);
+    const std::span own(result_.data(), residual.size());
+    system_.shared->take_own(system_.cycle->apply(given_), own);
+    return own;
+  }
+
+ private:
+  struct Close final : LinearMap {
+    explicit Close(OnOwnUnknowns& true_map) : whole(true_map) {}
+    double multiply(std::span<const double> x, std::span<double> product) override {
+      return whole.multiply_by(*whole.system_.matrix->close_map(), x, product);
+    }
+    OnOwnUnknowns& whole;
+  };
+
+  double multiply_by(LinearMap& matrix, std::span<const double> x, std::span<double> product) {
+    system_.shared->fill_local(x, given_);
+    matrix.multiply(given_, result_);
+    system_.shared->take_own(result_, product);
+    return dot(x, product);
+  }
+
+  FreeSystem system_;
+  Close close_{*this};
+  Buffer<double> given_;
+  Buffer<double> result_;
+};
+
 /// Of the images of the Greville points, for the indices from `first` to before `last`.
 template <int D>
 std::vector<double> positions_of(const Layout<D>& layout, std::size_t first, std::size_t last) {
@@ -71,21 +112,33 @@ PreparedSystem::PreparedSystem(FreeSystem system, const SolveOptions& options) :
   seconds_ = system.seconds;
   kind_ = system.kind;
   free_cycle_ = system.cycle.get();
-  const Buffer<double> diagonal = free_cycle_->diagonal();
+  shared_ = system.shared;
+  const Buffer<double> diagonal = free_diagonal();
   size_ = diagonal.size();
-  has_contrast_ = has_high_contrast(diagonal);
+  has_contrast_ = has_high_contrast(diagonal, shared_ ? &shared_->ranks() : nullptr);
   load_ = std::move(system.load);
   operator_kind_ = OperatorKind::free;
-  map_ = std::move(system.matrix);
-  cycle_ = std::move(system.cycle);
+  map_ = system.matrix;
+  cycle_ = system.cycle;
+  if (shared_) {
+    const auto both = std::make_shared<OnOwnUnknowns>(std::move(system));
+    map_ = both;
+    cycle_ = both;
+  }
   choose_krylov_method();
+}
+
+Buffer<double> PreparedSystem::free_diagonal() const {
+  return shared_ ? shared_->own_of(free_cycle_->diagonal()) : free_cycle_->diagonal();
 }
 
 void PreparedSystem::choose_krylov_method() {
   const auto watcher = [this](int iterations, double residual) {
     if (progress_ != nullptr) (*progress_)({operator_kind_, iterations, residual});
   };
-  iterative_ = make_krylov_method({*map_, map_->close_map(), *cycle_, kind_}, max_iterations_, watcher);
+  iterative_ =
+      make_krylov_method({*map_, map_->close_map(), *cycle_, kind_, shared_ ? std::optional(size_) : std::nullopt},
+                         max_iterations_, watcher);
 }
 
 template <int D>
@@ -95,7 +148,7 @@ PreparedSystem::PreparedSystem(const Layout<D>& layout, Assembly assembly, const
   if (options.solver == Solver::multigrid) prepare_multigrid(layout, assembly);
   if (options.solver == Solver::petsc) prepare_ranks(layout, assembly);
   size_ = diagonal_.size();
-  has_contrast_ = has_high_contrast(diagonal_);
+  has_contrast_ = has_high_contrast(diagonal_, nullptr);
   seconds_.factorize = watch_.lap();
 }
 
@@ -156,10 +209,10 @@ void PreparedSystem::prepare_ranks(const Layout<D>& layout, Assembly assembly) {
     failure = std::current_exception();
   }
   ranks.agree(failure);
-  const Buffer<double> kinds = ranks.gather(std::array{static_cast<double>(kind_)});
+  const Buffer<double> kinds = ranks.gather<double>(std::array{static_cast<double>(kind_)});
   kind_ = static_cast<MatrixKind>(*std::max_element(kinds.begin(), kinds.end()));
-  diagonal_ = ranks.gather(diagonal_of(matrix_.view(), numbering.first_unknown(first)));
-  load_ = ranks.gather(load_);
+  diagonal_ = ranks.gather<double>(diagonal_of(matrix_.view(), numbering.first_unknown(first)));
+  load_ = ranks.gather<double>(load_);
   if (load_.empty()) return;
   Blocks blocks{numbering.components};
   if (numbering.components == D) blocks.positions = positions_of(layout, first, last);
@@ -170,8 +223,10 @@ void PreparedSystem::prepare_ranks(const Layout<D>& layout, Assembly assembly) {
 PreparedSystem::Result PreparedSystem::iterate_from(std::span<const double> load, Buffer<double> guess,
                                                     std::optional<double> goal) {
   Result result{guess.empty() ? filled(load.size(), 0.0) : std::move(guess)};
-  if (load.empty() && cycle_ && progress_ != nullptr) (*progress_)({operator_kind_, 0, 0});
-  if (load.empty()) return result;
+  if (!on_any_rank(shared_ ? &shared_->ranks() : nullptr, !load.empty())) {
+    if (cycle_ && progress_ != nullptr) (*progress_)({operator_kind_, 0, 0});
+    return result;
+  }
   try {
     result.iterated = iterate(*iterative_, has_contrast_, load, result.unknowns, tolerance_, goal);
   } catch (const IndefiniteError&) {
@@ -180,13 +235,15 @@ PreparedSystem::Result PreparedSystem::iterate_from(std::span<const double> load
     choose_krylov_method();
     return iterate_from(load, {}, goal);
   }
-  const Buffer<double> fresh = free_cycle_ != nullptr ? free_cycle_->diagonal() : Buffer<double>();
-  result.rounding = rounding_effect(free_cycle_ != nullptr ? fresh : diagonal_, load, result.unknowns, goal,
-                                    [&](std::span<double> vector) {
-                                      Buffer<double> slips(vector);
-                                      std::fill(vector.begin(), vector.end(), 0.0);
-                                      iterative_->solve(std::move(slips), vector, 1e-2);
-                                    });
+  const Buffer<double> fresh = free_cycle_ != nullptr ? free_diagonal() : Buffer<double>();
+  result.rounding = rounding_effect(
+      free_cycle_ != nullptr ? fresh : diagonal_, load, result.unknowns, goal,
+      [&](std::span<double> vector) {
+        Buffer<double> slips(vector);
+        std::fill(vector.begin(), vector.end(), 0.0);
+        iterative_->solve(std::move(slips), vector, 1e-2);
+      },
+      iterative_->ranks());
   return result;
 }
 
@@ -198,6 +255,10 @@ PreparedSystem::Result PreparedSystem::solve(std::span<const double> load, Buffe
     const auto invert = [&factor = *direct_](std::span<double> vector) { factor.solve(vector); };
     invert(result.unknowns = Buffer<double>(load));
     result.rounding = rounding_effect(diagonal_, load, result.unknowns, goal, invert);
+  } else if (shared_) {
+    guess = shared_->own_of(guess);
+    result = iterate_from(shared_->own_of(load), std::move(guess), goal);
+    result.unknowns = shared_->local_of(result.unknowns);
   } else {
     result = iterate_from(load, std::move(guess), goal);
   }

@@ -8,6 +8,7 @@
 #include "kernels/multilevel/multigrid.hpp"
 #include "kernels/operators/discrete_form.hpp"
 #include "kernels/unknowns/layout.hpp"
+#include "kernels/unknowns/shared_unknowns.hpp"
 
 namespace weft::detail {
 
@@ -21,6 +22,8 @@ struct FreeSystem {
   Buffer<double> load;
   MatrixKind kind;
   Timings seconds = {};
+  /// On a rank's parts. Loads, guesses and results are then local vectors, and PETSc iterates.
+  std::shared_ptr<const SharedUnknowns> shared = {};
 };
 
 class PreparedSystem {
@@ -53,6 +56,7 @@ class PreparedSystem {
   explicit PreparedSystem(const SolveOptions& options);
   void take(AssembledRows rows);
   void choose_krylov_method();
+  Buffer<double> free_diagonal() const;
   template <int D>
   void prepare_direct(const Layout<D>& layout, Assembly assembly);
   template <int D>
@@ -72,6 +76,7 @@ class PreparedSystem {
   Buffer<double> diagonal_;  // unless the free cycle can make it anew
   const FreeCycle* free_cycle_ = nullptr;
   bool has_contrast_ = false;
+  std::shared_ptr<const SharedUnknowns> shared_;
   Buffer<double> load_;
   std::optional<Decomposition> direct_;
   OperatorKind operator_kind_ = OperatorKind::stored;

@@ -114,7 +114,7 @@ class Fluxes {
 template <int D>
 double measure_on(const Problem<D>& problem, const forms::Quantity& quantity, const multipatch::Splines<D>& solution,
                   const SolveOptions& options) {
-  require_on(data_of(problem.domain).mappings, solution);
+  require_whole_on(data_of(problem.domain).mappings, solution);
   const int width = solution[0].dimension();
   if (width != problem.components())
     fail<InputError>("the solution has ", width, " components, and the equation ", problem.components());

@@ -3,6 +3,7 @@
 #include <weft/limits.hpp>
 
 #include "kernels/algebra/condition.hpp"
+#include "kernels/domain/parts.hpp"
 #include "kernels/forms/galerkin_system.hpp"
 #include "kernels/operators/boundary_values.hpp"
 
@@ -59,9 +60,11 @@ void add_point_loads(const Problem<D>& problem, const Layout<D>& layout, std::sp
   }
 }
 
+namespace {
+
 template <int D>
-Solved<D> solve_problem(const Problem<D>& problem, const multipatch::Spaces<D>& spaces, const SolveOptions& options,
-                        Care care) {
+Solved<D> solve_as_given(const Problem<D>& problem, const multipatch::Spaces<D>& spaces, const SolveOptions& options,
+                         Care care) {
   Stopwatch watch;
   const Layout<D> layout = layout_of(problem, spaces, options);
   Integration integration = Integration::of<D>(options);
@@ -75,7 +78,7 @@ Solved<D> solve_problem(const Problem<D>& problem, const multipatch::Spaces<D>& 
     for (;;) {
       const auto form = std::make_shared<const DiscreteForm<D>>(layout.patches(), problem.equation.form,
                                                                 problem.components(), integration);
-      if (!care.is_thorough && form->has_unseen_load() && looks_closer()) continue;
+      if (!care.is_thorough && on_any_rank(ranks_of(spaces), form->has_unseen_load()) && looks_closer()) continue;
       const double preparation = watch.lap();
       try {
         Solved<D> solved =
@@ -95,6 +98,39 @@ Solved<D> solve_problem(const Problem<D>& problem, const multipatch::Spaces<D>& 
   return solved;
 }
 
+}  // namespace
+
+template <int D>
+Solved<D> solve_problem(const Problem<D>& problem, const multipatch::Spaces<D>& spaces, const SolveOptions& options,
+                        Care care) {
+  if (ranks_of(spaces) == nullptr) return solve_as_given(problem, spaces, options, care);
+  return together(ranks_of(spaces), [&] {
+    std::string cause = options.solver != Solver::petsc  ? "the solver is not PETSc"
+                        : problem.equation.linearisation ? "the equation is nonlinear"
+                                                         : "";
+    try {
+      if (cause.empty()) return solve_as_given(problem, spaces, options, care);
+    } catch (const WholeSpacesNeeded& need) {
+      cause = need.what();
+    }
+    SolveOptions own = options;
+    multipatch::Splines<D> guess;
+    for (std::size_t i = 0, first = 0; i < spaces.size() && !options.guess.empty(); ++i) {
+      const std::size_t size = spaces[i].function_count() * problem.components();
+      if (first + size > options.guess.size())
+        throw InputError("the guess has too few coefficients for this rank's parts");
+      guess.emplace_back(spaces[i], options.guess.subspan(std::exchange(first, first + size), size),
+                         problem.components());
+    }
+    guess = gathered<D>(guess);
+    Buffer<double> room;
+    if (!guess.empty()) own.guess = all_coefficients(guess, room);
+    Solved<D> solved = solve_as_given(problem, gathered<D>(spaces), own, care);
+    solved.solution.notes.push_back(gathering_note(cause));
+    return solved;
+  });
+}
+
 template struct Problem<2>;
 template struct Problem<3>;
 WEFT_IN_BOTH_DIMENSIONS(layout_of);
@@ -110,6 +146,7 @@ using namespace detail;
 template <int D>
 double condition_of(const Equation& equation, const Domain<D>& domain, const Spaces<D>& spaces,
                     const SolveOptions& options) {
+  require_whole_on(data_of(domain).mappings, spaces);
   if (equation.linearisation) throw InputError("a nonlinear equation has no one matrix, and so no condition number");
   const Problem<D> problem(equation, domain);
   const Layout<D> layout = layout_of(problem, spaces, options);

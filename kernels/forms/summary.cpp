@@ -6,6 +6,7 @@
 
 #include "engine/queries.hpp"
 #include "kernels/domain/domain.hpp"
+#include "kernels/domain/ownership.hpp"
 #include "kernels/evaluation/frame.hpp"
 #include "kernels/evaluation/point_simd.hpp"
 #include "kernels/operators/given.hpp"
@@ -141,10 +142,16 @@ forms::Summary summarize(const BasicSpline<D>& spline, const Mapping<D>* mapping
                       }
                     };
                   });
+  const Owned owned(space, Things::elements);
   Interval range = empty_interval;
-  for (const Interval each : attained) range = hull(range, each);
+  for (std::size_t id = 0; id < attained.size(); ++id) {
+    if (owned[id]) range = hull(range, attained[id]);
+  }
+  if (owned.count() == 0) return {empty_interval};
+  parallel_each(space.part ? bounds.size() : 0, light_grain,
+                [&](std::size_t id) { bounds[id] = owned[id] ? bounds[id] : range; });
   return {{-highest(space, first, bounds, -range.lo, -1) + 0.0, highest(space, first, bounds, range.hi, 1)},
-          parallel_sum<double>(integrals.size(), light_grain, [&](std::size_t i) { return integrals[i]; })};
+          owned.sum_of(integrals)};
 }
 
 }  // namespace
@@ -157,12 +164,16 @@ Summary summary_of(const Domain<D>& domain, const Splines<D>& solution, int comp
   using namespace detail;
   require_on(data_of(domain).mappings, solution);
   const Mappings<D> mappings = kernel_mappings(data_of(domain));
-  Summary all{empty_interval};
-  for (std::size_t i = 0; i < solution.size(); ++i) {
-    const Summary own = summarize(component_of(solution[i], component), mappings[i].get());
-    all = {hull(all.range, own.range), all.integral + own.integral};
-  }
-  return all;
+  const Ranks* const ranks = ranks_of(solution);
+  return together(ranks, [&]() -> Summary {
+    Summary all{empty_interval};
+    for (std::size_t i = 0; i < solution.size(); ++i) {
+      const Summary own = summarize(component_of(solution[i], component), mappings[i].get());
+      all = {hull(all.range, own.range), all.integral + own.integral};
+    }
+    return {{0 - largest_over_ranks(ranks, -all.range.lo), largest_over_ranks(ranks, all.range.hi)},
+            sum_over_ranks(ranks, all.integral)};
+  });
 }
 
 WEFT_IN_BOTH_DIMENSIONS(summary_of);

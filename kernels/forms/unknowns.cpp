@@ -93,6 +93,7 @@ using namespace detail;
 template <int D>
 Unknowns<D>::Unknowns(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<Fixed>& fixed, int components,
                       bool rational) {
+  require_whole_on(data_of(domain).mappings, spaces);
   Equation equation{{}, fixed};
   equation.fields[0].components = components;
   layout_ = std::make_shared<const Layout<D>>(layout_of<D>({equation, domain}, spaces, {.rational = rational}));
@@ -110,7 +111,7 @@ Splines<D> Unknowns<D>::splines(const Eigen::VectorXd& values) const {
 
 template <int D>
 Eigen::VectorXd Unknowns<D>::values(const Splines<D>& splines) const {
-  require_on(layout_->mappings(), splines);
+  require_whole_on(layout_->mappings(), splines);
   for (std::size_t i = 0; i < splines.size(); ++i) {
     if (splines[i].dimension() != layout_->components() ||
         splines[i].is_rational() != layout_->patches().weights[i].has_value())

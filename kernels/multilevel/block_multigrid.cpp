@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "engine/graded/function_tile.hpp"
+#include "kernels/multilevel/level_ghosts.hpp"
 
 namespace weft::detail {
 namespace {
@@ -72,7 +73,7 @@ BlockMultigrid<D>::BlockMultigrid(const SpaceData<D>& space, SeparableForm<D> fo
       steps_(components_ > 1 || largest_of(space.degree) > 4 ? 3 : 2),
       coarser_count_(coarser.levels.size()) {
   const BlockGrid<D>& grid = space.blocks();
-  for (const auto& term : form_.terms) scale_ = std::max(scale_, form_.factor_on(grid.levels[0].knots, term));
+  for (const auto& term : form_.terms) scale_ = std::max(scale_, form_.factor_on(whole_start_of(space), term));
   std::size_t blocks = 0;
   for (const BlockLevel<D>& level : grid.levels) blocks += level.size();
   require_memory(3.0 * sizeof(float) * block_size<D> * static_cast<double>(components_ * (blocks + grid.most_blocks())),
@@ -85,6 +86,19 @@ BlockMultigrid<D>::BlockMultigrid(const SpaceData<D>& space, SeparableForm<D> fo
   for (std::size_t k = 1; k < grid.levels.size(); ++k)
     add_level(grid.levels[k], &grid.levels[k].link,
               place_states<D>(*space.hierarchy(), static_cast<int>(k), grid.levels[k]));
+}
+
+template <int D>
+void BlockMultigrid<D>::connect(const Part<D>& part, std::size_t level_count) {
+  std::vector<double> bounds(coarser_count_ + level_count);
+  for (std::size_t k = 0; k < bounds.size(); ++k) {
+    auto ghosts = level_ghosts<D>(part, k < levels_.size() ? &levels_[k].blocks : nullptr, components_);
+    if (k >= levels_.size() || !part.box) continue;
+    levels_[k].ghosts = std::move(ghosts);
+    bounds[k] = levels_[k].bound;
+  }
+  session_ranks()->take_largest(bounds);
+  for (std::size_t k = 0; k < levels_.size(); ++k) levels_[k].bound = static_cast<float>(bounds[k]);
 }
 
 template <int D>
@@ -171,6 +185,7 @@ void BlockMultigrid<D>::find_residual(Level& level, std::size_t count) {
     float* __restrict const out = array(residual_)(block, 0);
     for (std::size_t i = 0; i < components_ * block_size<D>; ++i) out[i] = load[i] - product[i];
   });
+  fetch(level, residual_);
 }
 
 /// One step from the residual, or with `is_from_zero` from the load.
@@ -282,6 +297,7 @@ void BlockMultigrid<D>::descend(Unknowns unknowns, std::span<const double> resid
         level.mixed_load[k * components_ + c] = static_cast<float>(inverse * residual[unknown]);
       });
     });
+    fetch(level, level.load);
     if (number > 0) smooth(level, true);
     if (number > 0) find_residual(level, level.blocks.size());
     const BlockArray<D, float> rest = array(number > 0 ? residual_ : level.load);
@@ -321,6 +337,7 @@ void BlockMultigrid<D>::ascend(Unknowns unknowns, double size, std::span<double>
     if (number > 0) prolong_to(number);
     add_ports(level);
     if (number > 0) smooth(level, false);
+    fetch(level, level.correction);
     for_each_block(level.blocks.pure.ids.empty() && level.mixed_load.empty() ? 0 : level.blocks.size(), components_,
                    [&](std::size_t block, std::size_t c) {
                      const float* const values = array(level.correction)(block, c);

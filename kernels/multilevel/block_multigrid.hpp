@@ -6,7 +6,8 @@
 // on the B-splines that it smooths, and on the others only what the finer corrections have taken away.
 //
 // The coarsest level and the glued sides are the business of the whole domain, which reaches their functions by
-// *ports*.
+// *ports*. On a part of a spread space, a level fetches its ghosts from their owners before it reads them.
+
 #pragma once
 
 #include "engine/space_data.hpp"
@@ -38,6 +39,8 @@ class BlockMultigrid {
   BlockMultigrid(const BlockMultigrid&) = delete;
   BlockMultigrid& operator=(const BlockMultigrid&) = delete;
 
+  /// On a part that shares its patch. All ranks call it together, with the levels of the whole space.
+  void connect(const Part<D>& part, std::size_t level_count);
   /// For a function of the space cut off at a level, or of the tensor mesh `depth` levels below the first. Returns its
   /// number.
   Id open_port(const Hierarchy<D>& stage, std::size_t depth, Id function);
@@ -73,6 +76,7 @@ class BlockMultigrid {
     Buffer<float> mixed_correction = {};
     /// On the eigenvalues of the smoother times the matrix.
     float bound = 0;
+    std::unique_ptr<Ghosts> ghosts = {};
     std::vector<Port> ports = {};
     /// The ids of the mixed functions and their numbers in the list, sorted, once a port needs them.
     std::vector<std::pair<Id, Id>> mixed_by_id = {};
@@ -88,6 +92,9 @@ class BlockMultigrid {
   void restrict_to(std::size_t number, FunctionRef<void(std::size_t, std::size_t, float*)> add_load);
   void prolong_to(std::size_t number);
   void add_ports(Level& level);
+  static void fetch(Level& level, Buffer<float>& values) {
+    if (level.ghosts) level.ghosts->fetch(values.data(), values.data());
+  }
 
   SeparableForm<D> form_;
   std::vector<FixedEnds<D>> held_;

@@ -13,6 +13,15 @@
 
 namespace weft::detail {
 
+/// Of the starting mesh, or for a rank's part of the whole one.
+template <int D>
+PerAxis<LevelKnots, D> whole_start_of(const SpaceData<D>& space) {
+  return per_axis<D>([&](Axis axis) {
+    return LevelKnots{space.part ? &space.part->shares->knots[axis] : &space.hierarchy()->knots(axis), 0,
+                      space.degree[axis]};
+  });
+}
+
 /// Of one patch, from the finest on.
 template <int D>
 struct CoarserBlocks {

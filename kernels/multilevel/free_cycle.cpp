@@ -1,13 +1,16 @@
 // Each patch has its own cycle, which leaves its glued sides alone. At the bottom of the V the domain adds two kinds of
 // exact corrections, from the residuals that the way down has left: on the coarsest space, and on each stage
 // (stages.hpp) on the glued functions that are new there. So the patches need not go through their levels in step.
-// A stiff Robin side would spoil the smoothing next to it, and so is treated as a glued one.
+// A stiff Robin side would spoil the smoothing next to it, and so is treated as a glued one. On ranks, each has all of
+// these small systems, and they add up their residuals.
 #include "kernels/multilevel/free_cycle.hpp"
 
+#include <map>
 #include <set>
 
 #include "engine/graded/function_tile.hpp"
 #include "kernels/algebra/accuracy.hpp"
+#include "kernels/domain/ownership.hpp"
 #include "kernels/multilevel/block_multigrid.hpp"
 #include "kernels/multilevel/separable_fit.hpp"
 
@@ -48,7 +51,7 @@ Glued with_singles(Glued sets, Buffer<Id> functions) {
 template <int D>
 std::set<Side> stiff_sides_of(const SeparableForm<D>& form, const SpaceData<D>& space) {
   constexpr double stiff = 100;
-  const PerAxis<LevelKnots, D>& knots = space.blocks().levels[0].knots;
+  const PerAxis<LevelKnots, D> knots = whole_start_of(space);
   std::set<Side> found;
   for (const Side side : sides<D>) {
     const Axis axis = axis_of(side);
@@ -69,7 +72,9 @@ class DomainCycle final : public FreeCycle {
       : layout_(layout),
         models_(std::move(models)),
         coarser_(layout.spaces(), layout.topology(), models_),
-        patches_(models_.size()) {
+        patches_(models_.size()),
+        ranks_(ranks_of(layout.spaces()[0])),
+        correction_(filled(layout.size(), 0.0)) {
     int levels = 0;
     for (std::size_t i = 0; i < models_.size(); ++i)
       levels = std::max(levels, layout.spaces()[i].hierarchy()->level_count());
@@ -80,6 +85,8 @@ class DomainCycle final : public FreeCycle {
       patches_[i] =
           std::make_unique<BlockMultigrid<D>>(layout.spaces()[i], models_[i].form, held_ends(i), coarser_.patches[i]);
     });
+    levels = static_cast<int>(largest_over_ranks(ranks_, levels));
+    order_patches(levels);
     for (int level = D; level < levels + D - 1 && !(layout.glued().empty() && stiff_sides_.empty()); level += D)
       add_graded_stage(level);
     for (std::size_t k = 0; k + 1 < coarser_.stages.size(); ++k) {
@@ -90,12 +97,11 @@ class DomainCycle final : public FreeCycle {
   }
 
   std::span<double> apply(std::span<const double> residual) override {
-    correction_.resize(residual.size());
-    const double largest = range_of_sizes(residual).hi;
+    const double largest = largest_over_ranks(ranks_, range_of_sizes(residual).hi);
     const double size = largest > 0 ? largest : 1;
-    parallel_chunks(patches_.size(), [&](std::size_t i) { patches_[i]->descend(unknowns_of(i), residual, size); });
-    for (Subspace& subspace : subspaces_) correct_on(subspace);
-    parallel_chunks(patches_.size(), [&](std::size_t i) { patches_[i]->ascend(unknowns_of(i), size, correction_); });
+    for_each_patch([&](std::size_t i) { patches_[i]->descend(unknowns_of(i), residual, size); });
+    correct_on_subspaces();
+    for_each_patch([&](std::size_t i) { patches_[i]->ascend(unknowns_of(i), size, correction_); });
     return correction_;
   }
   Buffer<double> diagonal() const override {
@@ -109,14 +115,33 @@ class DomainCycle final : public FreeCycle {
   struct Member {
     std::size_t patch;
     Id port;
-    std::size_t set;
+    /// Among the values of all subspaces.
+    std::size_t first;
+    bool is_owned;
+    double damping;
   };
   struct Subspace {
     SubspaceSolver solver;
-    double damping;
-    Buffer<double> values;
-    std::vector<Member> members = {};
+    std::size_t size;
   };
+
+  /// Ranks that share a patch wait for each other. Each shares at most two, which are neighbours in the list of such,
+  /// so with every second one first, no rank waits for more than one patch.
+  void order_patches(int levels) {
+    std::vector<std::size_t> later;
+    for (std::size_t i = 0, count = 0; i < patches_.size(); ++i) {
+      const Part<D>* const part = layout_.spaces()[i].part.get();
+      const bool is_shared = part != nullptr && part->shares->boxes.size() > 1;
+      if (is_shared) patches_[i]->connect(*part, levels);
+      std::vector<std::size_t>& list = !is_shared ? private_patches_ : count++ % 2 == 0 ? shared_patches_ : later;
+      if (part == nullptr || part->box) list.push_back(i);
+    }
+    shared_patches_.insert(shared_patches_.end(), later.begin(), later.end());
+  }
+  void for_each_patch(FunctionRef<void(std::size_t)> body) const {
+    for (const std::size_t patch : shared_patches_) body(patch);
+    parallel_chunks(private_patches_.size(), [&](std::size_t k) { body(private_patches_[k]); });
+  }
 
   typename BlockMultigrid<D>::Unknowns unknowns_of(std::size_t patch) const {
     return {layout_.numbering(), layout_.spaces().first_function(patch), !layout_.glued().empty()};
@@ -135,17 +160,39 @@ class DomainCycle final : public FreeCycle {
 
   void add_subspace(const Stage<D>& stage, std::span<const std::size_t> depths, const Glued& sets, double damping,
                     std::span<const double> springs) {
-    Subspace& made =
-        subspaces_.emplace_back(Subspace{{stage.spaces, sets, std::span<const PatchModel<D>>(models_), springs},
-                                         damping,
-                                         Buffer<double>(sets.size() * springs.size())});
-    for (std::size_t set = 0; set < sets.size(); ++set) {
-      for (const Id function : sets[set]) {
-        const std::size_t patch = stage.spaces.patch_of(function);
-        const Id own = function - stage.spaces.first_function(patch);
-        made.members.push_back({patch, patches_[patch]->open_port(stage[patch], depths[patch], own), set});
+    const auto for_each_member = [&](const auto& visit) {
+      PerAxis<KnotArray, D> room;
+      for (const std::vector<Id>& set : sets) {
+        for (const Id function : set) {
+          const std::size_t patch = stage.spaces.patch_of(function);
+          const Id own = function - stage.spaces.first_function(patch);
+          const Knots<D> knots = stage.spaces[patch].knots_of(own, room);
+          const Part<D>* const part = layout_.spaces()[patch].part.get();
+          visit(patch, own, knots, function == set[0], part == nullptr || part->owns(knots));
+        }
       }
-    }
+    };
+    FunctionSets all;
+    bool is_listed = false;
+    for_each_member([&](std::size_t patch, Id, const Knots<D>& knots, bool is_leader, bool is_owned) {
+      if (is_leader) is_listed = is_owned;
+      if (is_listed) all.add(patch, knots, is_leader);
+    });
+    if (ranks_ != nullptr) all.numbers = ranks_->gather<double>(all.numbers);
+    std::map<Key, Id> sets_by_key;
+    const Id count = all.for_each(stage.spaces, [&](Id set, std::size_t patch, const Knots<D>& knots) {
+      sets_by_key[key_of(patch, knots)] = set;
+    });
+    if (count == 0) return;
+    for_each_member([&](std::size_t patch, Id own, const Knots<D>& knots, bool, bool is_owned) {
+      const auto found = sets_by_key.find(key_of(patch, knots));
+      if (found != sets_by_key.end())
+        members_.push_back({patch, patches_[patch]->open_port(stage[patch], depths[patch], own),
+                            values_.size() + found->second * springs.size(), is_owned, damping});
+    });
+    subspaces_.push_back(
+        {{stage.spaces, all, std::span<const PatchModel<D>>(models_), springs}, count * springs.size()});
+    values_.extend(subspaces_.back().size);
   }
 
   void add_interfaces(const Stage<D>& stage, std::span<const std::size_t> depths,
@@ -163,7 +210,7 @@ class DomainCycle final : public FreeCycle {
                              return is_new(patch, function - stage.spaces.first_function(patch));
                            });
                          });
-    if (!sets.empty()) add_subspace(stage, depths, sets, interface_damping, std::vector<double>(layout_.components()));
+    add_subspace(stage, depths, sets, interface_damping, std::vector<double>(layout_.components()));
   }
 
   void add_graded_stage(int level) {
@@ -185,17 +232,19 @@ class DomainCycle final : public FreeCycle {
     add_subspace(stage, coarser_.depths.back(), sets, 1, springs);
   }
 
-  void correct_on(Subspace& subspace) {
+  void correct_on_subspaces() {
     const std::size_t components = layout_.components();
-    std::ranges::fill(subspace.values, 0);
-    for (const auto& [patch, port, set] : subspace.members) {
-      for (std::size_t c = 0; c < components; ++c)
-        subspace.values[set * components + c] += patches_[patch]->port(port)[c];
+    std::ranges::fill(values_, 0);
+    for (const Member& own : members_) {
+      for (std::size_t c = 0; c < components && own.is_owned; ++c)
+        values_[own.first + c] += patches_[own.patch]->port(own.port)[c];
     }
-    subspace.solver.solve(subspace.values);
-    for (const auto& [patch, port, set] : subspace.members) {
+    if (ranks_ != nullptr) ranks_->add_up(values_);
+    double* next = values_.data();
+    for (auto& [solver, size] : subspaces_) solver.solve({std::exchange(next, next + size), size});
+    for (const Member& own : members_) {
       for (std::size_t c = 0; c < components; ++c)
-        patches_[patch]->port(port)[c] = subspace.damping * subspace.values[set * components + c];
+        patches_[own.patch]->port(own.port)[c] = own.damping * values_[own.first + c];
     }
   }
 
@@ -203,9 +252,14 @@ class DomainCycle final : public FreeCycle {
   std::vector<PatchModel<D>> models_;
   CoarserLevels<D> coarser_;
   std::vector<std::unique_ptr<BlockMultigrid<D>>> patches_;
+  const Ranks* ranks_;
+  Buffer<double> correction_;
+  std::vector<std::size_t> shared_patches_;
+  std::vector<std::size_t> private_patches_;
   std::vector<PatchSide> stiff_sides_;
   std::vector<Subspace> subspaces_;
-  Buffer<double> correction_;
+  std::vector<Member> members_;
+  Buffer<double> values_;
 };
 
 }  // namespace
@@ -234,13 +288,13 @@ std::unique_ptr<FreeCycle> make_free_cycle(const Layout<D>& layout, const Discre
     SeparableFit<D> fit = separable_fit(form, patch);
     // Graded refinement keeps the shape of the starting cells, and stretched ones are smoothed badly.
     const BlockGrid<D>& grid = layout.spaces()[patch].blocks();
-    const PointIn<D> stiffness = fit.form.stiffness_on(grid.levels[0].knots);
+    const PointIn<D> stiffness = fit.form.stiffness_on(whole_start_of(layout.spaces()[patch]));
     const bool is_stretched =
         grid.levels.size() > 1 && largest_of(stiffness) / 4 / most_mismatch > smallest_of(stiffness);
     set_once(is_too_far, fit.mismatch > most_mismatch || is_stretched);
     models[patch] = {std::move(fit.form), std::vector<FixedEnds<D>>(layout.components())};
   });
-  if (is_too_far) return nullptr;
+  if (on_any_rank(ranks_of(layout.spaces()[0]), is_too_far)) return nullptr;
   if (std::ranges::any_of(models, [](const PatchModel<D>& own) { return own.form.terms.empty(); }))
     throw IndefiniteError("multigrid without a matrix needs a form with a definite part");
   for (int c = 0; c < layout.components(); ++c) {

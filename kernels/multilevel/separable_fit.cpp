@@ -38,8 +38,14 @@ class FactorSamples {
     Cursor cursor;
     for (std::size_t lane = 0; lane < count; ++lane) {
       const BoxIn<D> part = part_of(space.domain, counts, first + lane);
-      const Id element = locate(space, centre(side_ ? edge_of(*side_, part) : part), cursor);
-      cells[lane] = {element, common(part, space.element(element)), {}};
+      const PointIn<D> point = centre(side_ ? edge_of(*side_, part) : part);
+      const Id element = locate(space, point, cursor);
+      // So small that the mesh does not matter, which differs from rank to rank.
+      const BoxIn<D> speck = per_axis<D>([&](Axis axis) {
+        const double reach = std::max(1e-7 * part[axis].length(), 1e-12 * std::abs(point[axis]));
+        return Interval{point[axis] - reach, point[axis] + reach};
+      });
+      cells[lane] = {element, common(speck, space.element(element)), {}};
     }
     const PerAxis<int, D> one = on_each_axis<D>(1);
     sampler.place({cells.data(), count},
@@ -96,12 +102,12 @@ struct ProductFit {
   PerAxis<std::vector<double>, D> profiles;
 };
 
-/// `kinds` are those so far on the axis, with which it shares a profile that differs only by rounding.
+/// `kinds` are those so far on the axis, with which it shares a profile that hardly differs.
 BandKind band_between(int test, int trial, std::span<const double> first, std::span<const double> second,
                       std::span<const BandKind> kinds) {
   BandKind kind{test, trial};
   for (std::size_t i = 0; i < first.size(); ++i) kind.profile.push_back(std::sqrt(first[i] * second[i]));
-  const auto is_close = [](double a, double b) { return std::abs(a - b) <= 1e-11 * b; };
+  const auto is_close = [](double a, double b) { return std::abs(a - b) <= 1e-6 * b; };
   if (std::ranges::all_of(kind.profile, [&](double value) { return is_close(value, 1); })) kind.profile.clear();
   for (const BandKind& known : kinds) {
     if (std::ranges::equal(known.profile, kind.profile, is_close)) kind.profile = known.profile;
@@ -159,7 +165,7 @@ void add_interior(const FactorSamples<D>& samples, SeparableFit<D>& fit) {
   for (int i = 0; i < size * size; ++i) {
     const int a = i / size;
     const int b = i % size;
-    if (std::abs(correlation(a, b)) < 1e-12) continue;
+    if (std::abs(correlation(a, b)) < 1e-6) continue;
     const auto band = [&](Axis axis) {
       const auto slope = [&](int slot) { return slot % (D + 1) == 1 + static_cast<int>(axis) ? 1 : 0; };
       return band_between(slope(slots[a]), slope(slots[b]), diagonal[a].profiles[axis], diagonal[b].profiles[axis],

@@ -121,24 +121,21 @@ bool lies_on(const FixedEnds<D>& ends, const Knots<D>& knots, const BoxIn<D>& do
 }  // namespace
 
 template <int D>
-SubspaceSolver::SubspaceSolver(const PatchSpaces<D>& spaces, const Glued& sets, std::span<const PatchModel<D>> models,
-                               std::span<const double> springs) {
+SubspaceSolver::SubspaceSolver(const PatchSpaces<D>& spaces, const FunctionSets& sets,
+                               std::span<const PatchModel<D>> models, std::span<const double> springs) {
   const std::size_t components = springs.size();
   std::vector<PatchMembers<D>> members(spaces.size());
-  std::vector<std::vector<std::pair<std::size_t, Id>>> members_of(sets.size());
-  Buffer<Id> unknowns = filled<Id>(sets.size() * components, 0);
-  PerAxis<KnotArray, D> room;
-  for (Id set = 0; set < sets.size(); ++set) {
-    for (const Id function : sets[set]) {
-      const std::size_t patch = spaces.patch_of(function);
-      const Knots<D> knots = spaces[patch].knots_of(function - spaces.first_function(patch), room);
-      members_of[set].emplace_back(patch, members[patch].size());
-      members[patch].add(knots, set);
-      for (std::size_t c = 0; c < components; ++c) {
-        if (lies_on<D>(models[patch].fixed[c], knots, spaces[patch].domain)) unknowns[set * components + c] = no_id;
-      }
+  std::vector<std::vector<std::pair<std::size_t, Id>>> members_of;
+  std::vector<Id> unknowns;
+  sets.for_each(spaces, [&](Id set, std::size_t patch, const Knots<D>& knots) {
+    members_of.resize(set + 1);
+    unknowns.resize(members_of.size() * components);
+    members_of[set].emplace_back(patch, members[patch].size());
+    members[patch].add(knots, set);
+    for (std::size_t c = 0; c < components; ++c) {
+      if (lies_on<D>(models[patch].fixed[c], knots, spaces[patch].domain)) unknowns[set * components + c] = no_id;
     }
-  }
+  });
   for (Id place = 0; place < unknowns.size(); ++place) {
     if (unknowns[place] == no_id) continue;
     unknowns[place] = static_cast<Id>(places_.size());
@@ -190,9 +187,9 @@ void SubspaceSolver::solve(std::span<double> values) {
   for (std::size_t i = 0; i < own.size(); ++i) values[places_[i]] = own[i];
 }
 
-template SubspaceSolver::SubspaceSolver(const PatchSpaces<2>&, const Glued&, std::span<const PatchModel<2>>,
+template SubspaceSolver::SubspaceSolver(const PatchSpaces<2>&, const FunctionSets&, std::span<const PatchModel<2>>,
                                         std::span<const double>);
-template SubspaceSolver::SubspaceSolver(const PatchSpaces<3>&, const Glued&, std::span<const PatchModel<3>>,
+template SubspaceSolver::SubspaceSolver(const PatchSpaces<3>&, const FunctionSets&, std::span<const PatchModel<3>>,
                                         std::span<const double>);
 
 }  // namespace weft::detail

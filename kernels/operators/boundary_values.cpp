@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "kernels/operators/eigen_matrix.hpp"
+#include "kernels/unknowns/shared_unknowns.hpp"
 
 namespace weft::detail {
 namespace {
@@ -40,6 +41,27 @@ Eigen::VectorXd solve_mass(Eigen::SparseMatrix<double>& mass, Eigen::VectorXd lo
   return values;
 }
 
+/// A part's own solution is off by what its fringe misses, which fades quickly with the distance. So a few corrections
+/// from the true residual leave rounding.
+Eigen::VectorXd solve_mass_together(const SharedUnknowns& shared, const Eigen::SparseMatrix<double>& mass,
+                                    const Eigen::VectorXd& load, bool is_banded) {
+  constexpr int corrections = 3;
+  const auto solved = [&](const Eigen::VectorXd& right) {
+    Eigen::SparseMatrix<double> copy = mass;
+    return solve_mass(copy, right, is_banded);
+  };
+  const auto all = [](Eigen::VectorXd& values) { return std::span(values.data(), values.size()); };
+  Eigen::VectorXd values = solved(load);
+  for (int round = 0;; ++round) {
+    shared.ranks().agree({});
+    shared.fill_local(shared.own_of(all(values)), all(values));
+    if (round == corrections || shared.ranks().count() == 1) return values;
+    Eigen::VectorXd residual = load - mass * values;
+    std::ranges::copy(shared.local_of(shared.own_of(all(residual))), residual.data());
+    values += solved(residual);
+  }
+}
+
 /// Solves a form of boundary terms for some functions of a component, given those that are fixed so far.
 template <int D>
 void fit_on_sides(Layout<D>& layout, int component, std::span<const Id> functions, const DiscreteForm<D>& form) {
@@ -62,7 +84,9 @@ void fit_on_sides(Layout<D>& layout, int component, std::span<const Id> function
   const Eigen::VectorXd load =
       fill_eigen(Assembler<D>(layout.spaces(), numbering, forms, 0, numbering.functions.size()), matrix);
   if (!(matrix.diagonal().minCoeff() > 0)) throw SolverError("the normal derivatives cannot be met: refine the mesh");
-  const Eigen::VectorXd values = solve_mass(matrix, load, D == 2);
+  const Eigen::VectorXd values = ranks_of(layout.spaces()[0]) != nullptr
+                                     ? solve_mass_together({layout.spaces(), numbering}, matrix, load, D == 2)
+                                     : solve_mass(matrix, load, D == 2);
   for (const Id id : functions) layout.fixed_value(id, component) = values[numbering.index[id]];
 }
 

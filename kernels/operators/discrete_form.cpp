@@ -3,6 +3,7 @@
 #include <Eigen/Eigenvalues>
 #include <algorithm>
 
+#include "kernels/domain/ownership.hpp"
 #include "kernels/operators/block_load.hpp"
 
 namespace weft::detail {
@@ -180,6 +181,14 @@ Quadrature<D> DiscreteForm<D>::common_rule(std::size_t patch, int extra) const {
     reach = per_axis<D>([&](Axis axis) { return std::min(reach[axis], own[axis]); });
   const PatchOf<D> place = patches_[patch];
   return {place.space, 0, extra, place.mapping, reach, place.weights != nullptr};
+}
+
+template <int D>
+void DiscreteForm<D>::share_traits() const {
+  for (const auto trait :
+       {&FormTraits::has_left, &FormTraits::is_unsymmetric, &FormTraits::is_fourth_order,
+        &FormTraits::may_be_indefinite, &FormTraits::has_negative_reaction, &FormTraits::has_couplings})
+    (*traits_).*trait = on_any_rank(ranks_of(patches_.spaces[0]), (*traits_).*trait);
 }
 
 template <int D>

@@ -42,6 +42,8 @@ class DiscreteForm {
   int components() const { return components_; }
   std::span<const Term> terms(std::size_t patch) const { return terms_[patch]; }
   const FormTraits& traits() const { return *traits_; }
+  /// On parts, gives all ranks what any has noticed.
+  void share_traits() const;
   /// As far as it has been integrated.
   MatrixKind kind() const {
     return traits_->is_unsymmetric      ? MatrixKind::general

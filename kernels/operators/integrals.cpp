@@ -2,6 +2,7 @@
 #include "kernels/operators/integrals.hpp"
 
 #include "engine/base/memory.hpp"
+#include "kernels/domain/ownership.hpp"
 #include "kernels/operators/faces.hpp"
 #include "kernels/operators/form_kernel.hpp"
 
@@ -26,6 +27,7 @@ ByElement integrate_elements(const Domain<D>& domain, const Spaces<D>& spaces, c
     for (const std::optional<Side> side : places[i])
       integrate_term<D>(
           patches[i], {density.integrand.summands()[0], {patches[i].space, 0, 3, patches[i].mapping}, side}, 1, all[i]);
+    Owned(patches[i].space, Things::elements).clear_others(all[i]);
   });
   return all;
 }
@@ -33,13 +35,15 @@ ByElement integrate_elements(const Domain<D>& domain, const Spaces<D>& spaces, c
 template <int D>
 double integrate(const Domain<D>& domain, const Spaces<D>& spaces, const Density& density,
                  const std::optional<std::vector<PatchSide>>& sides) {
-  return total_of(integrate_elements(domain, spaces, density, sides));
+  return together(ranks_of(spaces), [&] {
+    return sum_over_ranks(ranks_of(spaces), total_of(integrate_elements(domain, spaces, density, sides)));
+  });
 }
 
 template <int D>
 ByElement integrate_faces(const Domain<D>& domain, const Spaces<D>& spaces,
                           const std::function<double(At, At)>& density) {
-  require_on(data_of(domain).mappings, spaces);
+  require_whole_on(data_of(domain).mappings, spaces);
   const Topology<D>& topology = data_of(domain).topology;
   const Patches<D> patches(spaces, kernel_mappings(data_of(domain)));
   ByElement all;

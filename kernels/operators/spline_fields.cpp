@@ -31,7 +31,7 @@ namespace multipatch {
 
 template <int D>
 Field field_of(const Domain<D>& domain, const Splines<D>& splines, int component) {
-  require_on(data_of(domain).mappings, splines);
+  require_whole_on(data_of(domain).mappings, splines);
   Splines<D> own;
   for (const BasicSpline<D>& spline : splines) own.push_back(component_of(spline, component));
   using Span = std::span<const double>;

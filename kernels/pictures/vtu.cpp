@@ -1,12 +1,14 @@
 #include "kernels/pictures/vtu.hpp"
 
 #include <weft/detail/message.hpp>
+#include <weft/detail/text.hpp>
 #include <weft/detail/vectors.hpp>
 #include <weft/error.hpp>
 #include <weft/evaluation.hpp>
 
 #include "engine/base/memory.hpp"
 #include "engine/queries.hpp"
+#include "kernels/domain/ownership.hpp"
 #include "kernels/pictures/canvas.hpp"
 #include "kernels/pictures/vtk_array.hpp"
 
@@ -31,7 +33,9 @@ class CellGrid {
     ElementBoxes<D> boxes(space);
     std::vector<PointIn<D>> inside;
     std::vector<PointIn<D>> inner;
+    const Owned owned(space, Things::elements);
     for (Id element = 0; element < space.element_count(); ++element) {
+      if (!owned[element]) continue;
       constexpr double cells_across = D == 2 ? 48 : 32;
       const BoxIn<D> box = boxes(element);
       const auto parts = per_axis<D>([&](Axis axis) {
@@ -165,6 +169,36 @@ void write_fields(const std::filesystem::path& path, const std::vector<BasicView
                 });
 }
 
+std::string as_attribute(std::string_view text) {
+  std::string escaped;
+  for (const char c : text)
+    escaped +=
+        std::string_view("&<>\"\t\n").find(c) == std::string_view::npos ? std::string(1, c) : join("&#", int{c}, ';');
+  return escaped;
+}
+
+std::filesystem::path piece_path(std::filesystem::path path, int rank) {
+  return path.replace_extension(join(rank, ".vtu"));
+}
+
+void write_piece_list(OutputFile& file, const std::filesystem::path& path, int pieces,
+                      const std::vector<PointArray>& arrays) {
+  const auto array = [](std::string_view type, std::string_view name, std::size_t components) {
+    return join("<PDataArray type=\"", type, "\" Name=\"", name, "\" NumberOfComponents=\"", components, "\"/>\n");
+  };
+  file.write(join("<?xml version=\"1.0\"?>\n",
+                  R"(<VTKFile type="PUnstructuredGrid" version="1.0" byte_order="LittleEndian">)",
+                  "\n<PUnstructuredGrid GhostLevel=\"0\">\n<PPoints>\n", array("Float64", "Points", 3),
+                  "</PPoints>\n<PPointData>\n"));
+  for (const PointArray& own : arrays) file.write(array("Float64", own.name, own.components));
+  file.write("</PPointData>\n<PCellData>\n");
+  for (const char* name : {"patch", "element", "functions"}) file.write(array("UInt32", name, 1));
+  file.write("</PCellData>\n");
+  for (int rank = 0; rank < pieces; ++rank)
+    file.write(join("<Piece Source=\"", as_attribute(piece_path(path, rank).filename().string()), "\"/>\n"));
+  file.write("</PUnstructuredGrid>\n</VTKFile>\n");
+}
+
 }  // namespace
 
 template <int D>
@@ -172,11 +206,25 @@ void detail::write_grid(
     const std::filesystem::path& path, const std::vector<BasicView<D>>& views, const std::vector<PointArray>& arrays,
     FunctionRef<void(std::size_t, const std::vector<PointIn<D>>&, const std::vector<PointIn<D>>&)> fill) {
   require_valid_views(views);
-  CellGrid<D> grid;
-  for (Id patch = 0; patch < views.size(); ++patch) grid.add(views[patch], patch, fill);
-  OutputFile file(path);
-  grid.write(file, arrays);
-  file.commit();
+  const bool is_in_pieces = extension_of(path) == ".pvtu";
+  if (!is_in_pieces) require_whole(data_of(views[0].space));
+  const Ranks* const ranks = ranks_of(data_of(views[0].space));
+  const int rank = ranks != nullptr ? ranks->rank() : 0;
+  // No file is replaced before all ranks have written theirs.
+  const auto files = together(ranks, [&] {
+    CellGrid<D> grid;
+    for (Id patch = 0; patch < views.size(); ++patch) grid.add(views[patch], patch, fill);
+    std::vector<std::unique_ptr<OutputFile>> made;
+    grid.write(*made.emplace_back(std::make_unique<OutputFile>(is_in_pieces ? piece_path(path, rank) : path)), arrays);
+    if (is_in_pieces && rank == 0)
+      write_piece_list(*made.emplace_back(std::make_unique<OutputFile>(path)), path,
+                       ranks != nullptr ? ranks->count() : 1, arrays);
+    return made;
+  });
+  together(ranks, [&] {
+    for (const auto& file : files) file->commit();
+    return true;
+  });
 }
 
 namespace detail {

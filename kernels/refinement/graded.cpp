@@ -17,7 +17,9 @@ class GradedEdit {
       : target_(target),
         space_(data_of(target.space())),
         start_(recognise_graded(space_)),
-        carrier_(start_.hierarchy, coefficients_in_hierarchy()) {}
+        carrier_(start_.hierarchy, coefficients_in_hierarchy()) {
+    if (space_.part) throw InputError("one rank's part of a space is refined with the others, on its Domain");
+  }
 
   Carrier<D>& carrier() { return carrier_; }
 
@@ -100,6 +102,13 @@ void refine_graded(BasicRefinable<D> target, Things things, std::span<const Id> 
 }
 
 template <int D>
+void halve_cells(BasicRefinable<D> target, const CellLists<D>& cells) {
+  GradedEdit<D> edit(target);
+  edit.carrier().halve(cuts_for(edit.carrier().hierarchy(), Things::elements, cells, 1));
+  edit.commit(edit.carrier().coefficients());
+}
+
+template <int D>
 bool coarsen_graded(BasicRefinable<D> target, std::span<const Id> functions, int sweeps) {
   GradedEdit<D> edit(target);
   if (functions.empty()) return false;
@@ -120,6 +129,7 @@ bool coarsen_graded(BasicRefinable<D> target, std::span<const Id> functions, int
 }
 
 WEFT_IN_BOTH_DIMENSIONS(refine_graded);
+WEFT_IN_BOTH_DIMENSIONS(halve_cells);
 WEFT_IN_BOTH_DIMENSIONS(coarsen_graded);
 
 }  // namespace weft::detail

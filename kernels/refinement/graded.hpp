@@ -9,6 +9,10 @@ namespace weft::detail {
 template <int D>
 void refine_graded(BasicRefinable<D> target, Things things, std::span<const Id> marked, int halvings);
 
+/// With whatever it takes to make those cells.
+template <int D>
+void halve_cells(BasicRefinable<D> target, const CellLists<D>& cells);
+
 /// Returns whether the mesh changed.
 template <int D>
 bool coarsen_graded(BasicRefinable<D> target, std::span<const Id> functions, int sweeps);

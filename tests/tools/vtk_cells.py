@@ -5,11 +5,11 @@ import sys
 
 from vtkmodules.vtkCommonDataModel import vtkPolygon
 from vtkmodules.vtkFiltersVerdict import vtkCellSizeFilter
-from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
+from vtkmodules.vtkIOXML import vtkXMLGenericDataObjectReader
 
 
 def signed_sizes(path: str) -> list[float]:
-    reader = vtkXMLUnstructuredGridReader()
+    reader = vtkXMLGenericDataObjectReader()
     reader.SetFileName(path)
     sizes = vtkCellSizeFilter()
     sizes.SetInputConnection(reader.GetOutputPort())

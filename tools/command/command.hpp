@@ -58,7 +58,9 @@ Outcome run_command_line(const std::vector<std::string>& words, bool speaks);
 
 inline bool asks_for_petsc(const std::vector<std::string>& words) {
   for (std::size_t i = 0; i < words.size(); ++i) {
-    if (words[i] == "--solver=petsc" || (i > 0 && words[i - 1] == "--solver" && words[i] == "petsc")) return true;
+    if (words[i] == "--solver=petsc" || words[i] == "--distributed" ||
+        (i > 0 && words[i - 1] == "--solver" && words[i] == "petsc"))
+      return true;
   }
   return false;
 }

@@ -73,7 +73,7 @@ class Elasticity : public Command {
     method.point_data = elasticity::point_data<D>(problem);
 
     multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
-    if (!common.speaks) return;
+
     shared_.add_facts(setting, report);
     report.notes.add_all(last.notes);
     const double energy = elasticity::energy(setting.domain, problem, last.splines);

@@ -32,8 +32,8 @@ void EquationOptions::declare_solver(Options& options) {
       "--solver", "Default cholmod, which turns to UMFPACK where it must", solving_.solver,
       {{"cholmod", Solver::cholmod}, {"multigrid", Solver::multigrid}, {"petsc", Solver::petsc}});
   options.choice<std::optional<OperatorKind>, OperatorKind>(
-      "--operator", "Whether multigrid stores the matrix (default: free where that serves)", solving_.operator_kind,
-      {{"stored", OperatorKind::stored}, {"free", OperatorKind::free}});
+      "--operator", "Whether multigrid or PETSc stores the matrix (default: free where that serves)",
+      solving_.operator_kind, {{"stored", OperatorKind::stored}, {"free", OperatorKind::free}});
   options.value("--quadrature", "N", "Gauss points per direction and element (default: by its size)",
                 solving_.quadrature, [](std::string_view text) {
                   if (to_int(text) == 0) throw InputError("at least one point is needed");
@@ -115,6 +115,7 @@ Method<D> EquationOptions::method(const forms::Equation& equation, const Setting
                  }};
   made.equation = equation;
   made.has_geometry = setting.has_geometry;
+  made.is_distributed = solving_.solver == Solver::petsc && solving_.operator_kind != OperatorKind::stored;
   if (solving_.solver != Solver::cholmod) made.columns.emplace_back("iterations");
   return made;
 }

@@ -15,7 +15,7 @@ int main(int argc, char** argv) {
     std::error_code unknown;
     const auto helper = std::filesystem::read_symlink("/proc/self/exe", unknown).replace_filename("weft-petsc");
     execv(helper.c_str(), argv);
-    outcome = {2, "--solver petsc needs the optional PETSc component (" + helper.string() +
+    outcome = {2, "--solver petsc and --distributed need the optional PETSc component (" + helper.string() +
                       "), which is not there; install petsc-dev and build weft again, or use --solver multigrid"};
   } else {
     outcome = weft::cli::run_command_line(words, true);

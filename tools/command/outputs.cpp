@@ -45,7 +45,7 @@ void Outputs::note_unused(const Common& common, Notes& notes) {
                         [&](const std::string& path) { return extension_of(path) == extension; });
   };
   notes.unused_if(lacks(".svg"), {"--title", "--highlight", "--no-mesh", "--slice"}, "since no .svg file is written");
-  notes.unused_if(lacks(".svg") && lacks(".vtu"), {"--parametric"}, "since no picture is written");
+  notes.unused_if(lacks(".svg") && lacks(".vtu") && lacks(".pvtu"), {"--parametric"}, "since no picture is written");
 }
 
 template <int D>
@@ -98,7 +98,6 @@ bool Outputs::wants_splines(const Common& common) {
 
 template <int D>
 void Outputs::write(const Common& common, const Products<D>& products, Notes& notes) const {
-  if (!common.speaks) return;
   const auto views = [&](bool in_3d) {
     std::vector<BasicView<D>> made = products.views(in_3d);
     for (BasicView<D>& view : made) {
@@ -107,16 +106,23 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
     return made;
   };
   const SvgOptions svg{svg_.title, highlight<D>(false), !no_mesh_};
+  const auto is_shared = [&](const std::string& path) {
+    return products.gather && (extension_of(path) == ".pvtu" || extension_of(path) == ".weft");
+  };
   const auto write_by_extension = [&](const std::string& path) {
     const std::string extension = extension_of(path);
+    if (products.gather && !is_shared(path) && extension != ".csv") products.gather();
+    if (!common.speaks && !is_shared(path)) return;
     if (holds_splines(path)) write_splines(path, products.splines());
     if (extension == ".svg") write_svg(path, flat(views(false), notes), svg);
-    if (extension == ".vtu") products.write_vtu ? products.write_vtu(path, parametric_) : write_vtu(path, views(true));
+    if (extension == ".vtu" || extension == ".pvtu")
+      products.write_vtu ? products.write_vtu(path, parametric_) : write_vtu(path, views(true));
     if (extension == ".csv") products.write_csv(path);
   };
   decltype(products.more) files;
   for (const std::string& path : common.outputs) files.emplace_back(path, write_by_extension);
-  files.insert(files.end(), products.more.begin(), products.more.end());
+  std::ranges::stable_partition(files, [&](const auto& file) { return is_shared(file.first); });
+  if (common.speaks) files.insert(files.end(), products.more.begin(), products.more.end());
   // The results may have taken hours, so a file that fails must not cost the others.
   std::exception_ptr first_failure;
   for (const auto& [path, write_one] : files) {

@@ -20,6 +20,8 @@ struct Products {
   std::function<void(const std::string& path, bool)> write_vtu = {};
   /// Files that other options name.
   std::vector<std::pair<std::string, std::function<void(const std::string&)>>> more = {};
+  /// For parts: makes the others see the whole. All ranks write .pvtu and .weft files together before that.
+  std::function<void()> gather = {};
 };
 
 /// For Products::write_csv.
@@ -36,7 +38,7 @@ class Outputs {
   void declare(Options& options);
 
   /// Refuses, before any work, an extension that is not in `allowed` or a file that cannot be written.
-  static void check(const Common& common, std::string_view allowed = ".lr .g2 .svg .vtu .csv .weft");
+  static void check(const Common& common, std::string_view allowed = ".lr .g2 .svg .vtu .pvtu .csv .weft");
   static void check_writable(const std::string& path);
   static bool wants_splines(const Common& common);
   static void note_unused(const Common& common, Notes& notes);

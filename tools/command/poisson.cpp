@@ -91,7 +91,7 @@ class Poisson : public Command {
       throw InputError("--stiffness and --mass are for one planar patch or volume; choose it with --patch");
 
     multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
-    if (!common.speaks) return;
+    if (wants_matrix || wants_condition_ || !flux_sides.empty()) multipatch::gather(last.splines);
     shared_.add_facts(setting, report);
     add_solution_facts(last, method, flux_sides, report);
     if (wants_matrix && last.splines[0].is_rational())

@@ -15,6 +15,7 @@ class Refine : public Command {
 
   void declare(Options& options) override {
     options.text("--geometry", "FILE", "Refine on these patches together; marks are then physical points", geometry_);
+    options.flag("--distributed", "Under mpirun, spread a graded or tensor space over the ranks", is_distributed_);
     space_.declare(options);
     steps_.declare(options);
     outputs_.declare(options);
@@ -47,13 +48,14 @@ class Refine : public Command {
     }
     if (!geometry && splines.size() == 1 && is_mapped(splines[0]))
       steps_.note_parameters(detail::join(splines[0].space().domain()), report.notes);
-    if (D == 3 && geometry && !geometry->interfaces().empty()) steps_.prefer_graded();
+    if (is_distributed_ || (D == 3 && geometry && !geometry->interfaces().empty())) steps_.prefer_graded();
     steps_.note_unused(report.notes);
     Outputs::note_unused(common, report.notes);
 
     const auto take_steps = [&](auto& patches) {
       const multipatch::Domain<D> domain = geometry ? *geometry : parameter_boxes(spaces_in(patches));
       space_.prepare_all(domain, patches);
+      if (is_distributed_) steps_.distribute(domain, patches, report.notes);
       steps_.take_steps<D>(domain, geometry.has_value(), patches, [&](double seconds, bool) {
         report.add_step(spaces_in(patches), seconds);
         report.show_steps();
@@ -73,7 +75,10 @@ class Refine : public Command {
       all[first] = splines[0];
       return all;
     };
-    outputs_.write<D>(common, {stored, views, csv_writer(report.csv())}, report.notes);
+    Products<D> products{stored, views, csv_writer(report.csv())};
+    if (!multipatch::shares_of(bare.empty() ? spaces_in(splines) : bare).empty())
+      products.gather = [&] { bare.empty() ? multipatch::gather(splines) : multipatch::gather(bare); };
+    outputs_.write<D>(common, products, report.notes);
   }
 
   /// The one stored patch that is refined, or their number for all.
@@ -102,6 +107,7 @@ class Refine : public Command {
   }
 
   std::optional<std::string> geometry_;
+  bool is_distributed_ = false;
   AnySplines maps_;
   SpaceOptions space_;
   StepOptions steps_{StepOptions::Marks::geometric};

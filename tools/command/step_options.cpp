@@ -58,7 +58,7 @@ void StepOptions::declare(Options& options) {
   if (allowed_ == Marks::error) return;
   options.choice<Marking, Marking>("--marking", "Marking by error (default bulk)", marking_,
                                    {{"bulk", Marking::bulk}, {"threshold", Marking::threshold}});
-  options.value("--fraction", "F", "Of the total or the largest error (default 0.6, and up to 0.9 on large meshes)",
+  options.value("--fraction", "F", "Of the total or the largest error (default 0.6, and more on large meshes)",
                 fraction_, to_number);
   options.value("--resolution", "N",
                 "Look for narrow data at N x N points (default 1600; in a volume 96, or 256 when the error marks)",

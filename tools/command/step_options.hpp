@@ -1,6 +1,7 @@
 #pragma once
 
 #include <weft/adaptivity.hpp>
+#include <weft/distribution.hpp>
 #include <weft/multipatch.hpp>
 
 #include "tools/command/mark.hpp"
@@ -16,6 +17,14 @@ class StepOptions {
 
   void declare(Options& options);
 
+  /// Over the MPI ranks, or with a note why not.
+  template <int D, class Patch>
+  void distribute(const multipatch::Domain<D>& domain, std::vector<Patch>& patches, Notes& notes) const {
+    const bool is_graded = strategy() == Strategy::graded || (!by_error_ && steps_.value_or(0) == 0);
+    const std::string obstacle =
+        is_graded ? multipatch::distribute(domain, patches) : "only --strategy graded is distributed";
+    if (!obstacle.empty()) notes.add("every rank holds the whole space here, since " + obstacle);
+  }
   void note_unused(Notes& notes) const;
   /// For a mapped domain.
   void note_parameters(const std::string& domain, Notes& notes) const;

@@ -65,6 +65,9 @@ void StepReport::print() {
   }
   nlohmann::ordered_json object{{"steps", steps_.json()}};
   if (facts_.size() > 0) object.update(facts_.json()[0]);
+  for (const multipatch::RankShare& share : shares_)
+    object["ranks"].push_back(
+        {{"functions", share.functions}, {"ghosts", share.ghosts}, {"peak_bytes", share.peak_bytes}});
   if (!notes.all().empty()) object["notes"] = notes.all();
   print_json(object);
 }

@@ -3,6 +3,7 @@
 #include <map>
 
 #include <weft/adaptivity.hpp>
+#include <weft/distribution.hpp>
 
 #include "tools/command/notes.hpp"
 #include "tools/command/table.hpp"
@@ -23,11 +24,21 @@ class StepReport {
   void add_step(const std::vector<BasicSpace<D>>& spaces, double refine_seconds) {
     std::size_t functions = 0;
     std::size_t elements = 0;
-    for (const BasicSpace<D>& space : spaces) {
-      functions += space.function_count();
-      elements += space.element_count();
+    shares_ = multipatch::shares_of(spaces);
+    for (const multipatch::RankShare& share : shares_) {
+      functions += share.functions;
+      elements += share.elements;
+    }
+    for (std::size_t i = 0; i < spaces.size() && shares_.empty(); ++i) {
+      functions += spaces[i].function_count();
+      elements += spaces[i].element_count();
     }
     add_row(functions, elements, refine_seconds);
+  }
+  /// Brings the ranks' peak memory up to date.
+  template <int D>
+  void measure_ranks(const std::vector<BasicSpace<D>>& spaces) {
+    shares_ = multipatch::shares_of(spaces);
   }
   void set(const std::string& column, Table::Value value) { steps_.set(column, std::move(value)); }
   void reserve(const std::string& column) { steps_.reserve(column); }
@@ -55,6 +66,7 @@ class StepReport {
   std::size_t shown_ = 0;
   double elements_ = 0;
   std::map<std::string, std::pair<double, double>> last_errors_;  // with their elements
+  std::vector<multipatch::RankShare> shares_;
   Table facts_;
   std::string sentences_;
 };

@@ -62,7 +62,9 @@ Study::Errors Study::measure(const multipatch::Solution<D>& solution, const Meth
   exact.up_to_constant = solution.up_to_constant;
   Errors errors;
   if (grid_) {
-    const GridError error = errors_on_grid(method.domain, solution.splines, exact, *grid_);
+    multipatch::Splines<D> whole = solution.splines;
+    multipatch::gather(whole);
+    const GridError error = errors_on_grid(method.domain, whole, exact, *grid_);
     report.set("grid_max", errors.bounded = error.max);
     report.set("grid_rms", error.rms);
   }
@@ -149,6 +151,7 @@ multipatch::Solution<D> Study::run(const Common& common, multipatch::Spaces<D> s
   if (method.has_geometry && !is_physical && is_mapped(domain.patches()[0]))
     steps_.note_parameters(join(spaces[0].domain()), report.notes);
   space_.prepare_all(domain, spaces);
+  if (method.is_distributed) steps_.distribute(domain, spaces, report.notes);
   if (steps_.by_error()) return run_by_error(spaces, is_physical, method, report);
   std::optional<multipatch::Solution<D>> last;
   steps_.take_steps(domain, is_physical, spaces, [&](double seconds, bool is_last) {
@@ -193,6 +196,8 @@ void Study::write(const Common& common, multipatch::Splines<D> result, const Met
     products.write_vtu = [&](const std::string& path, bool draws_parameters) {
       write_derived(path, method.domain, result, method.point_data.value(), draws_parameters);
     };
+  report.measure_ranks(spaces_in(result));
+  if (!multipatch::shares_of(spaces_in(result)).empty()) products.gather = [&] { multipatch::gather(result); };
   outputs_.write<D>(common, products, report.notes);
 }
 

@@ -25,6 +25,7 @@ struct Method {
   forms::Reference exact = {};
   /// With one, the tolerance bounds its energy error, and not the largest error.
   std::optional<forms::Equation> equation = {};
+  bool is_distributed = false;
   /// The domain is from a file.
   bool has_geometry = false;
   // For a result with several components.

@@ -67,8 +67,8 @@ struct BasicAdaptOptions {
   std::optional<RegionsIn> regions_in = {};
   /// More regions, always physical: for a surface in space.
   std::vector<volume::Region> regions_in_space = {};
-  /// On a large mesh, bulk marking takes more than `fraction` for as long as the tolerance and the size limit are far
-  /// off. That reaches an error sooner, with a few more functions.
+  /// On a large graded mesh, bulk marking refines several times from one estimate, whatever `fraction` is.
+  /// That reaches an error sooner, with a few more functions.
   bool takes_large_steps = false;
 };
 using AdaptOptions = BasicAdaptOptions<2>;

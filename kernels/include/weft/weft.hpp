@@ -3,6 +3,7 @@
 
 #include <weft/adaptivity.hpp>
 #include <weft/approximation.hpp>
+#include <weft/distribution.hpp>
 #include <weft/elasticity.hpp>
 #include <weft/equations.hpp>
 #include <weft/error.hpp>

@@ -10,8 +10,9 @@ namespace weft {
 /// Makes Solver::petsc available, on PETSC_COMM_WORLD, for as long as it lives. There can be one at a time. Make it,
 /// and solve, on one thread.
 ///
-/// Every rank holds the mesh and gets the whole solution, but assembles and stores only its share of the matrix. The
-/// default is conjugate gradients with algebraic multigrid; PETSc's usual options change that.
+/// On spaces from multipatch::distribute(), PETSc iterates with weft's own product and multigrid, and no matrix is
+/// stored. On whole spaces every rank gets the whole solution, and stores its share of the matrix for algebraic
+/// multigrid. PETSc's usual options change the method, and -pc_type asks for the matrix.
 class PetscSession {
  public:
   /// Starts PETSc and MPI, and later ends them, unless the program has started them itself. `options` are words as on
