@@ -81,15 +81,19 @@ Workload fitting(const char* name, FitMethod method) {
           }};
 }
 
-Workload round_trip(const char* name, const char* extension) {
-  return on_layer_mesh(name, "functions", [=](const Space& space) {
-    const auto path = std::filesystem::temp_directory_path() / ("weft-bench-" + std::to_string(getpid()) + extension);
-    write_splines(path, {Spline::identity(space)});
-    Work work = functions_of(read_splines(path).patches[0].space());
-    work.counters["file_bytes"] = static_cast<double>(file_size(path));
-    remove(path);
-    return work;
-  });
+Workload round_trip(const char* name, const char* extension, Strategy strategy = Strategy::n2s2) {
+  return on_layer_mesh(
+      name, "functions",
+      [=](const Space& space) {
+        const auto path =
+            std::filesystem::temp_directory_path() / ("weft-bench-" + std::to_string(getpid()) + extension);
+        write_splines(path, {Spline::identity(space)});
+        Work work = functions_of(read_splines(path).patches[0].space());
+        work.counters["file_bytes"] = static_cast<double>(file_size(path));
+        remove(path);
+        return work;
+      },
+      strategy);
 }
 
 }  // namespace
@@ -144,7 +148,8 @@ std::vector<Workload> kernel_workloads() {
       fitting("fit_least_squares", FitMethod::least_squares),
       round_trip("write_and_read_lr", ".lr"),
       round_trip("write_and_read_g2", ".g2"),
-      round_trip("write_and_read_weft", ".weft")};
+      round_trip("write_and_read_weft", ".weft"),
+      round_trip("write_and_read_weft_graded", ".weft", Strategy::graded)};
 }
 
 }  // namespace weft::bench

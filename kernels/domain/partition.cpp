@@ -130,7 +130,8 @@ std::vector<PatchBox<D>> needs_of(const Partition<D>& partition, const Topology<
   for (std::size_t i = 0; i < passing.size(); ++i) {
     const auto [patch, box] = passing[i];
     for (const Joint<D>& joint : joints) {
-      const auto& [near, far] = joint.faces;
+      const PatchFace<D>& near = joint.faces[0];
+      const PatchFace<D>& far = joint.faces[1];
       if (near.patch != patch || !touch(box, near.box)) continue;
       if (i >= own_count &&
           (near.side == ways[i].second->faces[1].side || !touch(near.box, ways[i].second->faces[1].box)))
