@@ -121,7 +121,7 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
   };
   decltype(products.more) files;
   for (const std::string& path : common.outputs) files.emplace_back(path, write_by_extension);
-  std::ranges::stable_partition(files, [&](const auto& file) { return is_shared(file.first); });
+  std::stable_partition(files.begin(), files.end(), [&](const auto& file) { return is_shared(file.first); });
   if (common.speaks) files.insert(files.end(), products.more.begin(), products.more.end());
   // The results may have taken hours, so a file that fails must not cost the others.
   std::exception_ptr first_failure;
