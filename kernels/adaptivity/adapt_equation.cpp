@@ -8,6 +8,7 @@
 #include <weft/detail/stopwatch.hpp>
 
 #include "kernels/domain/parts.hpp"
+#include "kernels/domain/shared_notes.hpp"
 #include "kernels/estimation/estimator.hpp"
 
 namespace weft {
@@ -83,6 +84,8 @@ class EnergyLoop {
       has_singularities = true;
     }
     if (on_any_rank(ranks_, has_singularities) && looped.stop == Stop::tolerance) looped.stop = Stop::data;
+    share_notes(ranks_, looped.notes);
+    share_notes(ranks_, looped.last.step.solution.notes);
   }
 
  private:

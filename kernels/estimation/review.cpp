@@ -1,5 +1,6 @@
 // What a solve on a fixed mesh says of a model that the mesh may serve badly. The form tells whether there is a risk,
 // and only then does the estimate tell whether it has struck.
+#include "kernels/domain/shared_notes.hpp"
 #include "kernels/estimation/estimator.hpp"
 #include "kernels/operators/integrals.hpp"
 
@@ -77,7 +78,9 @@ namespace forms {
 template <std::same_as<Equation> E, int D>
 Solution<D> solve(const E& equation, const Domain<D>& domain, const Spaces<D>& spaces, const SolveOptions& options) {
   return together(detail::ranks_of(spaces), [&] {
-    return detail::solve_and_review<D>({equation, domain}, spaces, options);
+    Solution<D> solution = detail::solve_and_review<D>({equation, domain}, spaces, options);
+    share_notes(detail::ranks_of(spaces), solution.notes);
+    return solution;
   });
 }
 

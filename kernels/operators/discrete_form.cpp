@@ -203,21 +203,24 @@ bool DiscreteForm<D>::is_unseen(bool on_sides) const {
 template <int D>
 std::vector<std::string> DiscreteForm<D>::notes() const {
   std::vector<std::string> all(traits_->notes.begin(), traits_->notes.end());
+  const Ranks* const ranks = ranks_of(patches().spaces[0]);
   for (const bool on_sides : {false, true}) {
     const char* const where = on_sides ? "on the boundary" : "inside the domain";
-    if (is_unseen(on_sides))
+    if (!on_any_rank(ranks, !is_unseen(on_sides)))
       all.push_back(join("the load ", where, " is zero wherever it was sampled, at a resolution of ", resolution_,
                          "; a narrower one needs a higher resolution"));
     std::array<double, channel_count> doubts{};
     std::array<double, channel_count> sizes{};
-    for (const auto& places : roughness_) {
-      for (const auto& [side, own] : places) {
+    for (std::size_t patch = 0; patch < roughness_.size(); ++patch) {
+      const Owned owned(patches().spaces[patch], Things::elements);
+      for (const auto& [side, own] : roughness_[patch]) {
         for (std::size_t f = 0; f < channel_count && side.has_value() == on_sides; ++f) {
           sizes[f] += own->magnitude[f];
-          for (const auto& finding : own->findings()) doubts[f] += finding.doubt[f];
+          for (const auto& finding : own->findings()) doubts[f] += owned[finding.element] ? finding.doubt[f] : 0;
         }
       }
     }
+    if (ranks != nullptr) ranks->add_up(doubts);
     for (std::size_t f = 0; f < channel_count; ++f) {
       if (!(doubts[f] > 0.02 * sizes[f])) continue;
       all.push_back(join(f <= prestress_channel ? "the load " : "a coefficient ", where,

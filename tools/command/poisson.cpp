@@ -91,14 +91,17 @@ class Poisson : public Command {
       throw InputError("--stiffness and --mass are for one planar patch or volume; choose it with --patch");
 
     multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
-    if (wants_matrix || wants_condition_ || !flux_sides.empty()) multipatch::gather(last.splines);
+    std::optional<multipatch::Solution<D>> whole;
+    if ((wants_matrix || wants_condition_ || !flux_sides.empty()) &&
+        !multipatch::shares_of(spaces_in(last.splines)).empty())
+      multipatch::gather(whole.emplace(last).splines);
     shared_.add_facts(setting, report);
-    add_solution_facts(last, method, flux_sides, report);
+    add_solution_facts(whole ? *whole : last, method, flux_sides, report);
     if (wants_matrix && last.splines[0].is_rational())
       report.notes.add(
           "the matrices are those of the B-splines, and the solution is rational; --polynomial solves with those");
     // A space that is shared is copied when the stored solution is marked as parametric.
-    const auto space = wants_matrix ? std::optional(last.splines[0].space()) : std::nullopt;
+    const auto space = wants_matrix ? std::optional((whole ? *whole : last).splines[0].space()) : std::nullopt;
     const auto map = setting.has_geometry ? std::optional(setting.domain.patches()[0]) : std::nullopt;
     const int points = shared_.solving().quadrature;
     decltype(Products<D>::more) matrices;
