@@ -74,7 +74,11 @@ Iterated iterate(IterativeSolver& solver, bool has_contrast, std::span<const dou
     std::fill(x.begin(), x.end(), 0.0);  // the constant is the better guess
     first = goal || has_contrast || offset == 0 ? Buffer<double>(rest) : std::exchange(shifted, {});
   }
-  const std::optional<double> enough = goal && !has_contrast && !is_loose ? std::optional(*goal / 10) : std::nullopt;
+  // On a small system an early end saves little, and the tolerance lets it be compared with other solvers.
+  constexpr double many_unknowns = 100'000;
+  const bool is_large = sum_over_ranks(solver.ranks(), static_cast<double>(size)) >= many_unknowns;
+  const std::optional<double> enough =
+      goal && is_large && !has_contrast && !is_loose ? std::optional(*goal / 10) : std::nullopt;
   Iterated result{solver.solve_from(std::move(first), rest_norm, x, tolerance, enough), 0};
 
   // The energy of a correction is the error before it, and so bounds the error after it.
