@@ -220,7 +220,10 @@ std::vector<std::string> DiscreteForm<D>::notes() const {
         }
       }
     }
-    if (ranks != nullptr) ranks->add_up(doubts);
+    if (ranks != nullptr) {
+      ranks->add_up(doubts);
+      ranks->take_largest(sizes);  // each part covers the whole domain, if coarsely
+    }
     for (std::size_t f = 0; f < channel_count; ++f) {
       if (!(doubts[f] > 0.02 * sizes[f])) continue;
       all.push_back(join(f <= prestress_channel ? "the load " : "a coefficient ", where,
