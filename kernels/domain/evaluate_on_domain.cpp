@@ -35,8 +35,8 @@ std::vector<double> evaluate_at(const Domain<D>& domain, const Splines<D>& splin
   detail::require_on(mappings, splines);
   for (const Place<D>& place : places) detail::require_side<D>({place.patch}, mappings.size());
   return from_owners(splines, places, [&] {
-    return domain.directions() == 3 ? detail::evaluate_located<3, D>(splines, mappings, places, order)
-                                    : detail::evaluate_located<D, D>(splines, mappings, places, order);
+    if (domain.directions() == 3) return detail::evaluate_located<3, D>(splines, mappings, places, order);
+    return detail::evaluate_located<D, D>(splines, mappings, places, order);
   });
 }
 

@@ -43,7 +43,7 @@ struct Key {
   std::uint64_t first = 0;
   std::uint64_t second = 0;
 
-  auto operator<=>(const Key&) const = default;
+  auto operator<=>(const Key&) const = default;  // NOLINT(modernize-use-nullptr): it misreads the comparison with 0
   Key with(std::uint64_t bits) const;
   Key with(Key other) const { return with(other.first).with(other.second); }
   Key with(std::span<const double> knots) const;

@@ -1,16 +1,9 @@
 // For ThreadSanitizer: threads share const spaces and splines, whose rows and tables are made on first use, while they
 // refine copies and solve.
 #include <cstdio>
-#include <cstdlib>
 #include <future>
 #include <vector>
 #include <weft/weft.hpp>
-
-// oneTBB's allocator passes blocks between threads where the sanitizer cannot see it.
-namespace tbb::detail::r1 {
-void* cache_aligned_allocate(std::size_t size) { return std::aligned_alloc(128, (size + 127) / 128 * 128); }
-void cache_aligned_deallocate(void* block) { std::free(block); }
-}  // namespace tbb::detail::r1
 
 int main() {
   using namespace weft::forms;
