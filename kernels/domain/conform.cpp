@@ -101,28 +101,6 @@ void pass_on(const std::vector<Joint<D>>& joints, std::vector<Patch>& patches, s
   });
 }
 
-/// Each set of glued functions gets the mean of its coefficients.
-template <int D>
-void make_continuous(const Topology<D>& topology, std::vector<BasicSpline<D>>& splines) {
-  const PatchSpaces<D> spaces(spaces_of(splines));
-  std::vector<Column*> columns;
-  for (BasicSpline<D>& spline : splines) {
-    columns.push_back(Access::writable_coefficients<D>(spline));
-    if (spline.dimension() != splines[0].dimension()) throw InputError("the splines differ in their components");
-  }
-  for (const std::vector<Id>& set : glue(spaces, topology)) {
-    const auto row = [&](Id id) {
-      return (*columns[spaces.patch_of(id)])[id - spaces.first_function(spaces.patch_of(id))];
-    };
-    const auto weight = [&](Id id) { return splines[spaces.patch_of(id)].is_rational() ? row(id).back() : 1; };
-    for (int c = 0; c < splines[0].dimension(); ++c) {
-      double mean = 0;
-      for (const Id id : set) mean += row(id)[c] / weight(id) / static_cast<double>(set.size());
-      for (const Id id : set) row(id)[c] = mean * weight(id);
-    }
-  }
-}
-
 }  // namespace
 
 template <int D, class Patch>
@@ -173,11 +151,29 @@ void refine_together(const Topology<D>& topology, std::vector<Patch>& patches, c
   patches = std::move(finer);
 }
 
-template <int D, class Patch>
-bool coarsen_together(const Topology<D>& topology, std::vector<Patch>& patches, multipatch::Marks marks, int sweeps) {
-  require_one_each(marks.size(), patches.size(), "lists of marks");
-  if (ranks_of(patches) != nullptr) return coarsen_parts<D>(patches, marks, sweeps);
-  const PatchSpaces<D> spaces(spaces_of(patches));
+template <int D>
+void make_continuous(const Topology<D>& topology, std::vector<BasicSpline<D>>& splines) {
+  const PatchSpaces<D> spaces(spaces_of(splines));
+  std::vector<Column*> columns;
+  for (BasicSpline<D>& spline : splines) {
+    columns.push_back(Access::writable_coefficients<D>(spline));
+    if (spline.dimension() != splines[0].dimension()) throw InputError("the splines differ in their components");
+  }
+  for (const std::vector<Id>& set : glue(spaces, topology)) {
+    const auto row = [&](Id id) {
+      return (*columns[spaces.patch_of(id)])[id - spaces.first_function(spaces.patch_of(id))];
+    };
+    const auto weight = [&](Id id) { return splines[spaces.patch_of(id)].is_rational() ? row(id).back() : 1; };
+    for (int c = 0; c < splines[0].dimension(); ++c) {
+      double mean = 0;
+      for (const Id id : set) mean += row(id)[c] / weight(id) / static_cast<double>(set.size());
+      for (const Id id : set) row(id)[c] = mean * weight(id);
+    }
+  }
+}
+
+template <int D>
+void unmark_held_functions(const PatchSpaces<D>& spaces, const Topology<D>& topology, multipatch::Marks& marks) {
   for (std::vector<Id>& own : marks) std::sort(own.begin(), own.end());
   const auto is_marked = [&](Id id) {
     const std::size_t patch = spaces.patch_of(id);
@@ -188,14 +184,21 @@ bool coarsen_together(const Topology<D>& topology, std::vector<Patch>& patches, 
     if (!std::all_of(set.begin(), set.end(), is_marked)) staying.insert(staying.end(), set.begin(), set.end());
   }
   std::sort(staying.begin(), staying.end());
-  std::vector<Patch> coarser = patches;
-  parallel_chunks(patches.size(), [&](std::size_t i) {
+  for (std::size_t i = 0; i < marks.size(); ++i) {
     std::erase_if(marks[i], [&](Id id) {
       return id < spaces[i].function_count() &&
              std::binary_search(staying.begin(), staying.end(), spaces.first_function(i) + id);
     });
-    coarsen(coarser[i], marks[i], sweeps);
-  });
+  }
+}
+
+template <int D, class Patch>
+bool coarsen_together(const Topology<D>& topology, std::vector<Patch>& patches, multipatch::Marks marks, int sweeps) {
+  require_one_each(marks.size(), patches.size(), "lists of marks");
+  if (ranks_of(patches) != nullptr) return coarsen_parts<D>(patches, marks, sweeps);
+  unmark_held_functions(PatchSpaces<D>(spaces_of(patches)), topology, marks);
+  std::vector<Patch> coarser = patches;
+  parallel_chunks(patches.size(), [&](std::size_t i) { coarsen(coarser[i], marks[i], sweeps); });
   conform(topology, coarser, {.strategy = Strategy::graded});
   const auto is_same = [](const Patch& a, const Patch& b) {
     return space_of(a).element_count() == space_of(b).element_count();
@@ -239,6 +242,8 @@ bool multipatch::coarsen(const Domain<D>& domain, std::vector<Patch>& patches, c
 }
 
 namespace detail {
+WEFT_IN_BOTH_DIMENSIONS(make_continuous);
+WEFT_IN_BOTH_DIMENSIONS(unmark_held_functions);
 WEFT_ON_ALL_PATCHES(conform);
 WEFT_ON_ALL_PATCHES(refine_together);
 WEFT_ON_ALL_PATCHES(coarsen_together);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "kernels/domain/domain.hpp"
+#include "kernels/domain/glue.hpp"
 
 namespace weft::detail {
 
@@ -17,6 +18,14 @@ void conform(const Topology<D>& topology, std::vector<Patch>& patches, const Ref
 template <int D, class Patch>
 void refine_together(const Topology<D>& topology, std::vector<Patch>& patches, const multipatch::Marks& marks,
                      const RefineOptions& options, Things things = Things::functions);
+
+/// Each set of glued functions gets the mean of its coefficients.
+template <int D>
+void make_continuous(const Topology<D>& topology, std::vector<BasicSpline<D>>& splines);
+
+/// Sorts the marks, and drops those on functions that are glued to one without a mark.
+template <int D>
+void unmark_held_functions(const PatchSpaces<D>& spaces, const Topology<D>& topology, multipatch::Marks& marks);
 
 template <int D, class Patch>
 bool coarsen_together(const Topology<D>& topology, std::vector<Patch>& patches, multipatch::Marks marks, int sweeps);

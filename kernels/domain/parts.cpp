@@ -2,6 +2,7 @@
 
 #include "engine/part_cuts.hpp"
 #include "kernels/domain/conform.hpp"
+#include "kernels/refinement/cuts.hpp"
 #include "kernels/refinement/graded.hpp"
 
 namespace weft::detail {
@@ -75,16 +76,22 @@ void as_ordinary(std::vector<Patch>& patches, const Change& change) {
   for (std::size_t i = 0; i < patches.size(); ++i) set_part(space_in(patches[i]), parts[i]);
 }
 
-template <int D, class Patch>
-void make_cuts(std::span<const CutTile<D>> cuts, const Topology<D>& topology, std::vector<Patch>& patches) {
-  std::vector<CellLists<D>> lists(patches.size());
+/// In the numbering of each part.
+template <int D>
+std::vector<CellLists<D>> lists_of(std::span<const CutTile<D>> cuts, const multipatch::Spaces<D>& parts) {
+  std::vector<CellLists<D>> lists(parts.size());
   for (const auto& [patch, level, key, cells] : cuts) {
-    const SpaceData<D>& space = data_of(space_of(patches[patch]));
     Tile<D> tile{key, cells, 0};
-    for (const Axis axis : axes<D>) tile.key[axis] -= tile_shift(space, level)[axis];
+    for (const Axis axis : axes<D>) tile.key[axis] -= tile_shift(data_of(parts[patch]), level)[axis];
     lists[patch].resize(std::max<std::size_t>(lists[patch].size(), level + 1));
     lists[patch][level].push_back(tile);
   }
+  return lists;
+}
+
+template <int D, class Patch>
+void make_cuts(std::span<const CutTile<D>> cuts, const Topology<D>& topology, std::vector<Patch>& patches) {
+  const std::vector<CellLists<D>> lists = lists_of(cuts, spaces_of(patches));
   as_ordinary<D>(patches, [&](std::vector<Patch>& ordinary) {
     parallel_chunks(ordinary.size(), [&](std::size_t i) {
       if (!lists[i].empty()) halve_cells<D>(ordinary[i], lists[i]);
@@ -154,6 +161,54 @@ bool are_uneven(const multipatch::Spaces<D>& parts, const Ranks& ranks) {
   for (const BasicSpace<D>& space : parts) own += static_cast<double>(Owned(data_of(space), Things::functions).count());
   const double largest = largest_over_ranks(&ranks, own);
   return largest * ranks.count() > most_imbalance * sum_over_ranks(&ranks, own);
+}
+
+/// The cuts that this rank's own functions need, the marked ones aside.
+template <int D>
+CellLists<D> cuts_needed_here(const SpaceData<D>& part, std::span<const Id> marks) {
+  const Owned owned(part, Things::functions);
+  const Buffer<Id> leaving = parallel_select<Id>(part.function_count(), light_grain, [&](Id id) {
+    return !owned[id] || std::binary_search(marks.begin(), marks.end(), id);
+  });
+  return needed_cuts(*part.hierarchy(), marked_tiles<D>(*part.hierarchy(), Things::functions, leaving));
+}
+
+/// One sweep. A part has only true cuts, so a cut stays if and only if some rank sees a reason for it. A patch without
+/// a list keeps all. Returns whether the whole mesh changed.
+template <int D, class Patch>
+bool take_back(std::vector<Patch>& patches, const std::vector<std::optional<CellLists<D>>>& needed) {
+  const multipatch::Spaces<D> parts = spaces_of(patches);
+  Buffer<CutTile<D>> staying;
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    const Hierarchy<D>& now = *data_of(parts[i]).hierarchy();
+    const Hierarchy<D> start = now.cut_off(0);
+    const std::optional<CellLists<D>>& own = needed[i];
+    staying.append(cuts_of(i, data_of(parts[i]), own ? now.toggled(removable_cuts(now, *own)) : now, &start));
+  }
+  const std::vector<CellLists<D>> lists = lists_of<D>(delivered(std::move(staying), parts), parts);
+  as_ordinary<D>(patches, [&](std::vector<Patch>& ordinary) {
+    for (std::size_t i = 0; i < parts.size(); ++i)
+      join_cells<D>(ordinary[i], cuts_beyond(*data_of(parts[i]).hierarchy(), lists[i]));
+  });
+  patches = all_moved_to<D>(spaces_of(patches), patches);
+  return whole_count(spaces_of(patches), Things::elements) < whole_count(parts, Things::elements);
+}
+
+/// Each function gets its owner's mark.
+template <int D>
+multipatch::Marks shared_marks(const multipatch::Spaces<D>& parts, const multipatch::Marks& marks) {
+  multipatch::Marks shared;
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    Buffer<double> flags = filled(parts[i].function_count(), 0.0);
+    for (const Id id : marks[i]) {
+      require_id(id, flags.size(), "function");
+      flags[id] = 1;
+    }
+    const BasicSpline<D> all = moved_to(parts[i], BasicSpline<D>(parts[i], flags));
+    shared.push_back(
+        to_vector(parallel_select<Id>(flags.size(), light_grain, [&](Id id) { return all.coefficients()[id] > 0; })));
+  }
+  return shared;
 }
 
 }  // namespace
@@ -256,27 +311,37 @@ void refine_parts(std::vector<Patch>& patches, multipatch::Marks marks, const Re
   });
 }
 
-/// Whether a cut can go depends on marks far and wide, so this is done on the whole spaces.
 template <int D, class Patch>
 bool coarsen_parts(std::vector<Patch>& patches, const multipatch::Marks& marks, int sweeps) {
-  return together(ranks_of(patches), [&] {
-    const std::shared_ptr<const DomainData<D>> domain = data_of(space_of(patches[0])).part->domain;
-    multipatch::Splines<D> flags;
-    for (std::size_t i = 0; i < patches.size(); ++i) {
-      Buffer<double> own = filled(space_of(patches[i]).function_count(), 0.0);
-      for (const Id id : marks[i]) {
-        require_id(id, own.size(), "function");
-        own[id] = 1;
-      }
-      flags.emplace_back(space_of(patches[i]), own);
+  const Ranks* const ranks = ranks_of(patches);
+  return together(ranks, [&] {
+    if (sweeps < 1) fail<InputError>("coarsening needs at least one sweep, not ", sweeps);
+    const multipatch::Spaces<D> parts = spaces_of(patches);
+    const Topology<D>& topology = data_of(parts[0]).part->domain->topology;
+    multipatch::Marks shared = shared_marks(parts, marks);
+    unmark_held_functions<D>(parts, topology, shared);
+    std::vector<std::optional<CellLists<D>>> needed(parts.size());
+    for (std::size_t i = 0; i < parts.size(); ++i) {
+      const Owned owned(data_of(parts[i]), Things::functions);
+      if (on_any_rank(ranks, std::ranges::any_of(shared[i], [&](Id id) { return owned[id]; })))
+        needed[i] = cuts_needed_here(data_of(parts[i]), shared[i]);
     }
-    multipatch::Marks whole_marks;
-    for (const BasicSpline<D>& own : gathered<D>(flags))
-      whole_marks.push_back(to_vector(parallel_select<Id>(own.coefficients().size(), light_grain,
-                                                          [&](Id id) { return own.coefficients()[id] > 0; })));
-    std::vector<Patch> wholes = gathered<D>(patches);
-    if (!coarsen_together(domain->topology, wholes, std::move(whole_marks), sweeps)) return false;
-    patches = spread(domain, wholes);
+    std::vector<Patch> coarser = patches;
+    for (int sweep = 0; sweep < sweeps && take_back<D>(coarser, needed); ++sweep) {
+      // Cuts that split no function go too.
+      std::vector<std::optional<CellLists<D>>> in_use(parts.size());
+      for (std::size_t i = 0; i < parts.size(); ++i) {
+        if (needed[i]) in_use[i] = cuts_needed_here(data_of(space_of(coarser[i])), {});
+      }
+      while (take_back<D>(coarser, in_use)) continue;
+    }
+    refine_parts<D>(coarser, multipatch::Marks(parts.size()), {.strategy = Strategy::graded}, Things::functions);
+    if (whole_count(spaces_of(coarser), Things::elements) == whole_count(parts, Things::elements)) return false;
+    if constexpr (std::is_same_v<Patch, BasicSpline<D>>) {
+      coarser = all_moved_to<D>(spaces_of(coarser), coarser);
+      make_continuous(topology, coarser);
+    }
+    patches = all_moved_to<D>(spaces_of(coarser), coarser);
     return true;
   });
 }

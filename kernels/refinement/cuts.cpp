@@ -205,6 +205,21 @@ CellLists<D> removable_cuts(const Hierarchy<D>& hierarchy, const CellLists<D>& n
   return removable;
 }
 
+template <int D>
+CellLists<D> cuts_beyond(const Hierarchy<D>& hierarchy, const CellLists<D>& kept) {
+  const CellLists<D> closure = cuts_for(hierarchy.cut_off(0), Things::elements, kept, 1);
+  CellLists<D> beyond(hierarchy.level_count());
+  for (std::size_t level = 0; level + 1 < beyond.size(); ++level) {
+    const TileSet<D>& cells = hierarchy.cells(static_cast<int>(level));
+    const auto staying = by_tile(cells, level < closure.size() ? closure[level] : Tiles<D>());
+    beyond[level] = filtered<D>(cells.size(), [&](std::size_t tile) {
+      return Tile<D>{cells.key(tile), cells.row(tile)[Hierarchy<D>::halved] & ~staying[tile][0], 0};
+    });
+  }
+  return beyond;
+}
+
+WEFT_IN_BOTH_DIMENSIONS(cuts_beyond);
 WEFT_IN_BOTH_DIMENSIONS(marked_tiles);
 WEFT_IN_BOTH_DIMENSIONS(cuts_for);
 WEFT_IN_BOTH_DIMENSIONS(needed_cuts);

@@ -25,4 +25,8 @@ CellLists<D> needed_cuts(const Hierarchy<D>& hierarchy, const CellLists<D>& mark
 template <int D>
 CellLists<D> removable_cuts(const Hierarchy<D>& hierarchy, const CellLists<D>& needed);
 
+/// The cuts that are neither among `kept` nor needed to make those.
+template <int D>
+CellLists<D> cuts_beyond(const Hierarchy<D>& hierarchy, const CellLists<D>& kept);
+
 }  // namespace weft::detail

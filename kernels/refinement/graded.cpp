@@ -109,6 +109,15 @@ void halve_cells(BasicRefinable<D> target, const CellLists<D>& cells) {
 }
 
 template <int D>
+void join_cells(BasicRefinable<D> target, CellLists<D> cuts) {
+  GradedEdit<D> edit(target);
+  edit.carrier().make_whole(std::move(cuts));
+  const std::shared_ptr<Column> coefficients = edit.carrier().coefficients();
+  if (Access::is_rational(target)) require_positive_weights(*coefficients);
+  edit.commit(coefficients);
+}
+
+template <int D>
 bool coarsen_graded(BasicRefinable<D> target, std::span<const Id> functions, int sweeps) {
   GradedEdit<D> edit(target);
   if (functions.empty()) return false;
@@ -130,6 +139,7 @@ bool coarsen_graded(BasicRefinable<D> target, std::span<const Id> functions, int
 
 WEFT_IN_BOTH_DIMENSIONS(refine_graded);
 WEFT_IN_BOTH_DIMENSIONS(halve_cells);
+WEFT_IN_BOTH_DIMENSIONS(join_cells);
 WEFT_IN_BOTH_DIMENSIONS(coarsen_graded);
 
 }  // namespace weft::detail

@@ -13,6 +13,10 @@ void refine_graded(BasicRefinable<D> target, Things things, std::span<const Id> 
 template <int D>
 void halve_cells(BasicRefinable<D> target, const CellLists<D>& cells);
 
+/// The caller sees to it that what is left is graded.
+template <int D>
+void join_cells(BasicRefinable<D> target, CellLists<D> cuts);
+
 /// Returns whether the mesh changed.
 template <int D>
 bool coarsen_graded(BasicRefinable<D> target, std::span<const Id> functions, int sweeps);

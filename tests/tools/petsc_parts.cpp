@@ -83,8 +83,13 @@ int main() {
       refine(domain, *own, near(*own, centre, 0.2 / (1 + step)), {.strategy = weft::Strategy::graded, .halvings = 1});
     expect(are_same(parts, wholes), "a refined spline");
   }
-  for (Splines<2>* own : {&parts, &wholes}) coarsen(domain, *own, near(*own, {1, 0.55}, 0.1));
-  expect(are_same(parts, wholes), "a coarsened spline");
+  for (const int sweeps : {1, 2, 1, 3, 1}) {
+    const weft::Point centre{1 + 0.3 * (draw() - 0.5), 0.4 + 0.2 * draw()};
+    const double radius = 0.05 + 0.1 * draw();
+    const bool has_changed = coarsen(domain, parts, near(parts, centre, radius), sweeps);
+    expect(has_changed == coarsen(domain, wholes, near(wholes, centre, radius), sweeps) && are_same(parts, wholes),
+           "a coarsened spline");
+  }
 
   std::vector<weft::volume::Point> points{{0, 0, 0}, {1, 0.5, 0}, {2, 1, 0}};
   while (points.size() < 200) points.push_back({2 * draw(), draw(), 0});
