@@ -72,6 +72,35 @@ void read_interfaces(Scanner& in, std::size_t parameters, std::optional<std::siz
   result.notes.push_back(join(error.what(), "; the list of interfaces is not used"));
 }
 
+/// A subdomain is its name and a line of patches. A boundary is its name, its number of sides, and a patch and a side
+/// for each. It goes by its number from 1, and by its name unless that is the usual one. The sides of a single patch
+/// have their own numbers.
+void read_boundaries(Scanner& in, std::size_t parameters, std::optional<std::size_t> subdomains, AnySplines& result) try {
+  std::size_t skipped = 0;
+  for (; !in.at_end() && (skipped < subdomains.value_or(0) || lower_case(in.rest().substr(0, 9)) == "subdomain"); ++skipped) {
+    in.line();
+    if (!in.at_end()) in.line();
+  }
+  if (skipped > 1) result.notes.push_back(join(in.file().name(), ": not used: the subdomains"));
+  decltype(result.boundaries) found;
+  for (std::size_t number = 1; !in.at_end(); ++number) {
+    const std::string_view line = in.line();
+    const std::string name(trimmed(line.substr(0, line.find('#'))));
+    std::vector<std::pair<std::size_t, Side>> listed(in.count("the number of a boundary's sides", 2));
+    for (auto& [patch, side] : listed) {
+      patch = in.integer("the patch of a boundary", 1, result.size()) - 1;
+      side = static_cast<Side>(in.integer("the side of a boundary", 1, 2 * parameters) - 1);
+    }
+    if (!lower_case(name).starts_with("boundary") && !parse_number(name)) found[name] = listed;
+    found[join(number)] = listed;
+  }
+  const bool numbers_sides = found.empty() && result.size() == 1;
+  for (std::size_t k = 0; k < 2 * parameters && numbers_sides; ++k) found[join(k + 1)] = {{0, static_cast<Side>(k)}};
+  result.boundaries = std::move(found);
+} catch (const InputError& error) {
+  result.notes.push_back(join(error.what(), "; the boundaries are not used"));
+}
+
 }  // namespace
 
 AnySplines read_geopdes(const TextFile& file) {
@@ -92,6 +121,8 @@ AnySplines read_geopdes(const TextFile& file) {
   }
   std::optional<std::size_t> interfaces;
   if (!header.at_end()) interfaces = header.count("the number of interfaces", 0);
+  std::optional<std::size_t> subdomains;
+  if (!header.at_end()) subdomains = header.count("the number of subdomains", 0);
   if (dimension < parameters || dimension > 3 || patches == 0)
     file.refuse(place, "the header must give ", parameters == 2 ? "2 or 3" : "3",
                 " coordinates and at least one patch");
@@ -104,10 +135,7 @@ AnySplines read_geopdes(const TextFile& file) {
     in.unexpected(join("no more than the header's ", patches, " patches"));
   if (in.at_end()) file.note_open_end(result.notes);
   read_interfaces(in, parameters, interfaces, result);
-  // A single patch with nothing but its subdomain loses nothing.
-  if (!in.at_end() && (patches > 1 || lower_case(in.rest()).find("boundary") != std::string::npos)) {
-    result.notes.push_back(join(file.name(), ": not used: the subdomains and boundaries after the last patch"));
-  }
+  read_boundaries(in, parameters, subdomains, result);
   return result;
 }
 

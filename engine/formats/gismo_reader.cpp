@@ -94,6 +94,7 @@ class GeometryReader {
       listed[k / 2][k % 2] = {positions.at(id), static_cast<Side>(static_cast<int>(side) - 1)};
     }
     result.interfaces = listed;
+    read_boundaries(node, positions, result);
     return true;
   } catch (const InputError& error) {
     result.notes.push_back(join(error.what(), "; the list of interfaces is not used"));
@@ -101,6 +102,26 @@ class GeometryReader {
   }
 
  private:
+  /// One without a name has its number, from 1.
+  void read_boundaries(pugi::xml_node node, const std::map<double, std::size_t>& positions, AnySplines& result) const try {
+    decltype(result.boundaries) found;
+    int number = 0;
+    for (const pugi::xml_node list : node.children("boundary")) {
+      const std::vector<double> pairs = numbers(list);
+      const std::string name = attribute(list, "name").empty() ? join(number + 1) : std::string(attribute(list, "name"));
+      ++number;
+      for (std::size_t k = 0; k < pairs.size(); k += 2) {
+        if (k + 1 == pairs.size() || std::isnan(pairs[k]) || !positions.contains(pairs[k]) ||
+            !(pairs[k + 1] >= 1 && pairs[k + 1] <= (result.has_volumes() ? 6 : 4)))
+          file_.refuse(place_of(list), "the boundary ", in_quotes(name), " names a side that is not there");
+        found[name].emplace_back(positions.at(pairs[k]), static_cast<Side>(static_cast<int>(pairs[k + 1]) - 1));
+      }
+    }
+    result.boundaries = std::move(found);
+  } catch (const InputError& error) {
+    result.notes.push_back(join(error.what(), "; the boundaries are not used"));
+  }
+
   pugi::xml_node child(pugi::xml_node parent, const char* name) const {
     const pugi::xml_node found = parent.child(name);
     if (!found) file_.refuse(place_of(parent), '<', parent.name(), "> has no <", name, '>');

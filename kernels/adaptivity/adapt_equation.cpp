@@ -74,15 +74,7 @@ class EnergyLoop {
           "with advection or a negative coefficient, an estimate is a bound only once a solve on the halved mesh has "
           "confirmed it, which is tried when it meets the tolerance",
           failure_.empty() ? "" : "; that failed: ", failure_));
-    bool has_singularities = false;
-    for (const Singularities<D>& own : estimator_.singularities()) {
-      if (own.empty()) continue;
-      // Patches that share a point say the same of it, but for their reach.
-      const std::string note = own.note();
-      const auto says_it = [&](const std::string& known) { return known.starts_with(note.substr(0, note.find(';'))); };
-      if (std::none_of(looped.notes.begin(), looped.notes.end(), says_it)) looped.notes.push_back(note);
-      has_singularities = true;
-    }
+    const bool has_singularities = estimator_.add_notes(looped.notes);
     if (on_any_rank(ranks_, has_singularities) && looped.stop == Stop::tolerance) looped.stop = Stop::data;
     share_notes(ranks_, looped.notes);
     share_notes(ranks_, looped.last.step.solution.notes);
@@ -168,6 +160,7 @@ Looped<D> adapt_problem(Problem<D> problem, const multipatch::Spaces<D>& start, 
   const LoopMethod<D> method{[&](const multipatch::Splines<D>& previous) { return loop.compute(previous); },
                              [&](LoopStep<D>& current) { loop.look_closer(current); }, [&] { loop.release(); }};
   Looped<D> looped = run_loop(problem.topology, start, method, control);
+  review_supports(problem, looped.last.step.solution, options);
   loop.conclude(looped);
   return looped;
 }
@@ -183,6 +176,7 @@ using namespace detail;
 template <std::same_as<Equation> E, int D>
 Adapted<D> adapt(const E& equation, const Domain<D>& domain, const Spaces<D>& start,
                  const BasicAdaptOptions<D>& options, const SolveOptions& solve_options, const Progress<D>& progress) {
+  if (has_several_spaces(equation)) return adapt_fields<D>({equation, domain}, {}, start, options, solve_options, progress);
   return together(ranks_of(start), [&] {
     return adapt_problem<D>({equation, domain}, start,
                             LoopControl<D>::of(options, &data_of(domain), RegionsIn::physical, progress), solve_options)
@@ -191,19 +185,23 @@ Adapted<D> adapt(const E& equation, const Domain<D>& domain, const Spaces<D>& st
 }
 
 template <std::same_as<Equation> E, int D>
-Adapted<D> adapt(const E& equation, const Quantity& goal, const Domain<D>& domain, const Spaces<D>& start,
+Adapted<D> adapt(const E& equation, const std::vector<Quantity>& goals, const Domain<D>& domain, const Spaces<D>& start,
                  const BasicAdaptOptions<D>& options, const SolveOptions& solve_options, const Progress<D>& progress) {
-  if (!goal.integrals.interior && goal.integrals.boundary.empty() && goal.points.empty() && goal.flux.empty())
-    throw InputError("the goal is empty");
+  const auto is_empty = [](const Quantity& goal) {
+    return !goal.integrals.interior && goal.integrals.boundary.empty() && goal.points.empty() && goal.flux.empty() &&
+           goal.edges.empty();
+  };
+  if (goals.empty() || std::ranges::any_of(goals, is_empty)) throw InputError("the goal is empty");
   require_whole_on(data_of(domain).mappings, start);
   const Problem<D> problem(equation, domain);
+  if (has_several_spaces(equation)) return adapt_fields<D>(problem, goals, start, options, solve_options, progress);
   SolveOptions fresh = solve_options;
   fresh.guess = {};
   bool is_first = true;
   const auto compute = [&](const Splines<D>& previous) {
     LoopStep<D> current{{solve_after(previous, std::exchange(is_first, false), problem, solve_options, {}).solution}};
     Stopwatch watch;
-    GoalEstimate estimate = estimate_goal(problem, goal, current.step.solution, fresh);
+    GoalEstimate estimate = estimate_goals<D>(problem, goals, current.step.solution, fresh);
     current.step.solution.seconds.estimate = watch.lap();
     current.step.estimate = estimate.total;
     current.indicators = std::move(estimate.indicators);
@@ -211,18 +209,19 @@ Adapted<D> adapt(const E& equation, const Quantity& goal, const Domain<D>& domai
     current.is_unsettled = estimate.spread > 30 * options.tolerance;
     return current;
   };
-  return run_loop<D>(problem.topology, start, {compute},
-                     LoopControl<D>::of(options, &data_of(domain), RegionsIn::physical, progress))
-      .on_domain();
+  Looped<D> looped = run_loop<D>(problem.topology, start, {compute},
+                     LoopControl<D>::of(options, &data_of(domain), RegionsIn::physical, progress));
+  review_supports(problem, looped.last.step.solution, fresh);
+  return std::move(looped).on_domain();
 }
 
 template Adapted<2> adapt(const Equation&, const Domain<2>&, const Spaces<2>&, const AdaptOptions&, const SolveOptions&,
                           const Progress<2>&);
 template Adapted<3> adapt(const Equation&, const Domain<3>&, const Spaces<3>&, const volume::AdaptOptions&,
                           const SolveOptions&, const Progress<3>&);
-template Adapted<2> adapt(const Equation&, const Quantity&, const Domain<2>&, const Spaces<2>&, const AdaptOptions&,
+template Adapted<2> adapt(const Equation&, const std::vector<Quantity>&, const Domain<2>&, const Spaces<2>&, const AdaptOptions&,
                           const SolveOptions&, const Progress<2>&);
-template Adapted<3> adapt(const Equation&, const Quantity&, const Domain<3>&, const Spaces<3>&,
+template Adapted<3> adapt(const Equation&, const std::vector<Quantity>&, const Domain<3>&, const Spaces<3>&,
                           const volume::AdaptOptions&, const SolveOptions&, const Progress<3>&);
 
 }  // namespace forms

@@ -100,20 +100,36 @@ Domain<D> Domain<D>::unjoined(std::vector<BasicSpline<D>> patches) {
   return without_joints(std::move(patches), std::move(mappings));
 }
 
+namespace {
+
 template <int D>
-Domain<D> Domain<D>::of(const AnySplines& file) {
-  if (!file.interfaces) return Domain(file.patches<D>());
+Domain<D> joined_as_in(const AnySplines& file) {
+  if (!file.interfaces) return Domain<D>(file.patches<D>());
   std::vector<Interface> listed;
   listed.reserve(file.interfaces->size());
   for (const auto& [first, second] : *file.interfaces)
     listed.push_back({{first.first, first.second}, {second.first, second.second}});
   try {
-    return Domain(file.patches<D>(), listed);
+    return Domain<D>(file.patches<D>(), listed);
   } catch (const ListError& error) {
     return DomainAccess::with_notes(
-        Domain(file.patches<D>()),
+        Domain<D>(file.patches<D>()),
         {join(error.what(), "; so the file's list is not used, and the geometry decides which sides meet")});
   }
+}
+
+}  // namespace
+
+template <int D>
+Domain<D> Domain<D>::of(const AnySplines& file) {
+  DomainData<D> data = data_of(joined_as_in<D>(file));
+  for (const auto& [name, listed] : file.boundaries) {
+    for (const auto& [patch, side] : listed) {
+      require_side<D>({patch, side}, data.patches.size());
+      data.named_boundaries[name].push_back({patch, side});
+    }
+  }
+  return DomainAccess::make(std::move(data));
 }
 
 template <int D>
@@ -170,6 +186,10 @@ const std::vector<PatchSide>& Domain<D>::collapsed() const {
 template <int D>
 const std::vector<PatchSide>& Domain<D>::boundary() const {
   return data_->boundary;
+}
+template <int D>
+const std::map<std::string, std::vector<PatchSide>>& Domain<D>::named_boundaries() const {
+  return data_->named_boundaries;
 }
 template <int D>
 const std::vector<std::string>& Domain<D>::notes() const {

@@ -26,6 +26,7 @@ struct DomainData {
   /// One patch, whose parameters are its physical points.
   bool is_box = false;
   bool is_periodic = false;
+  std::map<std::string, std::vector<PatchSide>> named_boundaries = {};
 };
 
 struct DomainAccess {

@@ -2,9 +2,8 @@
 #include <algorithm>
 #include <set>
 
-#include <weft/detail/boxes.hpp>
-
 #include "kernels/equations/material.hpp"
+#include "kernels/equations/terms.hpp"
 
 namespace weft::equations {
 namespace {
@@ -14,7 +13,7 @@ using namespace forms;
 template <int D>
 Integrand stiffness_term(const Material& material) {
   return [material](At at, Trial u, Test v) {
-    const auto [lambda, mu, beta] = material(at);
+    const auto [lambda, mu, beta, compliance] = material(at);
     for (int i = 0; i < D; ++i) {
       for (int j = 0; j < D; ++j) {
         at.left((i == j ? lambda + 2 * mu : mu) * u[i].d(j) * v[i].d(j));
@@ -26,32 +25,60 @@ Integrand stiffness_term(const Material& material) {
   };
 }
 
+/// As far as samples show, where it varies.
 template <int D>
-Integrand vector_load(const elasticity::Vector& load, const char* name) {
-  if (D == 2 && load.z.constant() != 0.0)
-    detail::fail<InputError>("the domain is planar, so ", name, " can have no z component");
-  Integrand terms;
-  for (int c = 0; c < D; ++c) {
-    const forms::Field& own = load[detail::axes<3>[c]];
-    if (own.constant() != 0.0) terms += [c, f = Given(own, name)](Batch at, Test v) { at.right(v[c], at(f)); };
+bool is_nearly_incompressible(const Domain<D>& domain, const Elasticity& problem) {
+  constexpr double least_ratio = 0.49;
+  if (D == 2 && !problem.plane_strain) return false;
+  if (const std::optional<double> ratio = problem.poisson_ratio.constant()) return *ratio >= least_ratio;
+  return integrate(domain, solution_spaces(domain, detail::on_each_axis<D>(1), detail::on_each_axis<D>(std::size_t{4})),
+                   [ratio = Given(problem.poisson_ratio, "the Poisson ratio")](At at) { return at(ratio) >= least_ratio ? 1.0 : 0.0; }) > 0;
+}
+
+template <int D>
+Integrand thermal_load(const Material& material, const forms::Field& thermal_strain) {
+  return [material, strain = Given(thermal_strain, "the thermal strain")](At at, Test v) {
+    const double swelling = material(at).beta * at(strain);
+    if (material.is_mixed()) return at.right(-swelling * v[D]);
+    for (int i = 0; i < D; ++i) at.right(swelling * v[i].d(i));
+  };
+}
+
+template <int D>
+void add_pressures_and_springs(const Elasticity& problem, Equation& equation) {
+  for (const auto& [sides, value] : problem.pressures) {
+    equation.form.boundary.push_back({sides, [pressure = Given(value, "the pressure")](At at, Test v) {
+                                        for (int i = 0; i < D; ++i) at.right(-at(pressure) * at.normal(i) * v[i]);
+                                      }});
+    equation.cuts.insert(equation.cuts.end(), sides.begin(), sides.end());
   }
-  return terms;
+  for (const auto& [sides, value] : problem.springs) {
+    equation.form.boundary.push_back({sides, [stiffness = Positive(value, "a spring's stiffness", true)](At at, Trial u, Test v) {
+                                        for (int i = 0; i < D; ++i) at.left(stiffness(at) * u[i] * v[i]);
+                                      }});
+    equation.cuts.insert(equation.cuts.end(), sides.begin(), sides.end());
+  }
 }
 
 }  // namespace
 
 template <int D>
 Equation elasticity(const Domain<D>& domain, const Elasticity& problem) {
-  if (domain.directions() != D)
-    throw InputError("elasticity is for volumes, and for domains in a plane of constant z; this is a surface in space");
-  const Material material(problem, D);
+  require_planar_or_volume(domain, "elasticity");
+  const Material material(problem, D, problem.mixed ? *problem.mixed : is_nearly_incompressible(domain, problem));
   Equation equation{
       {stiffness_term<D>(material) + vector_load<D>(problem.force, "the force")}, problem.displacements, {{D}}};
-  if (problem.thermal_strain.constant() != 0.0) {
-    equation.form.interior += [material, strain = Given(problem.thermal_strain, "the thermal strain")](At at, Test v) {
-      for (int i = 0; i < D; ++i) at.right(material(at).beta * at(strain) * v[i].d(i));
-    };
+  if (material.is_mixed()) {
+    equation.fields = {{.components = D, .is_halved = true}, {.mean = Mean::zero_if_free, .extra_degree = -1}};
+    equation.form.interior += pressure_terms<D>();
+    equation.form.interior += [material](At at, Trial u, Test v) { at.left(-material(at).compliance * u[D] * v[D]); };
+    // A condition on all components means those of the displacement.
+    for (const Fixed& fixed : std::exchange(equation.fixed, {})) {
+      for (int c = 0; c < (fixed.component || fixed.is_normal ? 1 : D); ++c)
+        equation.fixed.emplace_back(fixed).component = fixed.component.value_or(c);
+    }
   }
+  if (problem.thermal_strain.constant() != 0.0) equation.form.interior += thermal_load<D>(material, problem.thermal_strain);
   if (std::ranges::any_of(problem.displacements, [](const Fixed& fixed) { return fixed.slope.has_value(); }))
     throw InputError("a displacement takes no slope: fixing all its components clamps a solid");
   for (const elasticity::Traction& traction : problem.tractions) {
@@ -62,7 +89,7 @@ Equation elasticity(const Domain<D>& domain, const Elasticity& problem) {
       equation.cuts.push_back(side);
       for (const Axis axis : detail::axes<D>) {
         const auto is_given = [&](const Fixed& fixed) {
-          return fixed.component.value_or(static_cast<int>(axis)) == static_cast<int>(axis) &&
+          return !fixed.where && !fixed.is_normal && fixed.component.value_or(static_cast<int>(axis)) == static_cast<int>(axis) &&
                  std::ranges::count(fixed.sides, side) > 0;
         };
         if (traction.value[axis].constant() != 0.0 && std::ranges::any_of(problem.displacements, is_given))
@@ -71,6 +98,7 @@ Equation elasticity(const Domain<D>& domain, const Elasticity& problem) {
       }
     }
   }
+  add_pressures_and_springs<D>(problem, equation);
   return equation;
 }
 

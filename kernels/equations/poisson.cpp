@@ -4,9 +4,9 @@
 // consistent, so the order stays, and tau is zero wherever the mesh resolves the layers.
 #include <algorithm>
 
-#include <weft/detail/message.hpp>
 #include <weft/detail/vectors.hpp>
-#include <weft/equations.hpp>
+
+#include "kernels/equations/terms.hpp"
 
 namespace weft::equations {
 namespace {
@@ -19,12 +19,7 @@ Integrand diffusion_term(const Given& diffusion) {
     const Batch::Values a = at(diffusion);
     const auto wrong =
         static_cast<std::size_t>(std::ranges::find_if(a, [](double value) { return value <= 0; }) - a.begin());
-    if (wrong < a.size()) {
-      const At point = at[wrong];
-      detail::fail<InputError>("the diffusion coefficient must be positive, but is ", a[wrong], " at ",
-                               point.directions() == 2 ? detail::join(Point{point.x(), point.y()})
-                                                       : detail::join(volume::Point{point.x(), point.y(), point.z()}));
-    }
+    if (wrong < a.size()) checked_at(at[wrong], a[wrong], "the diffusion coefficient");
     for (int k = 0; k < at[0].directions(); ++k) at.left(u.d(k) * v.d(k), a);
   };
 }

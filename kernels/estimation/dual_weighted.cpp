@@ -37,35 +37,6 @@ Summand natural_flux_of(const Summand& summand, int component) {
   });
 }
 
-/// A flux through Dirichlet sides gives the dual the value -1 there.
-template <int D>
-Problem<D> dual_of(const Problem<D>& problem, const forms::Quantity& goal, const multipatch::Solution<D>& solution) {
-  Problem<D> dual = problem;
-  const forms::Form primal = problem.form_at(solution.splines);
-  dual.equation = {changed_form(
-      primal, [](const Summand& own) { return own.is_load ? std::nullopt : std::optional(adjoint_of(own)); })};
-  forms::Form& form = dual.equation.form;
-  form.interior += goal.integrals.interior;
-  form.boundary.insert(form.boundary.end(), goal.integrals.boundary.begin(), goal.integrals.boundary.end());
-  for (const multipatch::Place<D>& place : multipatch::locate(problem.domain, goal.points))
-    dual.point_loads.emplace_back(place, goal.component);
-  const auto is_wanted = [&](PatchSide side) { return std::ranges::count(goal.flux, side) > 0; };
-  for (int c = 0; c < problem.components(); ++c) {
-    for (FixedSide<D>& fixed : dual.fixed[c])
-      fixed = {fixed.side, c == goal.component && is_wanted(fixed.side) ? -1.0 : 0.0,
-               fixed.slope ? std::optional<forms::Field>(0.0) : std::nullopt};
-    if (solution.up_to_constant && dual.fixed[c].empty() && dual.means[c] == forms::Mean::zero_if_free)
-      dual.means[c] = forms::Mean::zero;
-  }
-  for (const forms::BoundaryTerm& term : primal.boundary) {
-    forms::BoundaryTerm& load = form.boundary.emplace_back();
-    std::ranges::copy_if(term.sides, std::back_inserter(load.sides), is_wanted);
-    for (const Summand& own : term.integrand.summands())
-      load.integrand += forms::Integrand(natural_flux_of(own, goal.component));
-  }
-  return dual;
-}
-
 /// One problem on the halved mesh.
 template <int D>
 struct Refined {
@@ -97,34 +68,83 @@ struct Refined {
 }  // namespace
 
 template <int D>
-GoalEstimate estimate_goal(const Problem<D>& problem, const forms::Quantity& goal,
-                           const multipatch::Solution<D>& solution, const SolveOptions& options) {
-  const double coarse_value = measure_on(problem, goal, solution.splines, options);
-  const multipatch::Spaces<D> spaces = spaces_of(solution.splines);
-  const Problem<D> dual = dual_of(problem, goal, solution);
-  const Refined<D> u(problem, solution.splines, options);
-  const Refined<D> z(dual, solve_problem<D>(dual, spaces, options, {true}).solution.splines, options);
-  GoalEstimate estimate{extrapolation * std::abs(measure_on(problem, goal, u.solution, options) - coarse_value), {}, 0};
+Problem<D> dual_of(const Problem<D>& problem, const forms::Quantity& goal, const multipatch::Solution<D>& solution) {
+  Problem<D> dual = problem.homogeneous();
+  const forms::Form primal = problem.form_at(solution);
+  dual.equation = {changed_form(
+      primal, [](const Summand& own) { return own.is_load ? std::nullopt : std::optional(adjoint_of(own)); })};
+  dual.equation.fields = problem.equation.fields;
+  dual.is_dual = true;
+  forms::Form& form = dual.equation.form;
+  form.interior += goal.integrals.interior;
+  form.boundary.insert(form.boundary.end(), goal.integrals.boundary.begin(), goal.integrals.boundary.end());
+  for (const multipatch::Place<D>& place : multipatch::locate(problem.domain, goal.points))
+    dual.point_loads.emplace_back(place, goal.component);
+  const auto is_wanted = [&](PatchSide side) { return std::ranges::count(goal.flux, side) > 0; };
+  // A flux through Dirichlet sides gives the dual the value -1 there.
+  const forms::Field minus_one = !goal.where ? forms::Field(-1.0) : [where = *goal.where](const multipatch::Points& at, std::span<double> values) {
+    where.sample(at, values);
+    for (double& value : values) value = value != 0 ? -1 : 0;
+  };
+  for (FixedEdge& fixed : dual.edges) {
+    if (fixed.component == goal.component && std::ranges::count(goal.edges, fixed.edge) > 0) fixed.value = -1.0;
+  }
+  for (int c = 0; c < problem.components(); ++c) {
+    for (FixedSide<D>& fixed : dual.fixed[c]) {
+      if (c == goal.component && is_wanted(fixed.side)) fixed.value = minus_one;
+    }
+    if (solution.up_to_constant && solution.fields.empty() && dual.fixed[c].empty() && dual.means[c] == forms::Mean::zero_if_free)
+      dual.means[c] = forms::Mean::zero;
+  }
+  for (const forms::BoundaryTerm& term : primal.boundary) {
+    forms::BoundaryTerm& load = form.boundary.emplace_back();
+    std::ranges::copy_if(term.sides, std::back_inserter(load.sides), is_wanted);
+    for (const Summand& own : term.integrand.summands())
+      load.integrand += forms::Integrand(natural_flux_of(goal.where ? masked(own, forms::Given(*goal.where)) : own, goal.component));
+  }
+  return dual;
+}
 
+template <int D>
+GoalEstimate estimate_goals(const Problem<D>& problem, std::span<const forms::Quantity> goals,
+                            const multipatch::Solution<D>& solution, const SolveOptions& options) {
+  const multipatch::Spaces<D> spaces = spaces_of(solution.splines);
+  const Refined<D> u(problem, solution.splines, options);
   const Layout<D>& fine = u.all.value();
+  GoalEstimate estimate{0, {}, 0};
   forms::ByElement errors;
   for (const BasicSpace<D>& space : spaces) errors.emplace_back(space.element_count());
-  for (const Id function : fine.numbering().functions) {
-    double product = 0;
-    for (int c = 0; c < problem.components(); ++c) {
-      const Id i = fine.numbering().unknown(function, c);
-      product += (u.residual[i] * z.change[i] + z.residual[i] * u.change[i]) / 2;
+  for (const forms::Quantity& goal : goals) {
+    estimate.total = std::max(estimate.total, goal_error<D>(problem, goal, solution, u.solution, options));
+    const Problem<D> dual = dual_of(problem, goal, solution);
+    const Refined<D> z(dual, solve_problem<D>(dual, spaces, options, {true}).solution.splines, options);
+    double spread = 0;
+    for (const Id function : fine.numbering().functions) {
+      double product = 0;
+      for (int c = 0; c < problem.components(); ++c) {
+        const Id i = fine.numbering().unknown(function, c);
+        product += (u.residual[i] * z.change[i] + z.residual[i] * u.change[i]) / 2;
+      }
+      const std::size_t patch = fine.spaces().patch_of(function);
+      const PointIn<D> place = fine.spaces().space(patch).greville(function - fine.spaces().first_function(patch));
+      errors[patch][spaces[patch].element_at(place)] += std::abs(product);
+      spread += std::abs(product);
     }
-    const std::size_t patch = fine.spaces().patch_of(function);
-    const PointIn<D> place = fine.spaces().space(patch).greville(function - fine.spaces().first_function(patch));
-    errors[patch][spaces[patch].element_at(place)] += std::abs(product);
-    estimate.spread += std::abs(product);
+    estimate.spread = std::max(estimate.spread, spread);
   }
   for (std::size_t i = 0; i < spaces.size(); ++i)
     estimate.indicators.push_back(share_among_functions(data_of(spaces[i]), errors[i]));
   return estimate;
 }
 
-WEFT_IN_BOTH_DIMENSIONS(estimate_goal);
+template <int D>
+double goal_error(const Problem<D>& problem, const forms::Quantity& goal, const Fields<D>& coarse, const Fields<D>& fine,
+                  const SolveOptions& options) {
+  return extrapolation * std::abs(measure_on(problem, goal, fine, options) - measure_on(problem, goal, coarse, options));
+}
+
+WEFT_IN_BOTH_DIMENSIONS(dual_of);
+WEFT_IN_BOTH_DIMENSIONS(goal_error);
+WEFT_IN_BOTH_DIMENSIONS(estimate_goals);
 
 }  // namespace weft::detail

@@ -126,9 +126,9 @@ Estimator<D>::Estimator(const multipatch::Spaces<D>& spaces, const Problem<D>& p
   for (std::size_t i = 0; i < spaces.size(); ++i)
     singularities_.emplace_back(spaces[i].domain(), problem.mappings[i].get());
   for (int c = 0; c < problem.components(); ++c) {
-    for (const auto& [side, value, slope] : problem.fixed[c])
-      boundary_[side.patch][c].by_side[static_cast<std::size_t>(side.side)] =
-          field_on(problem.mappings[side.patch].get(), value, side.side);
+    for (const FixedSide<D>& own : problem.fixed[c])
+      boundary_[own.side.patch][c].by_side[static_cast<std::size_t>(own.side.side)] =
+          field_on(problem.mappings[own.side.patch].get(), own.value, own.side.side);
   }
 }
 
@@ -145,6 +145,18 @@ void Estimator<D>::find_jumps(const multipatch::Spaces<D>& spaces, double neglig
                                               negligible);
     }
   }
+}
+
+template <int D>
+bool Estimator<D>::add_notes(std::vector<std::string>& notes) const {
+  for (const Singularities<D>& own : singularities_) {
+    if (own.empty()) continue;
+    // Patches that share a point say the same of it, but for their reach.
+    const std::string note = own.note();
+    const auto says_it = [&](const std::string& known) { return known.starts_with(note.substr(0, note.find(';'))); };
+    if (std::ranges::none_of(notes, says_it)) notes.push_back(note);
+  }
+  return !std::ranges::all_of(singularities_, &Singularities<D>::empty);
 }
 
 template <int D>

@@ -33,6 +33,8 @@ class Estimator {
   void find_jumps(const multipatch::Spaces<D>& spaces, double negligible);
   /// By patch.
   std::vector<Singularities<D>>& singularities() { return singularities_; }
+  /// Of those. Returns whether there are any.
+  bool add_notes(std::vector<std::string>& notes) const;
 
   /// `used` is the form with which the solution was computed. With a resolution, the data are sampled again.
   Assessment<D> assess(const multipatch::Splines<D>& solution, const DiscreteForm<D>& used,
@@ -61,11 +63,14 @@ class Estimator {
   std::vector<Singularities<D>> singularities_;
 };
 
+/// Squared. Halving removes at least a quarter of the squared error, unless a singularity is stronger than r^0.2.
+inline constexpr double saturation = 4;
+
 /// The splines with every element halved in each direction.
 template <int D>
 multipatch::Splines<D> halved(const Topology<D>& topology, multipatch::Splines<D> splines);
 
-/// The error in a quantity, with an indicator for each function. `spread` is the sum of those.
+/// The largest error in some quantities, with an indicator for each function. `spread` is the sum of those.
 struct GoalEstimate {
   double total;
   std::vector<std::vector<double>> indicators;
@@ -73,8 +78,19 @@ struct GoalEstimate {
 };
 
 template <int D>
-GoalEstimate estimate_goal(const Problem<D>& problem, const forms::Quantity& goal,
-                           const multipatch::Solution<D>& solution, const SolveOptions& options);
+GoalEstimate estimate_goals(const Problem<D>& problem, std::span<const forms::Quantity> goals,
+                            const multipatch::Solution<D>& solution, const SolveOptions& options);
+/// From the solution on the halved mesh.
+template <int D>
+double goal_error(const Problem<D>& problem, const forms::Quantity& goal, const Fields<D>& coarse, const Fields<D>& fine,
+                  const SolveOptions& options);
+/// The adjoint equation, with the quantity as its load.
+template <int D>
+Problem<D> dual_of(const Problem<D>& problem, const forms::Quantity& goal, const multipatch::Solution<D>& solution);
+
+/// Adds a note if an edge that is held carries a force.
+template <int D>
+void review_supports(const Problem<D>& problem, multipatch::Solution<D>& solution, const SolveOptions& options);
 
 /// As forms::solve(): solve_problem(), with the notes that need an estimate.
 template <int D>

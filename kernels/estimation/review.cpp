@@ -1,5 +1,6 @@
 // What a solve on a fixed mesh says of a model that the mesh may serve badly. The form tells whether there is a risk,
 // and only then does the estimate tell whether it has struck.
+#include "kernels/algebra/accuracy.hpp"
 #include "kernels/domain/shared_notes.hpp"
 #include "kernels/estimation/estimator.hpp"
 #include "kernels/operators/integrals.hpp"
@@ -37,9 +38,27 @@ std::string risk_of_locking(const DiscreteForm<D>& form) {
 }  // namespace
 
 template <int D>
+void review_supports(const Problem<D>& problem, multipatch::Solution<D>& solution, const SolveOptions& options) {
+  if (problem.edges.empty() || solution.splines.empty() || ranks_of(solution.splines) != nullptr) return;
+  const double energy = total_of(energies_of(problem.form_at(solution), problem.mappings, solution));
+  Buffer<double> room;
+  const double reach = range_of_sizes(all_coefficients(solution.splines, room)).hi;
+  const auto carries_load = [&](const FixedEdge& fixed) {
+    return reach * std::abs(measure_on<D>(problem, {.component = fixed.component, .edges = {fixed.edge}}, solution, options)) >
+           1e-5 * energy;
+  };
+  if (std::ranges::any_of(problem.edges, carries_load))
+    solution.notes.emplace_back(
+        "a support at a corner or on an edge carries a force, and so is a singular point or line load: near it the "
+        "gradient does not converge, and the whole solution shifts slowly as the mesh there is refined");
+}
+
+template <int D>
 multipatch::Solution<D> solve_and_review(const Problem<D>& problem, const multipatch::Spaces<D>& spaces,
                                          const SolveOptions& options) {
   Solved<D> solved = solve_problem(problem, spaces, options);
+  review_supports(problem, solved.solution, options);
+  if (!solved.form) return std::move(solved.solution);
   const std::string risk = risk_of_locking(*solved.form);
   const bool may_resonate = solved.sensitivity > 2 && solved.sensitivity <= 100;
   if ((risk.empty() && !may_resonate) || solved.form->traits().is_fourth_order) return std::move(solved.solution);
@@ -69,6 +88,7 @@ multipatch::Solution<D> solve_and_review(const Problem<D>& problem, const multip
   return std::move(solved.solution);
 }
 
+WEFT_IN_BOTH_DIMENSIONS(review_supports);
 WEFT_IN_BOTH_DIMENSIONS(solve_and_review);
 
 }  // namespace detail

@@ -106,7 +106,7 @@ class RoughKernel {
   static constexpr double exponent = 2.0 * D / (D + 2);
 
   struct Sums {
-    std::array<double, 8> sinks{};  // by component
+    std::array<double, most_components> sinks{};  // by component
     double left = 0;
     double felt_left = 0;  // less near a Dirichlet side
     double felt_powers = 0;

@@ -10,9 +10,6 @@
 namespace weft::detail {
 namespace {
 
-/// Squared. Halving removes at least a quarter of the squared error, unless a singularity is stronger than r^0.2.
-constexpr double saturation = 4;
-
 /// The spline on a space in which those elements are halved the long way.
 template <int D>
 BasicSpline<D> with_shorter(const PatchSolution<D>& solution, std::span<const Id> elements,

@@ -53,6 +53,7 @@ std::vector<double> differentiation_matrix(const std::vector<double>& nodes) {
 
 Rule make_rule(Nodes kind, int count, int degree) {
   Rule rule;
+  rule.kind = kind;
   if (kind == Nodes::gauss) {
     place_gauss_nodes(count, rule);
     rule.differentiation = differentiation_matrix(rule.nodes);

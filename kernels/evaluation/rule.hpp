@@ -7,8 +7,11 @@
 
 namespace weft::detail {
 
+enum class Nodes : std::uint8_t;
+
 /// Nodes on [0, 1], with the Bernstein polynomials of one degree tabulated there.
 struct Rule {
+  Nodes kind{};
   std::vector<double> nodes;
   std::vector<double> weights;
   /// [derivative][node][polynomial], for the derivatives 0 to degree.

@@ -27,12 +27,19 @@ struct ErrorIntegrals {
 };
 
 template <int D>
+std::size_t measured_components(const Fields<D>& fields, const forms::Reference& reference) {
+  const std::size_t first = components_of(fields.list[0]);
+  return std::max(reference.values.size(), reference.gradients.size()) == first ? first : components_of(fields);
+}
+
+template <int D>
 struct Comparison {
-  Comparison(const forms::Form& given, const Mappings<D>& mappings, const multipatch::Splines<D>& splines,
+  Comparison(const forms::Form& given, const Mappings<D>& mappings, const Fields<D>& fields,
              const forms::Reference& reference)
-      : form(Patches<D>::of(splines, mappings), given, splines[0].dimension(), {0, {samples_across<D>}, true}),
-        solution(splines),
-        shifts(form.components()) {
+      : form(Patches<D>::of(finest_part(fields), mappings), given, components_of(fields), {0, {samples_across<D>}, true}),
+        solution(fields),
+        shifts(measured_components(fields, reference)),
+        extra_points(is_on_one_space(fields) ? 0 : 1) {
     for (const std::size_t count : {reference.values.size(), reference.gradients.size()}) {
       if (count != 0 && count != shifts.size())
         fail<InputError>("there are ", count, " exact fields for ", shifts.size(), " components");
@@ -49,6 +56,9 @@ struct Comparison {
   std::vector<forms::Given> gradients;
   /// Taken off the error of each component.
   std::vector<double> shifts;
+  /// In place of the reference.
+  std::optional<forms::Given> others;
+  int extra_points;
   bool varies = false;
 };
 
@@ -85,7 +95,9 @@ class ErrorKernel {
 
   void subtract(const forms::Given* exact, Derivative part, double shift, Packs& out) {
     const double* const own = values_of(sampler_, comparison_.solution, part);
-    const double* const wanted = exact != nullptr ? values_of(sampler_, *exact, {}) : nullptr;
+    const double* const wanted = exact != nullptr      ? values_of(sampler_, *exact, {})
+                                 : comparison_.others ? values_of(sampler_, *comparison_.others, part)
+                                                      : nullptr;
     add_scaled(-1, own, wanted, sampler_.packs(), out.resize(sampler_.packs()));
     for (double& value : std::span(out.data(), shift != 0 ? out.size() : 0)) value -= shift;
   }
@@ -133,7 +145,8 @@ class ErrorKernel {
     const TensorRule<D> rule = tensor_rule(Nodes::gauss, points, degree());
     sampler_.place(cells, rule);
     for (Packs& density : densities_) fill_packs(0, sampler_.packs(), density.resize(sampler_.packs()));
-    for (int c = 0; c < comparison_.form.components(); ++c) {
+    const auto measured = static_cast<int>(comparison_.shifts.size());
+    for (int c = 0; c < measured; ++c) {
       find_errors(cells, rule, c, is_rough);
       for (int k = 0; k <= sampler_.directions; ++k)
         add_product({error({c, k}).data(), error({c, k}).data()}, sampler_.packs(), true,
@@ -143,6 +156,7 @@ class ErrorKernel {
       if (term.side || term.is_stabilisation) continue;
       sampler_.run(term.summand);
       for (const auto& [test, trial, factors] : sampler_.left_terms) {
+        if (std::max(test.component, trial.component) >= measured) continue;
         const bool is_reaction = test == trial && test.derivative == 0;
         if (!is_reaction && (std::min(test.derivative, trial.derivative) == 0 ||
                              std::max(test.derivative, trial.derivative) > sampler_.directions))
@@ -173,7 +187,8 @@ Buffer<ErrorIntegrals> element_integrals(const Comparison<D>& comparison, std::s
   const PatchOf<D> place = comparison.form.patches()[patch];
   Buffer<ErrorIntegrals> by_element = filled(place.space.element_count(), ErrorIntegrals{});
   const Quadrature<D> rule =
-      comparison.varies ? Quadrature<D>(place.space, 0, 3, place.mapping) : comparison.form.common_rule(patch, 2);
+      comparison.varies ? Quadrature<D>(place.space, 0, 3 + comparison.extra_points, place.mapping)
+ : comparison.form.common_rule(patch, 2 + comparison.extra_points);
   for_all_batches(place.space, table_unless_blocks(place.space), rule,
                   [&] { return ErrorKernel<D>(comparison, patch, by_element); });
   const Owned owned(place.space, Things::elements);
@@ -184,11 +199,12 @@ Buffer<ErrorIntegrals> element_integrals(const Comparison<D>& comparison, std::s
 }
 
 template <int D>
-std::vector<double> mean_errors(const multipatch::Domain<D>& domain, const multipatch::Splines<D>& splines,
+std::vector<double> mean_errors(const multipatch::Domain<D>& domain, const Fields<D>& fields,
                                 const forms::Reference& reference) {
-  std::vector<double> means(splines[0].dimension());
-  for (int c = 0; c < splines[0].dimension() && reference.up_to_constant; ++c) {
-    const forms::Given own(splines);
+  std::vector<double> means(measured_components(fields, reference));
+  const multipatch::Splines<D> splines = finest_part(fields);
+  for (int c = 0; c < static_cast<int>(means.size()) && reference.up_to_constant; ++c) {
+    const forms::Given own(fields);
     const forms::Given exact(reference.values.empty() ? 0.0 : reference.values.at(c), exact_name);
     means[c] = forms::integrate(domain, spaces_of(splines), [&](forms::At at) { return at(exact) - at(own[c]); }) /
                forms::integrate(domain, spaces_of(splines), [](forms::At) { return 1.0; });
@@ -228,10 +244,11 @@ GridError sums_on_grid(const BasicSpline<D>& spline, const Mapping<D>* mapping, 
 }  // namespace
 
 template <int D>
-forms::ByElement energies_of(const forms::Form& form, const Mappings<D>& mappings,
-                             const multipatch::Splines<D>& splines) {
-  const Comparison<D> comparison(form, mappings, splines, {});
-  forms::ByElement all(splines.size());
+forms::ByElement energies_of(const forms::Form& form, const Mappings<D>& mappings, const forms::AnyFields<D>& fields,
+                             const std::type_identity_t<Fields<D>>* others) {
+  Comparison<D> comparison(form, mappings, fields, {});
+  if (others != nullptr) comparison.others.emplace(*others);
+  forms::ByElement all(mappings.size());
   parallel_chunks(all.size(), [&](std::size_t patch) {
     for (const ErrorIntegrals& own : element_integrals(comparison, patch))
       all[patch].push_back(std::max(own.energy, 0.0));
@@ -248,15 +265,15 @@ namespace forms {
 using namespace detail;
 
 template <int D>
-Errors errors_of(const Equation& equation, const Domain<D>& domain, const Splines<D>& solution,
+Errors errors_of(const Equation& equation, const Domain<D>& domain, const AnyFields<D>& solution,
                  const Reference& reference) {
-  require_on(data_of(domain).mappings, solution);
-  const Ranks* const ranks = ranks_of(solution);
+  require_fields_on(data_of(domain).mappings, solution);
+  const Ranks* const ranks = ranks_of(solution.list[0].splines);
   ErrorIntegrals sums = together(ranks, [&] {
     const Problem<D> problem(equation, domain);
     Comparison<D> comparison(problem.form_at(solution), problem.mappings, solution, reference);
     comparison.shifts = mean_errors(domain, solution, reference);
-    return parallel_sum<ErrorIntegrals>(solution.size(), 1, [&](std::size_t patch) {
+    return parallel_sum<ErrorIntegrals>(domain.patches().size(), 1, [&](std::size_t patch) {
       const Buffer<ErrorIntegrals> by_element = element_integrals(comparison, patch);
       return parallel_sum<ErrorIntegrals>(by_element.size(), light_grain, [&](std::size_t i) { return by_element[i]; });
     });
@@ -277,7 +294,7 @@ GridError errors_on_grid(const Domain<D>& domain, const Splines<D>& solution, co
   if (!reference.values.empty() && reference.values.size() != width)
     fail<InputError>("there are ", reference.values.size(), " exact fields for ", width, " components");
   const Mappings<D> mappings = kernel_mappings(data_of(domain));
-  const std::vector<double> shifts = mean_errors(domain, solution, reference);
+  const std::vector<double> shifts = mean_errors<D>(domain, solution, reference);
   GridError sums;
   for (std::size_t k = 0; k < width * solution.size(); ++k) {
     const Mapping<D>* const mapping = mappings[k / width].get();

@@ -90,6 +90,23 @@ void add_multiple(std::span<double> values, double factor, std::span<const doubl
 }  // namespace
 
 template <int D>
+bool is_held_solid(const Layout<D>& layout, const DiscreteForm<D>& form) {
+  if (layout.components() != D || !principal_part(form).is_solid) return false;
+  try {
+    require_no_rigid_motion(layout, restraints_of(form));
+    return true;
+  } catch (const InputError&) {
+    const DiscreteForm<D> inside = form.changed([](std::size_t, PatchTerm<D> term, std::vector<PatchTerm<D>>& terms) {
+      if (!term.side) terms.push_back(std::move(term));
+    });
+    if (on_all_axes<D>(
+            [&](Axis axis) { return functions_that_see_constant(layout, inside, static_cast<int>(axis)).empty(); }))
+      throw;
+    return false;
+  }
+}
+
+template <int D>
 void require_no_kinks(const Layout<D>& layout, const DiscreteForm<D>& form) {
   const std::string kinks = form.traits().is_fourth_order ? kinks_of(layout) : "";
   if (!kinks.empty())
@@ -200,16 +217,9 @@ MatrixKind GalerkinSystem<D>::kind_for(MatrixKind kind) const {
 template <int D>
 void GalerkinSystem<D>::find_constraints(const Problem<D>& problem) {
   const int count = layout_.components();
-  if (count == D && !data_of(problem.domain).is_periodic && std::ranges::count(problem.means, forms::Mean::any) == D &&
-      principal_part(form_).is_solid) {
-    try {
-      return require_no_rigid_motion(layout_);
-    } catch (const InputError&) {
-      if (on_all_axes<D>(
-              [&](Axis axis) { return functions_that_see_constant(layout_, form_, static_cast<int>(axis)).empty(); }))
-        throw;
-    }
-  }
+  if (!data_of(problem.domain).is_periodic && std::ranges::count(problem.means, forms::Mean::any) == count &&
+      is_held_solid(layout_, form_))
+    return;
   for (int c = 0; c < count; ++c) {
     Buffer<Id> anchors(layout_.fixed_functions(c));
     if (anchors.empty() || !loose_part(layout_, anchors).empty())
@@ -411,6 +421,7 @@ void GalerkinSystem<D>::explain(const Error& error) const {
 
 template class GalerkinSystem<2>;
 template class GalerkinSystem<3>;
+WEFT_IN_BOTH_DIMENSIONS(is_held_solid);
 WEFT_IN_BOTH_DIMENSIONS(require_no_kinks);
 
 }  // namespace weft::detail

@@ -35,6 +35,8 @@ class GalerkinSystem {
                  const Problem<D>* problem = nullptr);
 
   const Buffer<double>& load() const { return load_; }
+  Buffer<double> take_load() { return std::move(load_); }
+  PreparedSystem& prepared() { return system_.value(); }
   /// The unknowns for any load.
   PreparedSystem::Result solve(Buffer<double> load, Buffer<double> guess = {}, std::optional<double> goal = {});
   /// For the form's own load and the options' guess, with notes and times.
@@ -84,6 +86,11 @@ class GalerkinSystem {
   std::vector<double> multipliers_;  // of the last solve
   std::vector<std::string> notes_;
 };
+
+/// Returns whether the form is that of a solid which its supports hold. Throws InputError, with the motion, if it is that
+/// of one which nothing holds.
+template <int D>
+bool is_held_solid(const Layout<D>& layout, const DiscreteForm<D>& form);
 
 /// Throws InputError if the form has multiplied second derivatives, and the functions have kinks.
 template <int D>

@@ -53,7 +53,7 @@ class Newton {
   }
 
   DiscreteForm<D> form_at(const Coefficients& iterate) {
-    const forms::Form form = problem_.equation.linearisation(forms::Given(splines_of(iterate)));
+    const forms::Form form = problem_.correction_at(splines_of(iterate));
     allows_kinks_ = form.allows_kinks;
     return {target_.patches(), form, target_.components(), integration_};
   }

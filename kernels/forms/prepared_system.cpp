@@ -101,11 +101,15 @@ Buffer<Id> elimination_order(const Layout<D>& layout, double* least_fill) {
   return unknowns;
 }
 
-PreparedSystem::PreparedSystem(const SolveOptions& options)
-    : tolerance_(options.tolerance), max_iterations_(options.max_iterations), progress_(options.progress) {
+void require_valid(const SolveOptions& options) {
   if (!(options.tolerance > 0 && options.tolerance < 1))
     fail<InputError>("the solver's tolerance must be between 0 and 1, not ", options.tolerance);
   if (options.max_iterations < 0) throw InputError("the solver's iteration limit is negative");
+}
+
+PreparedSystem::PreparedSystem(const SolveOptions& options)
+    : tolerance_(options.tolerance), max_iterations_(options.max_iterations), progress_(options.progress) {
+  require_valid(options);
 }
 
 PreparedSystem::PreparedSystem(FreeSystem system, const SolveOptions& options) : PreparedSystem(options) {

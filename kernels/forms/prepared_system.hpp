@@ -46,6 +46,11 @@ class PreparedSystem {
   std::size_t size() const { return size_; }
   const Timings& seconds() const { return seconds_; }
   MatrixKind kind() const { return kind_; }
+  // These are for multigrid.
+  LinearMap& matrix() { return *map_; }
+  Preconditioner& cycle() { return *cycle_; }
+  OperatorKind operator_kind() const { return operator_kind_; }
+  Buffer<double> diagonal() const { return free_cycle_ != nullptr ? free_diagonal() : diagonal_; }
   /// The guess may be empty. With a goal, an iterative solver goes on until its remainder is about that small.
   Result solve(std::span<const double> load, Buffer<double> guess, std::optional<double> goal = {});
 
@@ -84,6 +89,8 @@ class PreparedSystem {
   std::shared_ptr<Preconditioner> cycle_;
   std::unique_ptr<IterativeSolver> iterative_;
 };
+
+void require_valid(const SolveOptions& options);
 
 /// The unknowns in SolveOptions::guess, which is checked. Empty if that is.
 template <int D>

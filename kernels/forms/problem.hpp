@@ -3,8 +3,8 @@
 
 #include <weft/results.hpp>
 
-#include "kernels/operators/discrete_form.hpp"
-#include "kernels/unknowns/layout.hpp"
+#include "kernels/operators/nitsche.hpp"
+#include "kernels/unknowns/fields.hpp"
 
 namespace weft::detail {
 
@@ -14,9 +14,15 @@ struct Problem {
   Problem(forms::Equation given, const multipatch::Domain<D>& on);
 
   /// The equation's own form. That of a nonlinear one is linear about the solution, and has the same residual there.
-  forms::Form form_at(const multipatch::Splines<D>& solution) const;
+  /// `share` scales the nonlinear part.
+  forms::Form form_at(const Fields<D>& solution, double share = 1) const;
+  /// That of Newton's correction.
+  forms::Form correction_at(const multipatch::Splines<D>& iterate) const;
+  /// With zero in all its strong conditions.
+  Problem homogeneous() const;
   int components() const { return static_cast<int>(means.size()); }
 
+  /// Its form has the terms of the weak conditions.
   forms::Equation equation;
   multipatch::Domain<D> domain;
   Mappings<D> mappings;
@@ -25,10 +31,14 @@ struct Problem {
   /// For each component.
   std::vector<forms::Mean> means;
   FixedSides<D> fixed;
+  std::vector<FixedEdge> edges;
+  std::vector<std::pair<std::vector<PatchSide>, WeakCondition>> weak;
   /// Unit loads, each on a component.
   std::vector<std::pair<multipatch::Place<D>, int>> point_loads;
   /// An indefinite matrix is an error.
   bool must_be_definite = false;
+  /// Its data need not be balanced.
+  bool is_dual = false;
 };
 
 template <int D>
@@ -64,17 +74,21 @@ template <int D>
 Solved<D> solve_by_newton(const Problem<D>& problem, const Layout<D>& layout, const SolveOptions& options,
                           const Integration& integration);
 
+/// Adds `factor` times each function's value at a place, and its sign if there are any.
+template <int D>
+void add_point_load(const Layout<D>& layout, const multipatch::Place<D>& place, int component, double factor,
+                    std::span<const std::int8_t> signs, std::span<double> load);
 template <int D>
 void add_point_loads(const Problem<D>& problem, const Layout<D>& layout, std::span<double> load);
 
 /// As forms::measure().
 template <int D>
-double measure_on(const Problem<D>& problem, const forms::Quantity& quantity, const multipatch::Splines<D>& solution,
+double measure_on(const Problem<D>& problem, const forms::Quantity& quantity, const Fields<D>& solution,
                   const SolveOptions& options);
 
-/// For each element, the energy of the splines by the form, as in forms::Errors.
+/// For each element, of the finest field, the energy of the fields less `others`, as in forms::Errors.
 template <int D>
-forms::ByElement energies_of(const forms::Form& form, const Mappings<D>& mappings,
-                             const multipatch::Splines<D>& splines);
+forms::ByElement energies_of(const forms::Form& form, const Mappings<D>& mappings, const forms::AnyFields<D>& fields,
+                             const std::type_identity_t<Fields<D>>* others = nullptr);
 
 }  // namespace weft::detail

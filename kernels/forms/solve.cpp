@@ -1,9 +1,9 @@
 #include <weft/detail/stopwatch.hpp>
 #include <weft/evaluation.hpp>
-#include <weft/limits.hpp>
 
 #include "kernels/algebra/condition.hpp"
 #include "kernels/domain/parts.hpp"
+#include "kernels/forms/field_system.hpp"
 #include "kernels/forms/galerkin_system.hpp"
 #include "kernels/operators/boundary_values.hpp"
 
@@ -11,53 +11,31 @@ namespace weft {
 namespace detail {
 
 template <int D>
-Problem<D>::Problem(forms::Equation given, const multipatch::Domain<D>& on)
-    : equation(std::move(given)), domain(on), mappings(kernel_mappings(data_of(on))) {
-  std::vector<PatchSide> cuts = equation.cuts;
-  for (const forms::Fixed& condition : equation.fixed)
-    cuts.insert(cuts.end(), condition.sides.begin(), condition.sides.end());
-  topology = cut_along(data_of(domain).topology, cuts, mappings.size());
-  for (const forms::Unknown& field : equation.fields) {
-    if (field.components < 1) fail<InputError>("an unknown needs at least one component, not ", field.components);
-    means.insert(means.end(), std::min(field.components, limits::dimension), field.mean);
-  }
-  fixed = fixed_sides_of<D>(equation.fixed, mappings.size(), components());
-  const forms::Form& form = equation.form;
-  if (equation.linearisation && (form.interior || form.stabilisation || !form.boundary.empty()))
-    throw InputError("an equation has a form or a linearisation, and not both");
-}
-
-template <int D>
-forms::Form Problem<D>::form_at(const multipatch::Splines<D>& solution) const {
-  if (!equation.linearisation) return equation.form;
-  const forms::Given iterate(solution);
-  return changed_form(equation.linearisation(iterate), [&](const Summand& summand) {
-    return edited(summand, summand.is_load, [iterate](PointArrays& points) { apply_left(points, iterate, 1); });
-  });
-}
-
-template <int D>
 Layout<D> layout_of(const Problem<D>& problem, const multipatch::Spaces<D>& spaces, const SolveOptions& options) {
   require_on(data_of(problem.domain).mappings, spaces);
   Layout<D> layout({spaces, problem.mappings, problem.topology, options.rational.value_or(true)}, problem.topology,
-                   problem.fixed);
+                   problem.fixed, problem.edges);
   fix_boundary_values(layout, Integration::of<D>(options));
   return layout;
 }
 
 template <int D>
-void add_point_loads(const Problem<D>& problem, const Layout<D>& layout, std::span<double> load) {
-  for (const auto& [place, component] : problem.point_loads) {
-    const BasisValues basis = evaluate_basis(layout.spaces().space(place.patch), {place.parameter});
-    const std::optional<BasicSpline<D>>& weight = layout.patches().weights[place.patch];
-    const double sum = weight ? evaluate(*weight, {place.parameter})[0] : 1;
-    for (std::size_t k = 0; k < basis.functions.size(); ++k) {
-      const Id unknown =
-          layout.numbering().unknown(layout.spaces().first_function(place.patch) + basis.functions[k], component);
-      if (unknown != no_id)
-        load[unknown] += basis.values[k] * (weight ? weight->coefficients()[basis.functions[k]] : 1) / sum;
-    }
+void add_point_load(const Layout<D>& layout, const multipatch::Place<D>& place, int component, double factor,
+                    std::span<const std::int8_t> signs, std::span<double> load) {
+  const BasisValues basis = evaluate_basis(layout.spaces().space(place.patch), {place.parameter});
+  const std::optional<BasicSpline<D>>& weight = layout.patches().weights[place.patch];
+  const double sum = weight ? evaluate(*weight, {place.parameter})[0] : 1;
+  for (std::size_t k = 0; k < basis.functions.size(); ++k) {
+    const Id id = layout.spaces().first_function(place.patch) + basis.functions[k];
+    const double scale = weight ? weight->coefficients()[basis.functions[k]] : signs.empty() ? 1 : signs[id];
+    if (const Id unknown = layout.numbering().unknown(id, component); unknown != no_id)
+      load[unknown] += factor * basis.values[k] * scale / sum;
   }
+}
+
+template <int D>
+void add_point_loads(const Problem<D>& problem, const Layout<D>& layout, std::span<double> load) {
+  for (const auto& [place, component] : problem.point_loads) add_point_load(layout, place, component, 1, {}, load);
 }
 
 namespace {
@@ -65,6 +43,7 @@ namespace {
 template <int D>
 Solved<D> solve_as_given(const Problem<D>& problem, const multipatch::Spaces<D>& spaces, const SolveOptions& options,
                          Care care) {
+  if (has_several_spaces(problem.equation)) return {solve_fields(problem, spaces, options)};
   Stopwatch watch;
   const Layout<D> layout = layout_of(problem, spaces, options);
   Integration integration = Integration::of<D>(options);
@@ -107,6 +86,7 @@ Solved<D> solve_problem(const Problem<D>& problem, const multipatch::Spaces<D>& 
   return together(ranks_of(spaces), [&] {
     std::string cause = options.solver != Solver::petsc  ? "the solver is not PETSc"
                         : problem.equation.linearisation ? "the equation is nonlinear"
+                        : has_several_spaces(problem.equation) ? "the fields have spaces of their own"
                                                          : "";
     try {
       if (cause.empty()) return solve_as_given(problem, spaces, options, care);
@@ -131,8 +111,7 @@ Solved<D> solve_problem(const Problem<D>& problem, const multipatch::Spaces<D>& 
   });
 }
 
-template struct Problem<2>;
-template struct Problem<3>;
+WEFT_IN_BOTH_DIMENSIONS(add_point_load);
 WEFT_IN_BOTH_DIMENSIONS(layout_of);
 WEFT_IN_BOTH_DIMENSIONS(add_point_loads);
 WEFT_IN_BOTH_DIMENSIONS(solve_problem);
@@ -148,9 +127,10 @@ double condition_of(const Equation& equation, const Domain<D>& domain, const Spa
                     const SolveOptions& options) {
   require_whole_on(data_of(domain).mappings, spaces);
   if (equation.linearisation) throw InputError("a nonlinear equation has no one matrix, and so no condition number");
+  if (has_several_spaces(equation)) throw InputError("the condition number is for equations on one space");
   const Problem<D> problem(equation, domain);
   const Layout<D> layout = layout_of(problem, spaces, options);
-  const DiscreteForm<D> form(layout.patches(), equation.form, problem.components(), Integration::of<D>(options));
+  const DiscreteForm<D> form(layout.patches(), problem.equation.form, problem.components(), Integration::of<D>(options));
   const AssembledRows rows = form.assemble(layout.numbering(), 0, layout.numbering().functions.size());
   if (rows.kind == MatrixKind::general)
     throw InputError("the condition number is estimated for symmetric matrices only, so not with advection");

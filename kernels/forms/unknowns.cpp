@@ -40,7 +40,7 @@ struct FreeOperatorData {
 namespace {
 
 template <int D>
-forms::System system_of(const Layout<D>& layout, const forms::Form& given, bool has_matrix) {
+forms::System eigen_system(const Layout<D>& layout, const forms::Form& given, bool has_matrix) {
   const DiscreteForm<D> form(layout.patches(), given, layout.components(), Integration::of<D>({}));
   const std::vector<ElementForm<D>> forms = form.element_forms(has_matrix);
   forms::System system;
@@ -94,6 +94,8 @@ template <int D>
 Unknowns<D>::Unknowns(const Domain<D>& domain, const Spaces<D>& spaces, const std::vector<Fixed>& fixed, int components,
                       bool rational) {
   require_whole_on(data_of(domain).mappings, spaces);
+  if (std::ranges::any_of(fixed, [](const Fixed& own) { return own.is_weak || own.where || own.is_normal; }))
+    throw InputError("a condition that is weak, partial or normal needs the form, and so an Equation");
   Equation equation{{}, fixed};
   equation.fields[0].components = components;
   layout_ = std::make_shared<const Layout<D>>(layout_of<D>({equation, domain}, spaces, {.rational = rational}));
@@ -130,12 +132,12 @@ Eigen::VectorXd Unknowns<D>::values(const Splines<D>& splines) const {
 
 template <int D>
 System assemble(const Unknowns<D>& unknowns, const Form& form) {
-  return system_of(FormAccess::layout(unknowns), form, true);
+  return eigen_system(FormAccess::layout(unknowns), form, true);
 }
 
 template <int D>
 Eigen::VectorXd assemble_load(const Unknowns<D>& unknowns, const Form& form) {
-  return system_of(FormAccess::layout(unknowns), form, false).load;
+  return eigen_system(FormAccess::layout(unknowns), form, false).load;
 }
 
 template <int D>

@@ -97,25 +97,30 @@ std::vector<BoxIn<D>> border_of(std::span<const Item<D>> items, const std::vecto
 
 /// With a border it returns the fill: a separator's columns are dense in itself and in the border of its region.
 template <int D>
-double dissect(std::span<Item<D>> items, const std::vector<BoxIn<D>>* outer) {
-  if (items.size() <= leaf_size) return 0;
+double dissect(std::span<Item<D>> items, const std::vector<BoxIn<D>>* outer, bool keeps_order = false) {
+  const auto settle = [&](std::span<Item<D>> group) {
+    if (keeps_order) std::ranges::sort(group, {}, &Item<D>::position);
+    return 0.0;
+  };
+  if (items.size() <= leaf_size) return settle(items);
   Cut cut;
   for (const Axis axis : axes<D>) {
     if (const Cut own = best_cut<D>(items, axis); own.cost < cut.cost) cut = own;
   }
-  if (std::isinf(cut.cost)) return 0;
+  if (std::isinf(cut.cost)) return settle(items);
   const auto middle = std::partition(items.begin(), items.end(),
                                      [&](const Item<D>& item) { return item.support[cut.axis].hi <= cut.at; });
   const auto separator =
       std::partition(middle, items.end(), [&](const Item<D>& item) { return item.support[cut.axis].lo >= cut.at; });
   const std::array<std::span<Item<D>>, 2> halves{{{items.begin(), middle}, {middle, separator}}};
+  settle({separator, items.end()});
   const bool counts = outer != nullptr && items.size() > smallest_counted;
   std::vector<BoxIn<D>> border = counts ? border_of<D>(items, *outer) : std::vector<BoxIn<D>>();
   const auto size = static_cast<double>(items.end() - separator);
   const double own = counts ? size * (size / 2 + static_cast<double>(border.size())) : 0;
   for (auto item = separator; counts && item != items.end(); ++item) border.push_back(item->support);
   std::array<double, 2> below{};
-  const auto descend = [&](std::size_t half) { below[half] = dissect<D>(halves[half], counts ? &border : nullptr); };
+  const auto descend = [&](std::size_t half) { below[half] = dissect<D>(halves[half], counts ? &border : nullptr, keeps_order); };
   if (items.size() > light_grain / 4) {
     parallel_chunks(2, descend);
   } else {
@@ -139,6 +144,16 @@ Buffer<Id> nested_dissection(const SpaceData<D>& space, std::span<const Id> func
   if (least_fill != nullptr) *least_fill = fill;
   Buffer<Id> order(items.size());
   parallel_each(items.size(), light_grain, [&](std::size_t i) { order[i] = items[i].position; });
+  return order;
+}
+
+template <int D>
+Buffer<Id> dissect_supports(std::span<const BoxIn<D>> supports) {
+  Buffer<Item<D>> items(supports.size());
+  for (Id i = 0; i < items.size(); ++i) items[i] = {supports[i], i};
+  dissect<D>(items, nullptr, true);
+  Buffer<Id> order;
+  for (const Item<D>& item : items) order.push_back(item.position);
   return order;
 }
 
@@ -167,6 +182,7 @@ Buffer<Id> dissect_patches(const PatchSpaces<D>& spaces, const Glued& glued, std
   return concatenate(orders);
 }
 
+WEFT_IN_BOTH_DIMENSIONS(dissect_supports);
 WEFT_IN_BOTH_DIMENSIONS(dissect_patches);
 WEFT_IN_BOTH_DIMENSIONS(nested_dissection);
 

@@ -10,6 +10,10 @@ namespace weft::detail {
 template <int D>
 Buffer<Id> nested_dissection(const SpaceData<D>& space, std::span<const Id> functions, double* least_fill = nullptr);
 
+/// The same for any supports. Within each separator and each leaf they keep their order.
+template <int D>
+Buffer<Id> dissect_supports(std::span<const BoxIn<D>> supports);
+
 /// The same on a domain. Each patch is dissected by itself, and the glued functions, which separate the patches, come
 /// last.
 template <int D>

@@ -273,6 +273,7 @@ std::string obstacle_to_free_cycle(const Layout<D>& layout, const DiscreteForm<D
     if (!layout.spaces()[patch].has_blocks()) return since(join("the degree is above ", most_block_degree));
   }
   if (std::ranges::any_of(layout.topology().joints, &Joint<D>::is_inner)) return since("a patch has a slit");
+  if (!layout.fixed_edges().empty()) return since("an edge or a corner is held");
   for (int c = 0; c < layout.components(); ++c) {
     if (std::ranges::any_of(layout.fixed_sides(c), [](const FixedSide<D>& fixed) { return fixed.slope.has_value(); }))
       return since("a condition fixes a slope");

@@ -61,7 +61,7 @@ void BlockRows::add(const LocalSystems& local, std::size_t lane, std::span<const
     for (std::size_t j = 0; j < members.size() && target.values != nullptr; ++j) {
       const double* from = local.matrix.pack(i * local.width + j) + c * components * block + lane;
       double* to = target.values + target.offsets[row] + places[j];
-      const unsigned free = free_[members[j]];
+      const Bits free = free_[members[j]];
       for (std::size_t k = 0; k < components; ++k, from += block) {
         if ((free >> k & 1U) != 0) {
           *to++ += *from;

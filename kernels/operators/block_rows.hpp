@@ -43,7 +43,7 @@ class BlockRows {
   std::span<const Id> functions_;
   std::span<const Id> members_;
   Id unknowns_ = 0;
-  Buffer<std::uint8_t> free_;  // by member
+  Buffer<Bits> free_;  // by member
   Buffer<Id> stamps_;
   Id stamp_ = 0;
   Buffer<Id> listed_;

@@ -2,8 +2,11 @@
 
 #include <Eigen/IterativeLinearSolvers>
 #include <Eigen/SparseCholesky>
+#include <Eigen/SparseLU>
 #include <algorithm>
 
+#include "kernels/evaluation/patch_field.hpp"
+#include "kernels/evaluation/point_evaluator.hpp"
 #include "kernels/operators/eigen_matrix.hpp"
 #include "kernels/unknowns/shared_unknowns.hpp"
 
@@ -95,7 +98,7 @@ void fit_values(Layout<D>& layout, int component, std::span<const Id> outer, con
   const std::span<const FixedSide<D>> all = layout.fixed_sides(component);
   const std::optional<double> first = all[0].value.constant();
   if (first && std::isfinite(*first) &&
-      std::ranges::all_of(all, [&](const FixedSide<D>& own) { return own.value.constant() == first; })) {
+      std::ranges::all_of(all, [&](const FixedSide<D>& own) { return own.value.constant() == first && (!own.misfit || first == 0.0); })) {
     for (const Id id : outer) layout.fixed_value(id, component) = *first;
     return;
   }
@@ -108,7 +111,7 @@ void fit_values(Layout<D>& layout, int component, std::span<const Id> outer, con
       at.left(scale * u * v);
       at.right(scale * at(value) * v);
     };
-    form.boundary.push_back({{fixed.side}, misfit});
+    form.boundary.push_back({{fixed.side}, fixed.misfit ? fixed.misfit : forms::Integrand(misfit)});
   }
   const auto in_parameters = [](std::size_t, PatchTerm<D> term, std::vector<PatchTerm<D>>& terms) {
     term.is_parametric = true;
@@ -121,7 +124,7 @@ void fit_values(Layout<D>& layout, int component, std::span<const Id> outer, con
 template <int D>
 void fit_slopes(Layout<D>& layout, int component, std::span<const Id> outer, const Integration& integration) {
   std::vector<Id> inner;
-  std::ranges::set_difference(layout.fixed_functions(component), outer, std::back_inserter(inner));
+  std::ranges::set_difference(layout.side_functions(component), outer, std::back_inserter(inner));
   const auto is_level = [](const FixedSide<D>& own) {
     return own.value.constant() == 0.0 && (!own.slope || own.slope->constant() == 0.0);
   };
@@ -141,6 +144,50 @@ void fit_slopes(Layout<D>& layout, int component, std::span<const Id> outer, con
   fit_on_sides<D>(layout, component, inner, {layout.patches(), form, 1, integration});
 }
 
+/// Interpolates at the Greville points. The functions in `known` keep their values, and the edge's own join them.
+template <int D>
+void fit_edge(Layout<D>& layout, const FixedEdge& fixed, std::set<Id>& known) {
+  const Buffer<Id> functions = functions_on(layout.spaces(), fixed.edge);
+  const PatchOf<D> patch = layout.patches()[fixed.edge.patch];
+  const BasicSpace<D>& space = layout.spaces().space(patch.number);
+  const Id first = layout.spaces().first_function(patch.number);
+  std::vector<PointIn<D>> points;
+  for (const Id id : functions) points.push_back(space.greville(id - first));
+  const std::vector<double> wanted =
+      values_on(patch.mapping, field_on(patch.mapping, fixed.value), "the Dirichlet value", points);
+  const BasisValues basis = evaluate_basis(space, points);
+  const auto size = static_cast<Eigen::Index>(functions.size());
+  std::vector<Eigen::Triplet<double>> entries;
+  Eigen::VectorXd load = Eigen::VectorXd::Zero(size);
+  for (int i = 0; i < size; ++i) {
+    if (known.contains(functions[i])) {
+      entries.emplace_back(i, i, 1);
+      load[i] = layout.fixed_value(functions[i], fixed.component);
+      continue;
+    }
+    for (std::size_t k = basis.offsets[i]; k < basis.offsets[i + 1]; ++k) {
+      const Id* const found = std::ranges::lower_bound(functions, first + basis.functions[k]);
+      if (found == functions.end() || *found != first + basis.functions[k]) continue;
+      const double value = basis.values[k] * (patch.weights != nullptr ? (*patch.weights)[basis.functions[k]][0] : 1);
+      entries.emplace_back(i, static_cast<int>(found - functions.begin()), value);
+      load[i] += value * wanted[i];
+    }
+  }
+  Eigen::SparseMatrix<double> matrix(size, size);
+  matrix.setFromTriplets(entries.begin(), entries.end());
+  const Eigen::SparseLU<Eigen::SparseMatrix<double>> factor(matrix);
+  if (factor.info() != Eigen::Success) throw SolverError("the values on an edge cannot be interpolated");
+  const Eigen::VectorXd values = factor.solve(load);
+  for (int i = 0; i < size; ++i) layout.fixed_value(functions[i], fixed.component) = values[i];
+  known.insert(functions.begin(), functions.end());
+  for (const std::vector<Id>& set : layout.glued()) {
+    const auto own = std::ranges::find_if(set, [&](Id id) { return std::ranges::binary_search(functions, id); });
+    if (own == set.end()) continue;
+    for (const Id id : set) layout.fixed_value(id, fixed.component) = layout.fixed_value(*own, fixed.component);
+    known.insert(set.begin(), set.end());
+  }
+}
+
 }  // namespace
 
 template <int D>
@@ -152,6 +199,14 @@ void fix_boundary_values(Layout<D>& layout, Integration integration) {
     const Buffer<Id> outer = layout.outer_functions(c);
     fit_values<D>(layout, c, outer, integration);
     fit_slopes<D>(layout, c, outer, integration);
+  }
+  std::map<int, std::set<Id>> known;
+  for (const FixedEdge& fixed : layout.fixed_edges()) {
+    if (!known.contains(fixed.component)) {
+      const Buffer<Id> on_sides = layout.side_functions(fixed.component);
+      known[fixed.component] = {on_sides.begin(), on_sides.end()};
+    }
+    fit_edge(layout, fixed, known[fixed.component]);
   }
 }
 

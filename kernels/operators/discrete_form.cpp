@@ -317,6 +317,17 @@ void apply_left(PointArrays& points, const forms::Given& solution, double sign) 
   }
 }
 
+Summand masked(const Summand& summand, const forms::Given& where) {
+  return edited(summand, summand.is_load, [where](PointArrays& points) {
+    const double* const holds = values_of(points, where, {});
+    for (const auto* terms : {&points.left_terms, &points.right_terms}) {
+      for (const PointArrays::Term& term : *terms) {
+        for (std::size_t i = 0; i < points.count; ++i) term.factors[i] *= holds[i] != 0 ? 1 : 0;
+      }
+    }
+  });
+}
+
 forms::Form changed_form(const forms::Form& form, const std::function<std::optional<Summand>(const Summand&)>& change) {
   forms::Form made = form;
   std::vector integrands{&made.interior, &made.stabilisation};

@@ -97,6 +97,9 @@ Summand edited(Summand summand, bool is_load, Edit edit) {
           is_load};
 }
 
+/// Zero where `where` is.
+Summand masked(const Summand& summand, const forms::Given& where);
+
 /// With each summand changed or left out.
 forms::Form changed_form(const forms::Form& form, const std::function<std::optional<Summand>(const Summand&)>& change);
 

@@ -4,6 +4,7 @@
 
 #include "engine/base/parallel.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
+#include "kernels/unknowns/fields.hpp"
 
 namespace weft {
 
@@ -18,6 +19,23 @@ forms::Given::Given(Splines<D> splines) {
   data_ = std::move(data);
 }
 
+template <int D>
+forms::Given::Given(const Fields<D>& fields) {
+  if (fields.list.size() == 1 && !detail::is_piola(fields.list[0].conformity)) {
+    *this = Given(fields.list[0].splines);
+    return;
+  }
+  std::vector<detail::GivenData::Component> components;
+  for (const multipatch::FieldSplines<D>& field : fields.list) {
+    std::vector<Given> parts;
+    for (Splines<D>& own : detail::parts_of(field)) parts.emplace_back(std::move(own));
+    for (int c = 0; c < detail::components_of(field); ++c) components.push_back({field.conformity, parts, c});
+  }
+  data_ = std::make_shared<detail::GivenData>(std::move(components), "a given solution");
+}
+
+template forms::Given::Given(const Fields<2>&);
+template forms::Given::Given(const Fields<3>&);
 template forms::Given::Given(Splines<2>);
 template forms::Given::Given(Splines<3>);
 

@@ -10,7 +10,14 @@
 namespace weft::detail {
 
 struct GivenData : std::enable_shared_from_this<GivenData> {
-  using Source = std::variant<multipatch::Field, multipatch::Splines<2>, multipatch::Splines<3>>;
+  /// One component of several fields. With a Piola map it is made of a spline for each direction.
+  struct Component {
+    multipatch::Conformity conformity;
+    std::vector<forms::Given> parts;
+    int index;
+  };
+  using Source =
+      std::variant<multipatch::Field, multipatch::Splines<2>, multipatch::Splines<3>, std::vector<Component>>;
 
   GivenData(Source from, std::string called) : source(std::move(from)), name(std::move(called)) {}
 

@@ -2,8 +2,10 @@
 
 #include "kernels/domain/domain.hpp"
 #include "kernels/evaluation/patch_field.hpp"
+#include "kernels/evaluation/piola.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
 #include "kernels/evaluation/sampling.hpp"
+#include "kernels/unknowns/fields.hpp"
 
 namespace weft::detail {
 
@@ -23,14 +25,15 @@ void for_each_sharing(std::size_t own, const Visit& visit) {
 }  // namespace
 
 template <int D>
-PointSampler<D>::PointSampler(const PatchOf<D>& patch, int component_count, FormTraits* traits, Faults faults)
-    : patch_(patch),
+PointSampler<D>::PointSampler(const PatchOf<D>& place, int component_count, FormTraits* traits, Faults faults)
+    : patch_(place),
       traits_(traits),
       faults_(faults),
-      chain_(patch.mapping),
-      finder_(patch.space, Order::any),
-      own_basis_(patch.space) {
-  degree = smallest_of(patch.space.degree);
+      chain_(place.mapping),
+      finder_(place.space, Order::any),
+      own_basis_(place.space) {
+  degree = smallest_of(place.space.degree);
+  patch = place.number;
   components = component_count;
   directions = chain_.directions();
   right.resize(std::size_t{components} * Derivative::kinds);
@@ -61,6 +64,7 @@ void PointSampler<D>::locate(TensorRule<D> rule, std::optional<Side> side) {
   known.clear();
   sampled_.clear();
   for (std::vector<Link>& links : rational_links_) links.clear();
+  for (auto& kind : piola_links_) kind[0].clear();
   normals_ = {};
   enlargements_.reset();
   polynomial_owner_ = {};
@@ -128,6 +132,54 @@ std::span<const typename PointSampler<D>::Link> PointSampler<D>::basis_links(int
 }
 
 template <int D>
+void PointSampler<D>::link_piola(multipatch::Conformity conformity) {
+  constexpr std::size_t size = D;
+  std::array<double*, (size + 1) * size * size> factors{};  // as in PiolaMap
+  for (double*& own : factors) own = pool_.take();
+  PiolaMaps<D> maps(patch_.mapping, patch_.space.domain, conformity);
+  for (std::size_t pack = 0; pack < packs(); ++pack) {
+    const std::array<PiolaMap<D>, lanes> found = maps(chain_.parameters(pack));
+    for (std::size_t k = 0; k < factors.size(); ++k) {
+      for (std::size_t lane = 0; lane < lanes; ++lane)
+        factors[k][pack * lanes + lane] = found[lane][k / size / size](k / size % size, k % size);
+    }
+  }
+  auto& all = piola_links_[conformity == multipatch::Conformity::curl ? 1 : 0];
+  for (std::vector<PiolaLink>& links : all) links.clear();
+  for (int k = 0; k < (D + 1) * D * D; ++k) {
+    const int derivative = k / D / D;
+    const int component = k / D % D;
+    const int part = k % D;
+    if (patch_.mapping == nullptr && part != component) continue;
+    std::vector<PiolaLink>& links = all[4 * component + derivative];
+    if (derivative == 0 || patch_.mapping != nullptr) links.push_back({part, {0, factors[k]}});
+    for (const Link& link : derivative > 0 ? chain_.links(derivative) : std::span<const Link>()) {
+      double* const product = pool_.take();
+      add_product({factors[k % (D * D)], link.factor}, packs(), false, product);
+      links.push_back({part, {link.own, product}});
+    }
+  }
+}
+
+template <int D>
+auto PointSampler<D>::piola_links(multipatch::Conformity conformity, Derivative of) -> std::span<const PiolaLink> {
+  if (of.derivative > 3) throw InputError("a field with a Piola map has no second derivatives");
+  const auto& all = piola_links_[conformity == multipatch::Conformity::curl ? 1 : 0];
+  if (all[0].empty()) link_piola(conformity);
+  return all[4 * of.component + of.derivative];
+}
+
+template <int D>
+const double* PointSampler<D>::component_of(const GivenData::Component& component, int derivative) {
+  if (!is_piola(component.conformity))
+    return detail::values_of(*this, component.parts[0], {component.index, derivative});
+  double* const sum = pool_.take_filled(0);
+  for (const auto& [part, link] : piola_links(component.conformity, {component.index, derivative}))
+    add_product({own_derivative(*component.parts[part][0].data, 0, link.own), link.factor}, packs(), true, sum);
+  return sum;
+}
+
+template <int D>
 void PointSampler<D>::require_finite_at(std::string_view name, const double* values) const {
   if (all_finite(values, count / lanes)) return;
   const auto along = [&](Axis axis) { return std::span(position[axis], count); };
@@ -189,12 +241,19 @@ const BasicSpline<D>& PointSampler<D>::spline_of(const GivenData& given) const {
 template <int D>
 const double* PointSampler<D>::add_known(const GivenData& given, Derivative part) {
   const bool is_field = std::holds_alternative<multipatch::Field>(given.source);
-  require_part(part, is_field ? 1 : spline_of(given).dimension(), given.name);
-  reads_place = reads_place || !is_field || !std::get<multipatch::Field>(given.source).constant();
+  const auto* const several = std::get_if<std::vector<GivenData::Component>>(&given.source);
+  require_part(part,
+               is_field             ? 1
+               : several != nullptr ? static_cast<int>(several->size())
+                                    : spline_of(given).dimension(),
+               given.name);
+  reads_place = reads_place || !is_field || !std::get<multipatch::Field>(given.source).on(patch).constant();
   if (std::none_of(held_.begin(), held_.end(), [&](const auto& held) { return held.get() == &given; }))
     held_.push_back(given.shared_from_this());
   const double* values = nullptr;
-  if (part.derivative == 0) {
+  if (several != nullptr) {
+    values = component_of((*several)[part.component], part.derivative);
+  } else if (part.derivative == 0) {
     values = own_derivative(given, part.component, 0);
   } else {
     const std::span<const Link> links = chain_.links(part.derivative);
@@ -282,7 +341,7 @@ const double* PointSampler<D>::quotient(Coefficients coefficients, int component
 
 template <int D>
 void PointSampler<D>::sample_field(const GivenData& given, std::size_t own, double* out) {
-  const auto& field = std::get<multipatch::Field>(given.source);
+  const auto& field = std::get<multipatch::Field>(given.source).on(patch);
   if (own == 0) {
     multipatch::Points points{per_axis<3>([&](Axis axis) { return std::span(position[axis], count); }), {}};
     if (side_ && FieldAccess::may_use_normals(field))

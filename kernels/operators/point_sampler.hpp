@@ -38,7 +38,7 @@ class PointSampler final : public PointArrays {
   /// Where data need not exist, as on the rim of an element, values that are not finite can be let through or replaced.
   enum class Faults : std::uint8_t { refused, kept, replaced };
 
-  PointSampler(const PatchOf<D>& patch, int component_count, FormTraits* traits = nullptr,
+  PointSampler(const PatchOf<D>& place, int component_count, FormTraits* traits = nullptr,
                Faults faults = Faults::refused);
 
   /// On `side`, the rule must be one of its edge rules. Keeps a pointer to the basis.
@@ -57,6 +57,14 @@ class PointSampler final : public PointArrays {
   const double* parameter_measure();
   /// A derivative of a basis function, in terms of own_derivatives of its B-spline. NURBS weights are left out.
   std::span<const Link> basis_links(int derivative);
+  /// The same for a component of a vector with a Piola map, in terms of its spline along each direction.
+  struct PiolaLink {
+    int part;
+    Link link;
+  };
+  std::span<const PiolaLink> piola_links(multipatch::Conformity conformity, Derivative of);
+  const PatchOf<D>& on() const { return patch_; }
+  std::span<const Cell<D>, lanes> cells() const { return cells_; }
   /// What the right side multiplies with one of own_derivatives of a component, times `scale`. False if nothing.
   bool own_right(int component, std::size_t own, const double* scale, Packs& out);
   void require_finite_at(std::string_view name, const double* values) const;
@@ -92,6 +100,8 @@ class PointSampler final : public PointArrays {
   void find_polynomial(Coefficients coefficients, int component);
   void sample_field(const GivenData& given, std::size_t own, double* out);
   void sample_elsewhere(const GivenData& given, int component, std::size_t own, double* out);
+  const double* component_of(const GivenData::Component& component, int derivative);
+  void link_piola(multipatch::Conformity conformity);
   const BasicSpline<D>& spline_of(const GivenData& given) const;
 
   PatchOf<D> patch_;
@@ -110,6 +120,7 @@ class PointSampler final : public PointArrays {
   std::array<double*, 3> normals_{};
   std::optional<std::array<PointIn<D>, lanes>> enlargements_;  // from each cell to its element
   std::array<std::vector<Link>, Derivative::kinds> rational_links_;
+  std::array<std::array<std::vector<PiolaLink>, 4 * std::size_t{D}>, 2> piola_links_;  // [is curl][component][derivative]
   std::vector<Sampled> sampled_;
   // So that no other Given gets the same address while its values are kept.
   std::vector<std::shared_ptr<const GivenData>> held_;

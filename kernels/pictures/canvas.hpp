@@ -32,6 +32,8 @@ struct Canvas {
   }
 };
 
+void draw_title(Svg& svg, const Box& page, const std::string& title);
+
 /// Filled contours of the views' fields, and their legend to the right of the page box.
 void draw_fields(Svg& svg, const Canvas& canvas, const std::vector<View>& views);
 

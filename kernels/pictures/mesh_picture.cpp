@@ -165,6 +165,14 @@ void draw_highlight_legend(Svg& svg, const Box& page, Highlight highlight) {
 
 }  // namespace
 
+void detail::draw_title(Svg& svg, const Box& page, const std::string& title) {
+  if (title.empty()) return;
+  const double half_width = 6.0 * static_cast<double>(title.size()) + 6;
+  const double middle = std::max(page.x.middle(), half_width);
+  svg.label({middle, 30}, title, "middle", R"(font-size="19")");
+  svg.grow_to({middle + half_width, 0});
+}
+
 void write_svg(const std::filesystem::path& path, const std::vector<View>& views, const SvgOptions& options) {
   require_valid_views(views);
   Box world = empty_box;
@@ -186,12 +194,7 @@ void write_svg(const std::filesystem::path& path, const std::vector<View>& views
   const Canvas canvas{world, {{left, left + size.x}, {top, top + size.y}}};
 
   Svg svg(canvas.page.x.hi + std::max(20.0, label_width(ticks.x) / 2 + 6), canvas.page.y.hi + 44);
-  if (!options.title.empty()) {
-    const double half_width = 6.0 * static_cast<double>(options.title.size()) + 6;
-    const double middle = std::max(canvas.page.x.middle(), half_width);
-    svg.label({middle, 30}, options.title, "middle", R"(font-size="19")");
-    svg.grow_to({middle + half_width, 0});
-  }
+  draw_title(svg, canvas.page, options.title);
   if (has_field) draw_fields(svg, canvas, views);
   for (const View& view : views) {
     draw_highlight(svg, canvas, view, options.highlight);

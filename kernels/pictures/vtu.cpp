@@ -33,14 +33,17 @@ class CellGrid {
     ElementBoxes<D> boxes(space);
     std::vector<PointIn<D>> inside;
     std::vector<PointIn<D>> inner;
+    const auto is_bent = per_axis<D>([&](Axis axis) { return view.geometry && view.geometry->space().degree()[axis] > 1; });
     const Owned owned(space, Things::elements);
     for (Id element = 0; element < space.element_count(); ++element) {
       if (!owned[element]) continue;
-      constexpr double cells_across = D == 2 ? 48 : 32;
       const BoxIn<D> box = boxes(element);
+      // Enough to follow the map, and on all but small elements as many as the field's degree.
       const auto parts = per_axis<D>([&](Axis axis) {
-        const double wanted = cells_across * box[axis].length() / space.domain[axis].length();
-        return view.field || view.geometry ? std::max(1, static_cast<int>(wanted)) : 1;
+        const double share = box[axis].length() / space.domain[axis].length();
+        const double for_field = view.field ? std::min<double>(space.degree[axis], (D == 2 ? 48 : 32) * share) : 1;
+        const double for_map = D == 2 ? 48 * share : is_bent[axis] ? 16 * share : 1;
+        return view.field || view.geometry ? static_cast<int>(std::max({1.0, for_field, for_map})) : 1;
       });
       add_cells(parts);
       add_points(box, parts, inside);

@@ -78,18 +78,28 @@ WEFT_IN_BOTH_DIMENSIONS(flux);
 }  // namespace weft::multipatch
 
 namespace weft::elasticity {
+namespace {
+
+/// These return the displacement alone, on the spaces that they are given.
+template <int D>
+forms::Equation on_one_space(const Domain<D>& domain, Problem problem) {
+  problem.mixed = false;
+  return equations::elasticity(domain, problem);
+}
+
+}  // namespace
 
 template <int D>
 Solution<D> solve(const Domain<D>& domain, const Spaces<D>& spaces, const Problem& problem,
                   const SolveOptions& options) {
-  return forms::solve(equations::elasticity(domain, problem), domain, spaces, detail::as_released(options));
+  return forms::solve(on_one_space(domain, problem), domain, spaces, detail::as_released(options));
 }
 
 template <int D>
 Adapted<D> adapt(const Domain<D>& domain, const Spaces<D>& start, const Problem& problem,
                  const BasicAdaptOptions<D>& options, const SolveOptions& solve_options,
                  const forms::Progress<D>& progress) {
-  return forms::adapt(equations::elasticity(domain, problem), domain, start, options,
+  return forms::adapt(on_one_space(domain, problem), domain, start, options,
                       detail::as_released(solve_options), progress);
 }
 

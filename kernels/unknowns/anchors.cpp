@@ -1,6 +1,7 @@
 #include "kernels/unknowns/anchors.hpp"
 
 #include <Eigen/Eigenvalues>
+#include <Eigen/Geometry>
 #include <map>
 
 #include "kernels/evaluation/point_evaluator.hpp"
@@ -62,38 +63,37 @@ class Parts {
 /// Three translations, and the rotations about x, y and z.
 using Motions = Eigen::Matrix<double, 6, 6>;
 
-/// Adds the squares of one component of the motions at points of a side. Each part has its own origin and scale.
-struct Restraint {
-  std::vector<std::pair<volume::Point, int>> held;
-
-  /// Empty if there is none.
-  std::string free_motion(int directions) const {
-    volume::Box bounds = on_each_axis<3>(empty_interval);
-    for (const auto& sample : held) bounds = hull(bounds, box_at<3>(sample.first));
-    Motions gram = Motions::Zero();
-    for (const auto& [point, c] : held) {
-      const auto arm = [&, at = point](int k) {
-        return (at[axes<3>[k % 3]] - centre(bounds)[axes<3>[k % 3]]) / largest_of(lengths_of(bounds));
-      };
-      Eigen::Matrix<double, 6, 1> row = Eigen::Matrix<double, 6, 1>::Zero();
-      row[c] = 1;
-      row[3 + (c + 1) % 3] = arm(c + 2);
-      row[3 + (c + 2) % 3] = -arm(c + 1);
-      gram += row * row.transpose() / static_cast<double>(held.size());
-    }
-    for (int k = 2; k < 5 && directions == 2; ++k) gram(k, k) += 1;  // out of the plane
-    for (int k = 0; k < 3; ++k) {
-      if (gram(k, k) == 0) return join("move along ", axes<3>[k]);
-    }
-    // Files have about six digits, so a side may be that far from straight.
-    constexpr double squared_lever = 1e-11;
-    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> modes(gram);
-    if (modes.eigenvalues()[0] > squared_lever) return {};
-    Eigen::Index axis = 0;
-    modes.eigenvectors().col(0).tail(3).cwiseAbs().maxCoeff(&axis);
-    return directions == 2 ? "rotate" : join("rotate about an axis near the direction of ", axes<3>[axis]);
+/// Empty if there is none. Each part has its own origin and scale.
+std::string free_motion(std::span<const Restraint> held, int directions) {
+  volume::Box bounds = on_each_axis<3>(empty_interval);
+  for (const Restraint& own : held) bounds = hull(bounds, box_at<3>(own.point));
+  const double size = std::max(largest_of(lengths_of(bounds)), 1e-300);
+  const auto vector_of = [](const volume::Point& point) { return Eigen::Vector3d(point.x, point.y, point.z); };
+  Motions gram = Motions::Zero();
+  for (const Restraint& own : held) {
+    const Eigen::Vector3d arm = (vector_of(own.point) - vector_of(centre(bounds))) / size;
+    Eigen::Matrix<double, 6, 1> row;
+    row << vector_of(own.direction), arm.cross(vector_of(own.direction));
+    gram += row * row.transpose() / static_cast<double>(held.size());
   }
-};
+  for (int k = 2; k < 5 && directions == 2; ++k) gram(k, k) += 1;  // out of the plane
+  // Files have about six digits, so a side may be that far from straight.
+  constexpr double squared_lever = 1e-11;
+  for (int k = 0; k < 3; ++k) {
+    if (gram(k, k) <= squared_lever) return join("move along ", axes<3>[k]);
+  }
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> shifts(gram.topLeftCorner(3, 3));
+  if (shifts.eigenvalues()[0] <= squared_lever) {
+    const Eigen::VectorXd along = shifts.eigenvectors().col(0);
+    return "move along " + (directions == 2 ? rounded_text(point_from<2>(along.data()))
+                                            : rounded_text(point_from<3>(along.data())));
+  }
+  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> modes(gram);
+  if (modes.eigenvalues()[0] > squared_lever) return {};
+  Eigen::Index axis = 0;
+  modes.eigenvectors().col(0).tail(3).cwiseAbs().maxCoeff(&axis);
+  return directions == 2 ? "rotate" : join("rotate about an axis near the direction of ", axes<3>[axis]);
+}
 
 }  // namespace
 
@@ -110,30 +110,39 @@ std::string loose_part(const Layout<D>& layout, std::span<const Id> anchors) {
 }
 
 template <int D>
-void require_no_rigid_motion(const Layout<D>& layout) {
-  Parts<D> parts(layout);
-  std::map<Id, Restraint> restraints;
-  for (int c = 0; c < D; ++c) {
-    for (const FixedSide<D>& fixed : layout.fixed_sides(c)) {
-      const auto [patch, side] = fixed.side;
-      const SpaceData<D>& space = layout.spaces()[patch];
-      const Buffer<Id> elements = elements_on(space, side);
-      constexpr std::size_t most_elements = 512;
-      FunctionFinder<D> finder(space, Order::any);
-      for (std::size_t i = 0; i < elements.size(); i += 1 + elements.size() / most_elements) {
-        Buffer<Id> functions;
-        finder.append(elements[i], functions);
-        Restraint& own = restraints[parts.part_of(layout.spaces().first_function(patch) + functions[0])];
-        const auto places = points_of_grid(edge_of(side, space.element(elements[i])), on_each_axis<D>(std::size_t{3}));
-        for (const Jet<D>& jet : jets_at(layout.mappings()[patch].get(), places, 0))
-          own.held.emplace_back(jet.position, c);
-      }
+void require_no_rigid_motion(const Layout<D>& layout, std::vector<Restraint> restraints) {
+  const auto hold = [&](std::size_t patch, const BoxIn<D>& box, int component) {
+    const SpaceData<D>& space = layout.spaces()[patch];
+    Buffer<Id> elements;
+    Cursor cursor;
+    elements_touching(space, box, cursor, [&](Id id) { elements.push_back(id); });
+    constexpr std::size_t most_elements = 512;
+    for (std::size_t i = 0; i < elements.size(); i += 1 + elements.size() / most_elements) {
+      const auto places = points_of_grid(common(box, space.element(elements[i])), on_each_axis<D>(std::size_t{3}));
+      volume::Point direction;
+      direction[axes<3>[component]] = 1;
+      for (const Jet<D>& jet : jets_at(layout.mappings()[patch].get(), places, 0))
+        restraints.push_back({patch, elements[i], jet.position, direction});
     }
+  };
+  for (int c = 0; c < D; ++c) {
+    for (const FixedSide<D>& fixed : layout.fixed_sides(c))
+      hold(fixed.side.patch, edge_of(fixed.side.side, layout.spaces()[fixed.side.patch].domain), c);
+  }
+  for (const FixedEdge& fixed : layout.fixed_edges()) hold(fixed.edge.patch, box_of<D>(fixed.edge), fixed.component);
+  Parts<D> parts(layout);
+  std::map<Id, std::vector<Restraint>> by_part;
+  for (std::size_t i = 0, part = 0; i < restraints.size(); ++i) {
+    const Restraint& own = restraints[i];
+    if (i == 0 || own.patch != restraints[i - 1].patch || own.element != restraints[i - 1].element)
+      part = parts.part_of(layout.spaces().first_function(own.patch) +
+                           layout.spaces().space(own.patch).functions_on(own.element)[0]);
+    by_part[part].push_back(own);
   }
   std::map<Id, Id> firsts;
   parts.for_each([&](Id function) { firsts.emplace(parts.part_of(function), function); });
   for (const auto& [part, function] : firsts) {
-    const std::string motion = restraints[part].free_motion(D);
+    const std::string motion = free_motion(by_part[part], D);
     if (motion.empty()) continue;
     fail<InputError>(
         "a rigid motion is not constrained: ", firsts.size() > 1 ? parts.describe(function) + ", which" : "the body",

@@ -1,8 +1,5 @@
 #include "kernels/unknowns/layout.hpp"
 
-#include <Eigen/SparseCholesky>
-#include <set>
-
 #include <weft/independence.hpp>
 
 #include "engine/base/sort.hpp"
@@ -35,26 +32,29 @@ void add_sloping(const SpaceData<D>& space, Side side, Id first, Buffer<Id>& out
 }  // namespace
 
 template <int D>
-Layout<D>::Layout(Patches<D> patches, Topology<D> topology, FixedSides<D> fixed)
-    : patches_(std::move(patches)), topology_(std::move(topology)), fixed_sides_(std::move(fixed)) {
+Layout<D>::Layout(Patches<D> patches, Topology<D> topology, FixedSides<D> fixed, std::vector<FixedEdge> edges)
+    : patches_(std::move(patches)), topology_(std::move(topology)), fixed_sides_(std::move(fixed)), fixed_edges_(std::move(edges)) {
   for (std::size_t i = 0; i < patches_.size(); ++i) {
     require_open(spaces()[i], "a boundary value problem");
     require_independent(spaces().space(i));
   }
   glued_ = glue(spaces(), topology_);
-  for (std::size_t c = 0; c < fixed_sides_.size(); ++c) fixed_.push_back(find_fixed(static_cast<int>(c), true));
+  for (std::size_t c = 0; c < fixed_sides_.size(); ++c) fixed_.push_back(find_fixed(static_cast<int>(c), Reach::edges));
   number();
 }
 
 /// With those that are glued to them, in increasing order.
 template <int D>
-Buffer<Id> Layout<D>::find_fixed(int component, bool with_slopes) const {
+Buffer<Id> Layout<D>::find_fixed(int component, Reach reach) const {
   const std::vector<FixedSide<D>>& own = fixed_sides_[component];
   Buffer<Id> functions = parallel_collect<Id>(own.size(), 1, [&](std::size_t i, std::size_t, Buffer<Id>& out) {
     const auto [patch, side] = own[i].side;
     for (const Id id : spaces().space(patch).functions_on(side)) out.push_back(spaces().first_function(patch) + id);
-    if (with_slopes && own[i].slope) add_sloping(spaces()[patch], side, spaces().first_function(patch), out);
+    if (reach != Reach::values && own[i].slope) add_sloping(spaces()[patch], side, spaces().first_function(patch), out);
   });
+  for (const FixedEdge& fixed : fixed_edges_) {
+    if (reach == Reach::edges && fixed.component == component) functions.append(functions_on(spaces(), fixed.edge));
+  }
   sort_unique(functions);
   const std::size_t count = functions.size();
   for (const std::vector<Id>& set : glued_) {
@@ -74,10 +74,10 @@ void Layout<D>::number() {
   if (fixed_.size() == 1) return;
   numbering_.components = static_cast<int>(fixed_.size());
   numbering_.fixed = filled(spaces().function_count() * fixed_.size(), 0.0);
-  numbering_.free = filled(numbering_.functions.size(), static_cast<std::uint8_t>((1U << fixed_.size()) - 1));
+  numbering_.free = filled(numbering_.functions.size(), ~Bits{0} >> (most_components - fixed_.size()));
   for (std::size_t c = 0; c < fixed_.size(); ++c) {
     for (const Id id : fixed_[c]) {
-      if (numbering_.index[id] != no_id) numbering_.free[numbering_.index[id]] &= ~(1U << c);
+      if (numbering_.index[id] != no_id) numbering_.free[numbering_.index[id]] &= ~(Bits{1} << c);
     }
   }
   numbering_.firsts = filled<Id>(numbering_.free.size() + 1, 0);
@@ -121,31 +121,33 @@ Buffer<double> Layout<D>::unknowns_of(std::span<const double> coefficients) cons
 }
 
 template <int D>
-FixedSides<D> fixed_sides_of(const std::vector<forms::Fixed>& conditions, std::size_t patches, int components) {
-  constexpr int most_components = 8;
-  if (components < 1) fail<InputError>("an unknown needs at least one component, not ", components);
-  if (components > most_components)
-    fail<LimitError>("an unknown can have at most ", most_components, " components, not ", components);
-  FixedSides<D> all(components);
-  std::set<std::pair<PatchSide, int>> taken;
-  for (const forms::Fixed& fixed : conditions) {
-    const int first = fixed.component.value_or(0);
-    if (first < 0 || first >= components)
-      fail<InputError>("a condition is for component ", first, ", and there are ", components, ", numbered from 0");
-    for (const PatchSide side : std::set(fixed.sides.begin(), fixed.sides.end())) {
-      require_side<D>(side, patches);
-      for (int c = first; c < (fixed.component ? first + 1 : components); ++c) {
-        if (!taken.emplace(side, c).second)
-          fail<InputError>("component ", c, " is fixed twice on the side ", name_of(side));
-        all[c].push_back({side, fixed.value, fixed.slope});
-      }
-    }
-  }
-  return all;
+Buffer<Id> functions_on(const PatchSpaces<D>& spaces, const forms::Edge& edge) {
+  require_side<D>({edge.patch}, spaces.size());
+  const SpaceData<D>& space = spaces[edge.patch];
+  const BoxIn<D> box = box_of<D>(edge);
+  if (!covers(space.domain, box) || sum_over<D>([&](Axis axis) { return box[axis].length() == 0 ? 1 : 0; }) < 2)
+    fail<InputError>(box, " is no corner or edge in the parameters of patch ", edge.patch);
+  Buffer<Id> functions;
+  Cursor cursor;
+  visit_touching<D>(space, Things::functions, box, cursor, [&](Id id, const Knots<D>& knots) {
+    const auto times = [&](Axis axis) { return static_cast<int>(multiplicity_of(box[axis].lo, knots[axis])); };
+    const auto reaches = [&](Axis axis) {
+      return overlap(box[axis], {knots[axis].front(), knots[axis].back()}) ||
+             (box[axis].length() == 0 && times(axis) > space.degree[axis]);
+    };
+    if (!on_all_axes<D>(reaches)) return;
+    if (!on_all_axes<D>([&](Axis axis) { return box[axis].length() > 0 || times(axis) >= space.degree[axis]; }))
+      fail<InputError>("the space is smooth at ", box, " in patch ", edge.patch,
+                       ", so it cannot be held just there; give it C0 lines through that place");
+    functions.push_back(spaces.first_function(edge.patch) + id);
+  });
+  sort_unique(functions);
+  return functions;
 }
 
 template class Layout<2>;
 template class Layout<3>;
-WEFT_IN_BOTH_DIMENSIONS(fixed_sides_of);
+template Buffer<Id> functions_on(const PatchSpaces<2>&, const forms::Edge&);
+template Buffer<Id> functions_on(const PatchSpaces<3>&, const forms::Edge&);
 
 }  // namespace weft::detail

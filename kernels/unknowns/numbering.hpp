@@ -6,6 +6,9 @@
 
 namespace weft::detail {
 
+/// As many as a word has bits.
+inline constexpr int most_components = 64;
+
 /// The unknowns of a linear system. Gluing and Dirichlet conditions are the same thing to it: each function of each
 /// patch is an unknown, which it may share with others, or has a fixed coefficient.
 struct Numbering {
@@ -19,7 +22,7 @@ struct Numbering {
   /// With more than one, a function has an index unless all are fixed, and an unknown for each of the others.
   int components = 1;
   /// Then for each index, a bit for each component that is free, and the first unknown.
-  Buffer<std::uint8_t> free = {};
+  Buffer<Bits> free = {};
   Buffer<Id> firsts = {};
 
   std::size_t first_unknown(std::size_t of_index) const { return components == 1 ? of_index : firsts[of_index]; }
@@ -32,7 +35,7 @@ struct Numbering {
     const Id own = index[function];
     if (components == 1 || own == no_id) return own;
     return (free[own] >> component & 1U) == 0 ? no_id
-                                              : firsts[own] + std::popcount(free[own] & ((1U << component) - 1));
+                                              : firsts[own] + std::popcount(free[own] & ((Bits{1} << component) - 1));
   }
 
   /// Indexed by function id.

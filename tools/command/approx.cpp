@@ -63,7 +63,7 @@ class Approx : public Command {
     const Method<D> method{
         multipatch::Domain<D>::box(start[0].domain()), compute, adapt, {"seconds.approximate"}, describe, {{function}}};
     multipatch::Solution<D> last = study_.run(common, std::move(start), method, report);
-    study_.write(common, std::move(last.splines), method, report);
+    study_.write(common, last, method, report);
   }
 
   std::optional<Expression> function_;  // or else the peaks

@@ -78,6 +78,14 @@ class Check : public Command {
           Json::array({name_of(first), name_of(second)}));
     for (const multipatch::PatchSide side : domain.collapsed()) result["collapsed"].push_back(name_of(side));
     if (const std::string text = domain_text(domain, true); !text.empty()) remarks_ += text + '\n';
+    for (const auto& [name, named] : domain.named_boundaries()) {
+      detail::append_all(remarks_, "named(", name, "):");
+      for (const multipatch::PatchSide side : named) {
+        result["boundaries"][name].push_back(name_of(side));
+        detail::append_all(remarks_, ' ', name_of(side));
+      }
+      remarks_ += '\n';
+    }
   } catch (const InputError& error) {
     notes.add(join("this is no domain to solve on: ", error.what()));
   }

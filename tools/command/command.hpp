@@ -42,10 +42,13 @@ std::unique_ptr<Command> make_refine();
 std::unique_ptr<Command> make_approx();
 std::unique_ptr<Command> make_poisson();
 std::unique_ptr<Command> make_elasticity();
+std::unique_ptr<Command> make_flow();
+std::unique_ptr<Command> make_maxwell();
 std::unique_ptr<Command> make_fit();
 std::unique_ptr<Command> make_check();
 std::unique_ptr<Command> make_eval();
 std::unique_ptr<Command> make_convert();
+std::unique_ptr<Command> make_shape();
 
 /// How a run ended: the exit status, and the message if it failed.
 struct Outcome {

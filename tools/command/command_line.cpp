@@ -39,9 +39,10 @@ class ParserOptions : public Options {
       return true;
     };
     CLI::Option* const option =
-        app_.add_option(name, callback, help)->type_name(value)->required(arity == Arity::required);
+        app_.add_option(name, callback, help)->type_name(value)->required(arity >= Arity::required);
     if (name[0] == '-') option->group(heading_);
-    if (arity == Arity::repeated) option->take_all();
+    if (arity == Arity::repeated || arity == Arity::required_repeated) option->take_all();
+    if (arity == Arity::list) option->expected(1, -1)->allow_extra_args()->take_all();
   }
 
  private:
@@ -66,8 +67,9 @@ void refuse_unknown_names(const CLI::App& app, const std::vector<std::string>& w
 }
 
 int parse_and_run(const std::vector<std::string>& words, bool speaks) {
-  const std::array commands{make_reproduce(), make_refine(), make_approx(), make_poisson(), make_elasticity(),
-                            make_fit(),       make_check(),  make_eval(),   make_convert()};
+  const std::array commands{make_reproduce(),  make_refine(), make_approx(),  make_poisson(),
+                            make_elasticity(), make_flow(),   make_maxwell(), make_fit(),
+                            make_check(),      make_eval(),   make_convert(), make_shape()};
   Common common;
   common.speaks = speaks;
   CLI::App app("Locally linearly independent LR B-splines: refinement, approximation and differential equations.",
@@ -106,7 +108,8 @@ int parse_and_run(const std::vector<std::string>& words, bool speaks) {
     return command->run(common);
   }
   throw InputError(
-      "a subcommand is needed: reproduce, refine, approx, poisson, elasticity, fit, check, eval or convert (see "
+      "a subcommand is needed: reproduce, refine, approx, poisson, elasticity, flow, maxwell, fit, check, eval, "
+      "convert or shape (see "
       "--help)");
 }
 

@@ -8,6 +8,7 @@
 #include "tools/command/outputs.hpp"
 #include "tools/command/space_options.hpp"
 #include "tools/command/table.hpp"
+#include "tools/command/transform.hpp"
 
 namespace weft::cli {
 namespace {
@@ -47,6 +48,7 @@ class Convert : public Command {
   void declare(Options& options) override {
     options.text("FILE", "", "A spline file", path_, Options::Arity::required);
     files_.declare(options, false);
+    transform_.declare(options);
     outputs_.declare(options);
   }
 
@@ -54,7 +56,7 @@ class Convert : public Command {
     if (common.outputs.empty()) throw InputError("convert needs a file to write: -o FILE");
     Outputs::check(common);
     Notes notes(common);
-    const AnySplines file = files_.read(path_, notes);
+    const AnySplines file = transform_.applied_to(files_.read(path_, notes), notes);
     Outputs::note_unused(common, notes);
     file.has_volumes() ? convert(file.patches<3>(), common, notes) : convert(file.patches<2>(), common, notes);
     return 0;
@@ -83,6 +85,7 @@ class Convert : public Command {
 
   std::string path_;
   FileOptions files_;
+  Transform transform_;
   Outputs outputs_;
 };
 

@@ -1,10 +1,11 @@
+#include <nlohmann/json.hpp>
+
 #include "tools/command/equation_options.hpp"
 
 namespace weft::cli {
 namespace {
 
 using namespace detail;
-using multipatch::PatchSide;
 
 class Elasticity : public Command {
  public:
@@ -16,122 +17,132 @@ class Elasticity : public Command {
 
   void declare(Options& options) override {
     options.group("Problem");
-    options.add("--young", "EXPR", Options::Arity::required, "Young's modulus",
-                [this](const std::string& text) { young_.emplace(text); });
-    options.add("--poisson-ratio", "EXPR", Options::Arity::required, "The Poisson ratio",
-                [this](const std::string& text) { ratio_.emplace(text); });
+    young_.declare(options, "EXPR", "Young's modulus; any coefficient or load may be patches(0,2):EXPR");
+    ratio_.declare(options, "EXPR", "The Poisson ratio");
+    density_.declare(options, "EXPR", "For --modes and --mass (default 1)");
     options.flag("--plane-strain", "In place of plane stress", plane_strain_);
-    options.value("--force", "'FX;FY'", "For each unit of volume (default 0)", force_, to_vector_expression);
-    options.value("--thermal-strain", "EXPR", "The free expansion: alpha times the change of temperature",
-                  thermal_strain_, to_expression);
-    options.add("--displacement", "[SIDES:]'UX;UY'", Options::Arity::repeated,
-                "On those sides, or on the rest; an empty component is free",
-                [this](const std::string& text) { add_condition(text, displacements_); });
-    options.add("--traction", "[SIDES:]'TX;TY'", Options::Arity::repeated,
-                "The same for the force on each unit of area (default 0)",
-                [this](const std::string& text) { add_condition(text, tractions_); });
+    options.flag("--mixed", "With a pressure field (default from a ratio of 0.49, unless in plane stress)", is_mixed_);
+    options.flag("--no-mixed", "Without one", is_not_mixed_);
+    force_.declare(options, "'FX;FY'", "For each unit of volume (default 0)");
+    thermal_strain_.declare(options, "EXPR", "The free expansion: alpha times the change of temperature");
+    displacements_.declare(options, "--displacement", "[SIDES:]'UX;UY'",
+                           "On those sides, or on the rest; an empty component is free");
+    tractions_.declare(options, "--traction", "[SIDES:]'TX;TY'",
+                       "The same for the force on each unit of area (default 0)");
+    pressures_.declare(options, "--pressure", "[SIDES:]EXPR", "Pushes on the body");
+    springs_.declare(options, "--spring", "[SIDES:]EXPR", "k in a traction of -k u");
+    declare_sides(options, "--slide", "No normal displacement there", slides_);
     options.value("--exact", "'UX;UY'", "The solution, to measure errors", exact_, to_vector_expression);
-    shared_.declare_domain(options);
-    shared_.declare_solver(options);
-    options.group("Results");
-    shared_.study().declare(options);
+    shared_.declare(options, "force", true);
   }
 
   int run(const Common& common) override {
-    Outputs::check(common);
-    StepReport report(common);
-    shared_.load(report.notes) ? solve_in<3>(common, report) : solve_in<2>(common, report);
-    return 0;
+    if (is_mixed_ && is_not_mixed_) throw InputError("--mixed and --no-mixed contradict each other");
+    return shared_.run(common, [&](auto& setting, Notes& notes) { return model_on(setting, notes); });
   }
 
  private:
-  struct SideData {
-    /// Without them, for the rest.
-    std::optional<Sides> sides;
-    VectorExpression value;
-  };
-
-  static void add_condition(const std::string& text, std::vector<SideData>& list) {
-    const auto [sides, value] = Sides::split_off(text);
-    list.push_back({sides, VectorExpression(value)});
-  }
-
   template <int D>
-  void solve_in(const Common& common, StepReport& report) {
-    Setting<D> setting = shared_.setting<D>(report.notes);
-    report.notes.unused_if(D == 3, {"--plane-strain"}, "in a volume");
-    const elasticity::Problem problem = make_problem(setting, report.notes);
-    Method<D> method = shared_.method(equations::elasticity(setting.domain, problem), setting, report.notes);
+  Model<D> model_on(Setting<D>& setting, Notes& notes) {
+    notes.unused_if(D == 3, {"--plane-strain"}, "in a volume");
+    notes.unused_if(!shared_.wants_modes() && !notes.was_given("--mass"), {"--density"}, "without --modes or --mass");
+    if (shared_.wants_modes() && !density_) notes.add("the density is taken to be 1, since --density is not given");
+    elasticity::Problem problem{young_.on(setting.domain), ratio_.on(setting.domain), force_.vector_on(setting.domain)};
+    problem.plane_strain = plane_strain_;
+    problem.thermal_strain = thermal_strain_.on(setting.domain);
+    if (is_mixed_ || is_not_mixed_) problem.mixed = is_mixed_;
+    for (const Sides& sides : slides_)
+      add_fixed(setting.take(sides, "--slide"), {.sides = {}, .is_normal = true}, problem.displacements);
+    for (const bool named : {true, false}) add_conditions(problem, setting, named);
+
+    forms::Equation equation = equations::elasticity(setting.domain, problem);
+    const std::string obstacle = shared_.obstacle_to_several_spaces(notes);
+    if (!problem.mixed && has_several_spaces(equation) && !obstacle.empty()) {
+      notes.add("there is no pressure field, because of " + obstacle + "; --mixed insists on one");
+      problem.mixed = false;
+      equation = equations::elasticity(setting.domain, problem);
+    }
+    Model<D> model{equation, elasticity::point_data<D>(problem), shared_.wants_modes() ? "displacement" : "von_mises",
+                   equations::mass(density_.on(setting.domain), D), "force"};
+    model.is_solid = true;
     if (exact_) {
       exact_->require("--exact", D);
-      for (const Axis axis : axes<D>) method.exact.values.push_back(exact_->fields(D == 3, false)[axis]);
+      for (const Axis axis : axes<D>) model.exact.values.push_back(exact_->fields(D == 3, false)[axis]);
     }
-    method.svg_field = [&](const multipatch::Splines<D>& u) {
-      report.notes.add("SVG shows the von Mises stress, projected onto the spline space; VTU has its own values");
-      return elasticity::projected_von_mises(setting.domain, problem, u);
+    model.add_facts = [problem, equation](const multipatch::Solution<D>& solution, const multipatch::Domain<D>& domain,
+                                          StepReport& report) {
+      const double energy = elasticity::strain_energy(domain, problem, solution);
+      report.add_fact("solution.energy", energy,
+                      join("The strain energy is ", Rounded{energy, 7},
+                           D == 3                 ? "."
+                           : problem.plane_strain ? ", in plane strain."
+                                                  : ", in plane stress."));
+      if (multipatch::shares_of(mesh_of(solution)).empty()) add_peak(problem, equation, domain, solution, report);
     };
-    method.point_data = elasticity::point_data<D>(problem);
-
-    multipatch::Solution<D> last = shared_.study().run(common, std::move(setting.spaces), method, report);
-
-    shared_.add_facts(setting, report);
-    report.notes.add_all(last.notes);
-    const double energy = elasticity::energy(setting.domain, problem, last.splines);
-    report.add_fact("solution.energy", energy,
-                    join("The strain energy is ", Rounded{energy, 7},
-                         D == 3          ? "."
-                         : plane_strain_ ? ", in plane strain."
-                                         : ", in plane stress."));
-    shared_.study().write(common, std::move(last.splines), method, report);
-    report.print();
+    return model;
   }
 
   template <int D>
-  elasticity::Problem make_problem(const Setting<D>& setting, Notes& notes) const {
-    const bool has_z = setting.has_z();
-    elasticity::Problem problem;
-    problem.young = young_.value().field_on_domain(has_z, false);
-    problem.poisson_ratio = ratio_.value().field_on_domain(has_z, false);
-    problem.plane_strain = plane_strain_;
-    if (thermal_strain_) problem.thermal_strain = thermal_strain_->field_on_domain(has_z, false);
-    if (force_) {
-      force_->require("--force", D);
-      problem.force = force_->fields(has_z, false);
-    }
-    std::vector<PatchSide> rest = setting.domain.boundary();
-    for (const auto* list : {&displacements_, &tractions_}) {
-      for (const SideData& condition : *list) {
-        for (const PatchSide side : condition.sides ? setting.sides(*condition.sides, notes) : std::vector<PatchSide>())
-          std::erase(rest, side);
-      }
-    }
-    const auto sides_of = [&](const SideData& condition) {
-      if (!condition.sides && rest.empty())
-        notes.add("the condition without sides is not used, since no side is left for it");
-      return condition.sides ? setting.sides(*condition.sides, notes) : rest;
-    };
-    for (const SideData& condition : displacements_) {
-      condition.value.require("--displacement", D, true);
-      for (int c = 0; c < D; ++c) {
-        if (const auto& own = condition.value[c])
-          problem.displacements.push_back({sides_of(condition), own->field_on_domain(has_z, true), c});
-      }
-    }
-    for (const SideData& condition : tractions_) {
-      condition.value.require("--traction", D, true);
-      problem.tractions.push_back({sides_of(condition), condition.value.fields(has_z, true)});
-    }
-    return problem;
+  static void add_peak(const elasticity::Problem& problem, const forms::Equation& equation,
+                       const multipatch::Domain<D>& domain, const multipatch::Solution<D>& solution,
+                       StepReport& report) {
+    const forms::Derived data = elasticity::point_data<D>(problem);
+    const forms::Peak<D> peak = forms::peak_of(equation, domain, solution, data, columns_of(data, D).back().position);
+    std::vector<double> point{peak.point.x, peak.point.y, peak.point.z};
+    point.resize(D);
+    report.add_json(
+        "greatest_stress", {{"von_mises", peak.value}, {"point", point}, {"singular", !peak.singularity.empty()}},
+        join("The greatest von Mises stress is ", Rounded{peak.value, 7}, ", at ", tuple_text(point), ".\n"));
+    if (!peak.singularity.empty())
+      report.notes.add("the greatest stress sits on a singularity, and will not converge: " + peak.singularity);
   }
 
-  std::optional<Expression> young_;
-  std::optional<Expression> ratio_;
-  std::optional<Expression> thermal_strain_;
+  /// Those that name their sides, or else those for the rest.
+  template <int D>
+  void add_conditions(elasticity::Problem& problem, Setting<D>& setting, bool named) const {
+    const bool has_z = setting.has_z();
+    for (const auto& [sides, value] : displacements_.entries) {
+      if (sides.has_value() != named) continue;
+      value.require("--displacement", D, true);
+      const Selection found = setting.take_or_rest(sides, "--displacement", true);
+      for (int c = 0; c < D; ++c) {
+        if (const auto& own = value[c])
+          add_fixed(found, {{}, own->field_on_domain(has_z, true), c}, problem.displacements);
+      }
+    }
+    for (const auto& [sides, value] : tractions_.entries) {
+      if (sides.has_value() != named) continue;
+      value.require("--traction", D, true);
+      const elasticity::Vector traction = value.fields(has_z, true);
+      for (const Selection::Piece& piece : setting.take_or_rest(sides, "--traction").pieces)
+        problem.tractions.push_back(
+            {piece.sides, per_axis<3>([&](Axis axis) { return piece.masked(traction[axis]); })});
+    }
+    const auto add_scalars = [&](const OnSides<Expression>& given, const char* option, auto& list) {
+      for (const auto& entry : given.entries) {
+        if (entry.sides.has_value() != named) continue;
+        for (const Selection::Piece& piece : setting.take_or_rest(entry.sides, option).pieces)
+          list.push_back({piece.sides, piece.masked(entry.value.field_on_domain(has_z, true))});
+      }
+    };
+    add_scalars(pressures_, "--pressure", problem.pressures);
+    add_scalars(springs_, "--spring", problem.springs);
+  }
+
+  Coefficient young_{"--young", {}};
+  Coefficient ratio_{"--poisson-ratio", {}};
+  Coefficient density_{"--density", 1};
+  Coefficient thermal_strain_{"--thermal-strain", 0};
+  Coefficient force_{"--force", 0, true};
   bool plane_strain_ = false;
-  std::optional<VectorExpression> force_;
+  bool is_mixed_ = false;
+  bool is_not_mixed_ = false;
   std::optional<VectorExpression> exact_;
-  std::vector<SideData> displacements_;
-  std::vector<SideData> tractions_;
+  OnSides<VectorExpression> displacements_;
+  OnSides<VectorExpression> tractions_;
+  OnSides<Expression> pressures_;
+  OnSides<Expression> springs_;
+  std::vector<Sides> slides_;
   EquationOptions shared_;
 };
 

@@ -30,7 +30,8 @@ std::vector<double> to_numbers(std::string_view text, std::size_t fewest, std::s
 class Options {
  public:
   using Handler = std::function<void(const std::string&)>;
-  enum class Arity : std::uint8_t { flag, once, repeated, required };
+  /// A list takes all the words that follow.
+  enum class Arity : std::uint8_t { flag, once, repeated, list, required, required_repeated };
 
   virtual ~Options() = default;
 

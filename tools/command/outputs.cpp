@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <exception>
 
+#include <weft/detail/boxes.hpp>
 #include <weft/files.hpp>
 
 namespace weft::cli {
@@ -65,11 +66,13 @@ void Outputs::declare(Options& options) {
   options.choice<Highlight, Highlight>("--highlight", "Colour nested supports or overloaded elements", svg_.highlight,
                                        {{"nested", Highlight::nested}, {"overloaded", Highlight::overloaded}});
   options.flag("--no-mesh", "Leave the meshlines out", no_mesh_);
-  options.value("--slice", "z:AT", "The plane of a volume's parameters that SVG shows (default: the middle z)", slice_,
-                [](std::string_view text) {
-                  const Axis axis = axis_prefix(text, 3, "a slice is x:AT, y:AT or z:AT");
-                  return std::pair(axis, to_number(text.substr(2)));
-                });
+  options.value(
+      "--slice", "z:AT",
+      "The plane of a volume's parameters that SVG shows (default: the outside of a geometry, or the middle z)", slice_,
+      [](std::string_view text) {
+        const Axis axis = axis_prefix(text, 3, "a slice is x:AT, y:AT or z:AT");
+        return std::pair(axis, to_number(text.substr(2)));
+      });
   options.flag("--parametric", "Draw the parameter domain, not the geometry", parametric_);
 }
 
@@ -105,7 +108,6 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
     }
     return made;
   };
-  const SvgOptions svg{svg_.title, highlight<D>(false), !no_mesh_};
   const auto is_shared = [&](const std::string& path) {
     return products.gather && (extension_of(path) == ".pvtu" || extension_of(path) == ".weft");
   };
@@ -114,7 +116,7 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
     if (products.gather && !is_shared(path) && extension != ".csv") products.gather();
     if (!common.speaks && !is_shared(path)) return;
     if (holds_splines(path)) write_splines(path, products.splines());
-    if (extension == ".svg") write_svg(path, flat(views(false), notes), svg);
+    if (extension == ".svg") draw(path, views(false), products.outside, notes);
     if (extension == ".vtu" || extension == ".pvtu")
       products.write_vtu ? products.write_vtu(path, parametric_) : write_vtu(path, views(true));
     if (extension == ".csv") products.write_csv(path);
@@ -139,18 +141,27 @@ void Outputs::write(const Common& common, const Products<D>& products, Notes& no
   if (first_failure) std::rethrow_exception(first_failure);
 }
 
-std::vector<View> Outputs::flat(std::vector<View> views, Notes& notes) const {
-  notes.unused_if(slice_.has_value(), {"--slice"}, "on a surface");
-  return views;
-}
-
-std::vector<View> Outputs::flat(const std::vector<volume::View>& views, Notes& notes) const {
-  notes.unused_if(true, {"--highlight"}, "in a volume; check counts its overloaded elements");
-  const auto [axis, at] = slice_.value_or(std::pair(Axis::z, views[0].space.domain().z.middle()));
-  if (!slice_ || views[0].geometry || views.size() > 1)
-    notes.add(join("SVG shows the parameter plane ", axis, " = ", at, views.size() > 1 ? " of patch 0" : "",
-                   "; --slice chooses another, and VTU has the whole volume"));
-  return {volume::slice(views[0], axis, at)};
+template <int D>
+void Outputs::draw(const std::string& path, const std::vector<BasicView<D>>& views,
+                   const std::vector<multipatch::PatchSide>& outside, Notes& notes) const {
+  const SvgOptions svg{svg_.title, highlight<D>(false), !no_mesh_};
+  if constexpr (D == 2) {
+    notes.unused_if(slice_.has_value(), {"--slice"}, "on a surface");
+    write_svg(path, views, svg);
+  } else {
+    notes.unused_if(true, {"--highlight"}, "in a volume; check counts its overloaded elements");
+    if (!slice_ && views[0].geometry) {
+      std::vector<std::pair<std::size_t, Side>> seen;
+      for (const multipatch::PatchSide side : outside) seen.emplace_back(side.patch, side.side);
+      for (std::size_t i = 0; i < 6 * views.size() && outside.empty(); ++i) seen.emplace_back(i / 6, sides<3>[i % 6]);
+      return volume::write_outside_svg(path, views, seen, svg);
+    }
+    const auto [axis, at] = slice_.value_or(std::pair(Axis::z, views[0].space.domain().z.middle()));
+    if (!slice_ || views[0].geometry || views.size() > 1)
+      notes.add(join("SVG shows the parameter plane ", axis, " = ", at, views.size() > 1 ? " of patch 0" : "",
+                     "; --slice chooses another, and VTU has the whole volume"));
+    write_svg(path, {volume::slice(views[0], axis, at)}, svg);
+  }
 }
 
 WEFT_IN_BOTH_DIMENSIONS(note_if_parametric);

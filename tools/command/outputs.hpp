@@ -22,6 +22,8 @@ struct Products {
   std::vector<std::pair<std::string, std::function<void(const std::string&)>>> more = {};
   /// For parts: makes the others see the whole. All ranks write .pvtu and .weft files together before that.
   std::function<void()> gather = {};
+  /// The sides of a volume domain that can be seen. Without any, all are drawn.
+  std::vector<multipatch::PatchSide> outside = {};
 };
 
 /// For Products::write_csv.
@@ -45,6 +47,8 @@ class Outputs {
   template <int D>
   void write(const Common& common, const Products<D>& products, Notes& notes) const;
 
+  /// For SVG, where --title is not given.
+  void suggest_title(const std::string& title) { svg_.title = svg_.title.empty() ? title : svg_.title; }
   /// What takes the place of the field's colours. Only the SVG of a surface shows a highlight.
   template <int D>
   Highlight highlight(bool in_3d) const {
@@ -63,8 +67,9 @@ class Outputs {
   }
 
  private:
-  std::vector<View> flat(std::vector<View> views, Notes& notes) const;
-  std::vector<View> flat(const std::vector<volume::View>& views, Notes& notes) const;
+  template <int D>
+  void draw(const std::string& path, const std::vector<BasicView<D>>& views,
+            const std::vector<multipatch::PatchSide>& outside, Notes& notes) const;
 
   std::optional<std::pair<Axis, double>> slice_;
   SvgOptions svg_;

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include <weft/evaluation.hpp>
+#include <weft/detail/boxes.hpp>
 
 #include "tools/command/options.hpp"
 #include "tools/command/suggestions.hpp"
@@ -15,41 +15,20 @@ using multipatch::side_names;
 
 namespace {
 
-/// The positions and outward normals at the middles of equal parts of a side.
+/// The edges or corners that one side of each list has in common, in one patch.
 template <int D>
-std::array<PerAxis<std::vector<double>, 3>, 2> sample_side(const multipatch::Domain<D>& domain, PatchSide side,
-                                                           std::size_t parts) {
-  const BasicSpline<D>& map = domain.patches()[side.patch];
-  const Axis across = axis_of(side.side);
-  const auto counts = per_axis<D>([&](Axis axis) { return axis == across ? 1 : parts; });
-  std::vector<PointIn<D>> points;
-  for (std::size_t i = 0; i < product_of(counts); ++i)
-    points.push_back(centre(part_of(edge_of(side.side, map.space().domain()), counts, i)));
-  const std::vector<double> values = evaluate(map, points, 1);
-  const std::size_t width = map.dimension();
-  std::array<PerAxis<std::vector<double>, 3>, 2> lists;
-  for (const double* at = values.data(); at != values.data() + values.size(); at += (D + 1) * width) {
-    const volume::Point normal = outward_normal(
-        per_axis<D>([&](Axis axis) { return spatial_point(at + (1 + static_cast<int>(axis)) * width, width); }),
-        side.side);
-    for (const Axis axis : axes<3>) {
-      lists[0][axis].push_back(spatial_point(at, width)[axis]);
-      lists[1][axis].push_back(normal[axis]);
-    }
+void add_edges(const multipatch::Domain<D>& domain, const std::vector<std::vector<PatchSide>>& lists,
+               std::vector<PatchSide> chosen, std::vector<forms::Edge>& edges) {
+  if (chosen.size() == lists.size()) return edges.push_back(forms::edge_between(domain, chosen));
+  for (const PatchSide side : lists[chosen.size()]) {
+    const auto crosses = [&](PatchSide other) {
+      return other.patch == side.patch && axis_of(other.side) != axis_of(side.side);
+    };
+    if (!std::ranges::all_of(chosen, crosses)) continue;
+    chosen.push_back(side);
+    add_edges(domain, lists, chosen, edges);
+    chosen.pop_back();
   }
-  return lists;
-}
-
-/// Of points inside the side, since a condition such as x > 0 may fail at its very end.
-template <int D>
-double share_where(const Expression& condition, const multipatch::Domain<D>& domain, PatchSide side) {
-  const auto [at, normal] = sample_side(domain, side, D == 2 ? 256 : 32);
-  std::vector<double> values(at.x.size());
-  condition.field_on_domain(domain.directions() == 3, true)
-      .sample({{at.x, at.y, at.z}, {normal.x, normal.y, normal.z}}, values);
-  if (!std::ranges::all_of(values, [](double value) { return std::isfinite(value); }))
-    fail<InputError>("the condition is not finite on the side ", name_of(side));
-  return 1 - static_cast<double>(std::count(values.begin(), values.end(), 0.0)) / static_cast<double>(values.size());
 }
 
 std::string counted(std::size_t count, const char* thing, const char* plural = "s") {
@@ -67,25 +46,62 @@ std::size_t find_outside(std::string_view text, std::string_view characters) {
   return std::string_view::npos;
 }
 
-Sides::Sides(const std::string& text) : text_(text) {
+std::vector<std::string> split_outside(std::string_view text, std::string_view separator) {
+  std::vector<std::string> parts;
   for (std::size_t first = 0, length = 0; first <= text.size(); first += length + 1) {
-    length = std::min(find_outside(std::string_view(text).substr(first), ","), text.size() - first);
-    const std::string part(trimmed(std::string_view(text).substr(first, length)));
-    if (part.starts_with("where(") && part.ends_with(')')) {
-      conditions_.emplace_back(part.substr(5));
-      continue;
+    length = std::min(find_outside(text.substr(first), separator), text.size() - first);
+    parts.emplace_back(trimmed(text.substr(first, length)));
+  }
+  return parts;
+}
+
+std::optional<std::string> argument_of(std::string_view name, std::string_view text) {
+  if (!text.starts_with(join(name, '(')) || !text.ends_with(')')) return {};
+  return std::string(trimmed(text.substr(name.size() + 1, text.size() - name.size() - 2)));
+}
+
+forms::Field combined(forms::Field first, forms::Field second, double (*combine)(double, double)) {
+  return [first = std::move(first), second = std::move(second), combine](const multipatch::Points& at,
+                                                                         std::span<double> values) {
+    std::vector<double> others(values.size());
+    first.sample(at, values);
+    second.sample(at, others);
+    std::ranges::transform(values, others, values.begin(), combine);
+  };
+}
+
+forms::Field Selection::Piece::masked(const forms::Field& field) const {
+  if (!where || field.constant() == 0.0) return field;
+  return combined(field, *where, [](double value, double holds) { return holds != 0 ? value : 0.0; });
+}
+
+Sides::Factor Sides::factor_from(const std::string& text) {
+  if (const auto condition = argument_of("where", text)) return {.condition = Expression(*condition)};
+  if (const auto name = argument_of("named", text)) return {.boundary_name = *name};
+  const std::size_t dot = text.find('.');
+  const std::string name = text.substr(dot + 1);
+  const auto* const found = std::find(side_names.begin(), side_names.end(), name);
+  if (found == side_names.end()) {
+    throw InputError(
+        "the sides are left, right, bottom and top, and in a volume back and front; K.left for patch K; "
+        "where(CONDITION), part(CONDITION) or named(NAME); and left&bottom for what two share" +
+        suggestion(name, {side_names.begin(), side_names.end()}));
+  }
+  return {std::pair(dot == std::string::npos ? std::nullopt : std::optional(to_count(text.substr(0, dot))),
+                    static_cast<Side>(found - side_names.begin()))};
+}
+
+Sides::Sides(const std::string& text) : text_(text) {
+  for (const std::string& item : split_outside(text, ",")) {
+    Term& term = terms_.emplace_back();
+    for (const std::string& factor : split_outside(item, "&")) {
+      const std::optional<std::string> part = argument_of("part", factor);
+      if (part && term.part) throw InputError("write part(A && B) for two conditions");
+      if (part) term.part.emplace(*part);
+      if (!part) term.factors.push_back(factor_from(factor));
     }
-    const std::size_t dot = part.find('.');
-    const std::string name = part.substr(dot + 1);
-    const auto* const found = std::find(side_names.begin(), side_names.end(), name);
-    if (found == side_names.end()) {
-      throw InputError(
-          "the sides are left, right, bottom and top, and in a volume back and front; K.left for patch K; or "
-          "where(CONDITION)" +
-          suggestion(name, {side_names.begin(), side_names.end()}));
-    }
-    named_.emplace_back(dot == std::string::npos ? std::nullopt : std::optional(to_count(part.substr(0, dot))),
-                        static_cast<Side>(found - side_names.begin()));
+    if (term.part && term.factors.size() > 1)
+      throw InputError("part() goes with one side, as in left&part(y == 0 && z == 1) for a point of an edge");
   }
 }
 
@@ -97,38 +113,84 @@ std::pair<std::optional<Sides>, std::string> Sides::split_off(const std::string&
 }
 
 template <int D>
-std::vector<PatchSide> Sides::on(const multipatch::Domain<D>& domain, std::vector<std::string>& notes) const {
-  const std::vector<PatchSide>& boundary = domain.boundary();
-  std::vector<PatchSide> nameable = boundary;
-  for (const auto& [first, second] : domain.interfaces()) {
-    if (first.patch == second.patch) nameable.insert(nameable.end(), {first, second});
-  }
-  std::set<PatchSide> found;
-  for (const auto& named : named_) {
-    if (static_cast<int>(named.second) >= 2 * D) throw InputError("a surface has no back or front side");
-    if (named.first.value_or(0) >= domain.patches().size())
-      fail<InputError>("there is no patch ", named.first.value_or(0), ": the domain has ", domain.patches().size(),
-                       ", numbered from 0");
-    const auto is_meant = [&](PatchSide side) {
-      return side.side == named.second && side.patch == named.first.value_or(side.patch);
-    };
-    std::copy_if(nameable.begin(), nameable.end(), std::inserter(found, found.end()), is_meant);
-    if (named.first) found.insert({*named.first, named.second});
-    for (const PatchSide side : domain.collapsed()) {
-      if (!is_meant(side)) continue;
-      found.erase(side);
-      notes.push_back(join("the side ", name_of(side), " is collapsed, so it is no boundary and is left out"));
-    }
-  }
-  for (const Expression& condition : conditions_) {
-    for (const PatchSide side : boundary) {
+std::vector<PatchSide> Sides::sides_of(const Factor& factor, const multipatch::Domain<D>& domain,
+                                       std::vector<std::string>& notes) const {
+  std::vector<PatchSide> found = domain.boundary();
+  if (factor.condition) {
+    const forms::Field condition = factor.condition->field_on_domain(domain.directions() == 3, true);
+    std::erase_if(found, [&](PatchSide side) {
       const double share = share_where(condition, domain, side);
-      if (share == 1) found.insert(side);
       if (share > 0 && share < 1)
-        notes.push_back(join(text_, " holds on only a part of the side ", name_of(side), ", which is left out"));
-    }
+        notes.push_back(join(text_, " holds on only a part of the side ", name_of(side),
+                             ", which is left out; part() would take that part"));
+      return share < 1;
+    });
+    return found;
   }
-  return {found.begin(), found.end()};
+  if (!factor.side) {
+    const auto& named = domain.named_boundaries();
+    if (const auto own = named.find(factor.boundary_name); own != named.end()) return own->second;
+    std::string names;
+    for (const auto& entry : named) append_all(names, names.empty() ? "" : ", ", entry.first);
+    fail<InputError>("the geometry has no boundary named ", factor.boundary_name,
+                     names.empty() ? ", nor any other" : "; it has ", names);
+  }
+  const std::optional<std::size_t> patch = factor.side->first;
+  const Side name = factor.side->second;
+  if (static_cast<int>(name) >= 2 * D) throw InputError("a surface has no back or front side");
+  if (patch.value_or(0) >= domain.patches().size())
+    fail<InputError>("there is no patch ", patch.value_or(0), ": the domain has ", domain.patches().size(),
+                     ", numbered from 0");
+  for (const auto& [first, second] : domain.interfaces()) {
+    if (first.patch == second.patch) found.insert(found.end(), {first, second});
+  }
+  const auto is_meant = [&](PatchSide side) { return side.side == name && side.patch == patch.value_or(side.patch); };
+  std::erase_if(found, std::not_fn(is_meant));
+  if (patch) found = {{*patch, name}};
+  for (const PatchSide side : domain.collapsed()) {
+    if (!is_meant(side)) continue;
+    std::erase(found, side);
+    notes.push_back(join("the side ", name_of(side), " is collapsed, so it is no boundary and is left out"));
+  }
+  return found;
+}
+
+template <int D>
+Selection Sides::on(const multipatch::Domain<D>& domain, std::vector<std::string>& notes) const {
+  Selection selection;
+  std::set<PatchSide> whole;
+  std::map<PatchSide, forms::Field> partly;
+  for (const Term& term : terms_) {
+    std::vector<std::vector<PatchSide>> lists;
+    for (const Factor& factor : term.factors) lists.push_back(sides_of(factor, domain, notes));
+    if (lists.size() > 1) add_edges(domain, lists, {}, selection.edges);
+    if (lists.size() == 1 && !term.part) whole.insert(lists[0].begin(), lists[0].end());
+    if (!term.part) continue;
+    const forms::Field condition = on_rounded_points(term.part->field_on_domain(domain.directions() == 3, true), domain);
+    Selection thin;
+    bool has_area = false;
+    for (const PatchSide side : lists.empty() ? domain.boundary() : lists[0]) {
+      const Extent extent = extent_of(condition, domain, side);
+      has_area = has_area || extent.share > 0;
+      thin.edges.insert(thin.edges.end(), extent.edges.begin(), extent.edges.end());
+      std::ranges::copy(extent.knots, std::back_inserter((extent.share > 0 ? selection : thin).knots));
+      if (extent.share == 1) whole.insert(side);
+      if (extent.share == 0 || extent.share == 1) continue;
+      forms::Field& where = partly[side];
+      where = combined(where, condition, [](double a, double b) { return a != 0 || b != 0 ? 1.0 : 0.0; });
+      if (extent.is_ragged)
+        notes.push_back(join(text_, " ends inside elements, so its area is only as exact as they are small"));
+    }
+    // Beside a part with an area, those are just its rim.
+    if (has_area) continue;
+    std::ranges::copy(thin.edges, std::back_inserter(selection.edges));
+    std::ranges::copy(thin.knots, std::back_inserter(selection.knots));
+  }
+  if (!whole.empty()) selection.pieces.push_back({{whole.begin(), whole.end()}});
+  for (const auto& [side, where] : partly) {
+    if (!whole.contains(side)) selection.pieces.push_back({{side}, where});
+  }
+  return selection;
 }
 
 template <int D>
@@ -137,13 +199,19 @@ std::vector<multipatch::Interface> periodic_pairs(const std::string& text, const
   if (comma == std::string::npos || find_outside(text.substr(comma + 1), ",") != std::string::npos)
     fail<InputError>("--periodic ", text, ": it takes two sides, as in left,right");
   std::vector<std::string> doubts;
-  const std::array lists{Sides(text.substr(0, comma)).on(domain, doubts),
-                         Sides(text.substr(comma + 1)).on(domain, doubts)};
+  const auto whole_sides = [&](const std::string& named) {
+    const Selection found = Sides(named).on(domain, doubts);
+    if (!found.edges.empty() || (!found.pieces.empty() && found.pieces.back().where))
+      fail<InputError>("--periodic ", text, ": it takes whole sides");
+    return found.pieces.empty() ? std::vector<PatchSide>() : found.pieces[0].sides;
+  };
+  const std::array lists{whole_sides(text.substr(0, comma)), whole_sides(text.substr(comma + 1))};
   if (lists[0].empty() || lists[0].size() != lists[1].size())
     fail<InputError>("--periodic ", text, ": the first names ", lists[0].size(),
                      " sides of the boundary, and the second ", lists[1].size());
   const auto middle = [&](PatchSide side) {
-    const auto at = sample_side(domain, side, 1)[0];
+    const auto at =
+        sample_side(domain, side, {centre(edge_of(side.side, domain.patches()[side.patch].space().domain()))})[0];
     return volume::Point{at.x[0], at.y[0], at.z[0]};
   };
   volume::Point shift;
@@ -181,8 +249,8 @@ std::string domain_text(const multipatch::Domain<D>& domain, bool lists) {
   return text;
 }
 
-template std::vector<PatchSide> Sides::on(const multipatch::Domain<2>&, std::vector<std::string>&) const;
-template std::vector<PatchSide> Sides::on(const multipatch::Domain<3>&, std::vector<std::string>&) const;
+template Selection Sides::on(const multipatch::Domain<2>&, std::vector<std::string>&) const;
+template Selection Sides::on(const multipatch::Domain<3>&, std::vector<std::string>&) const;
 WEFT_IN_BOTH_DIMENSIONS(periodic_pairs);
 WEFT_IN_BOTH_DIMENSIONS(domain_text);
 

@@ -45,6 +45,14 @@ Meshline to_line(std::string_view text) {
       axis, to_number(parts[0]), {to_number(parts[1]), to_number(parts[2])}, parts.size() > 3 ? to_int(parts[3]) : 1};
 }
 
+/// Of `[K.]TEXT`.
+template <class Line>
+std::pair<std::optional<std::size_t>, Line> on_patch(std::string_view text, Line (*convert)(std::string_view)) {
+  const std::size_t dot = text.find('.');
+  if (dot >= text.find(':')) return {std::nullopt, convert(text)};
+  return {to_count(text.substr(0, dot)), convert(text.substr(dot + 1))};
+}
+
 }  // namespace
 
 template <int D>
@@ -132,10 +140,11 @@ void SpaceOptions::declare(Options& options) {
   options.value("--breaks-z", "A,B,...", "Breakpoints in z", breaks_.z, to_breaks);
   options.text("--input", "FILE", "Start from a stored spline", input_);
   files_.declare(options, true);
-  options.add("--line", "x:AT,FROM,TO[,MULT]", Options::Arity::repeated, "Insert x = AT, or y = AT, first (repeatable)",
-              [this](const std::string& text) { std::get<0>(lines_).push_back(to_line(text)); });
-  options.add("--rectangle", "x:AT,Y0,Y1,Z0,Z1[,MULT]", Options::Arity::repeated, "The same in a volume",
-              [this](const std::string& text) { std::get<1>(lines_).push_back(to_rectangle(text)); });
+  options.add("--line", "[K.]x:AT,FROM,TO[,MULT]", Options::Arity::repeated,
+              "Insert x = AT, or y = AT, first, in patch K or in all (repeatable)",
+              [this](const std::string& text) { std::get<0>(lines_).push_back(on_patch(text, to_line)); });
+  options.add("--rectangle", "[K.]x:AT,Y0,Y1,Z0,Z1[,MULT]", Options::Arity::repeated, "The same in a volume",
+              [this](const std::string& text) { std::get<1>(lines_).push_back(on_patch(text, to_rectangle)); });
   options.flag("--repair", "Then make the mesh N2S, before the steps", repair_);
 }
 
@@ -211,16 +220,23 @@ BasicSpace<D> SpaceOptions::on_breaks(DegreeIn<D> degree, PerAxis<std::size_t, D
 }
 
 template <int D>
-void SpaceOptions::prepare(BasicRefinable<D> target) const {
+void SpaceOptions::prepare(BasicRefinable<D> target, std::size_t patch, std::size_t patches) const {
   if (!std::get<3 - D>(lines_).empty()) throw InputError("--line is for a surface, and --rectangle for a volume");
-  if (!std::get<D - 2>(lines_).empty()) insert_lines(target, std::get<D - 2>(lines_));
+  std::vector<BasicMeshline<D>> own;
+  for (const auto& [owner, line] : std::get<D - 2>(lines_)) {
+    if (owner.value_or(0) >= patches)
+      fail<InputError>("there is no patch ", owner.value_or(0), " for a line: there are ", patches,
+                       ", numbered from 0");
+    if (owner.value_or(patch) == patch) own.push_back(line);
+  }
+  if (!own.empty()) insert_lines(target, own);
   if (repair_) make_n2s(target);
 }
 
 template multipatch::Spaces<2> SpaceOptions::start(const Box&, const std::optional<multipatch::Domain<2>>&, Notes&);
 template multipatch::Spaces<3> SpaceOptions::start(const volume::Box&, const std::optional<multipatch::Domain<3>>&,
                                                    Notes&);
-template void SpaceOptions::prepare(Refinable) const;
-template void SpaceOptions::prepare(volume::Refinable) const;
+template void SpaceOptions::prepare(Refinable, std::size_t, std::size_t) const;
+template void SpaceOptions::prepare(volume::Refinable, std::size_t, std::size_t) const;
 
 }  // namespace weft::cli

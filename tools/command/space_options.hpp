@@ -50,13 +50,11 @@ class SpaceOptions {
                               Notes& notes);
   /// Inserts the --line lines or the rectangles, and with --repair makes the mesh N2S.
   template <int D>
-  void prepare(BasicRefinable<D> target) const;
+  void prepare(BasicRefinable<D> target, std::size_t patch = 0, std::size_t patches = 1) const;
   /// The same on a domain, whose interfaces are then made to match.
   template <int D, class Patch>
   void prepare_all(const multipatch::Domain<D>& domain, std::vector<Patch>& patches) const {
-    if (has_lines() && patches.size() > 1)
-      throw InputError("--line and --rectangle are for one patch; choose it with --patch");
-    for (Patch& patch : patches) prepare<D>(patch);
+    for (std::size_t i = 0; i < patches.size(); ++i) prepare<D>(patches[i], i, patches.size());
     if (has_lines() || repair_) conform(domain, patches, {repair_ ? Strategy::n2s2 : Strategy::structured});
   }
 
@@ -75,7 +73,10 @@ class SpaceOptions {
   std::optional<std::string> input_;
   AnySplines stored_;
   FileOptions files_;
-  std::tuple<std::vector<Meshline>, std::vector<volume::Meshline>> lines_;
+  /// Each with its patch, or else for all.
+  template <int D>
+  using Lines = std::vector<std::pair<std::optional<std::size_t>, BasicMeshline<D>>>;
+  std::tuple<Lines<2>, Lines<3>> lines_;
   bool repair_ = false;
 };
 

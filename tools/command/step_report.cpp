@@ -55,6 +55,12 @@ void StepReport::add_fact(const std::string& key, Table::Value value, const std:
   if (!sentence.empty()) sentences_ += sentence + '\n';
 }
 
+void StepReport::add_json(const std::string& key, const nlohmann::ordered_json& value, const std::string& sentences) {
+  if (!lists_) lists_ = std::make_shared<nlohmann::ordered_json>();
+  (*lists_)[key] = value;
+  sentences_ += sentences;
+}
+
 void StepReport::print() {
   if (!common_.speaks) return;
   notes.clear_progress();
@@ -65,6 +71,7 @@ void StepReport::print() {
   }
   nlohmann::ordered_json object{{"steps", steps_.json()}};
   if (facts_.size() > 0) object.update(facts_.json()[0]);
+  if (lists_) object.update(*lists_);
   for (const multipatch::RankShare& share : shares_)
     object["ranks"].push_back(
         {{"functions", share.functions}, {"ghosts", share.ghosts}, {"peak_bytes", share.peak_bytes}});

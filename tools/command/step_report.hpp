@@ -52,6 +52,8 @@ class StepReport {
   void set_stop(Stop stop, const std::string& reason = {});
   /// A key of the JSON object, and a sentence for people, which may be empty.
   void add_fact(const std::string& key, Table::Value value, const std::string& sentence = {});
+  /// The same for a key with a list or an object.
+  void add_json(const std::string& key, const nlohmann::ordered_json& value, const std::string& sentences);
 
   std::string csv() const { return steps_.csv(); }
   void print();
@@ -68,6 +70,7 @@ class StepReport {
   std::map<std::string, std::pair<double, double>> last_errors_;  // with their elements
   std::vector<multipatch::RankShare> shares_;
   Table facts_;
+  std::shared_ptr<nlohmann::ordered_json> lists_;
   std::string sentences_;
 };
 

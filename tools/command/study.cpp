@@ -59,17 +59,18 @@ Study::Errors Study::measure(const multipatch::Solution<D>& solution, const Meth
                              StepReport& report) const {
   if (method.exact.values.empty()) return {};
   forms::Reference exact = method.exact;
-  exact.up_to_constant = solution.up_to_constant;
+  // Among several fields it is a later one that has the free constant.
+  exact.up_to_constant = solution.up_to_constant && solution.fields.empty();
   Errors errors;
   if (grid_) {
+    if (solution.splines.empty()) throw InputError("--grid is not for a field with a Piola map");
     multipatch::Splines<D> whole = solution.splines;
     multipatch::gather(whole);
     const GridError error = errors_on_grid(method.domain, whole, exact, *grid_);
     report.set("grid_max", errors.bounded = error.max);
     report.set("grid_rms", error.rms);
   }
-  const forms::Errors norms =
-      errors_of(method.equation.value_or(forms::Equation()), method.domain, solution.splines, exact);
+  const forms::Errors norms = errors_of(method.equation.value_or(forms::Equation()), method.domain, solution, exact);
   report.set("error_l2", norms.l2);
   report.set("error_h1", errors.h1 = norms.h1);
   if (method.equation && steps_.by_error()) report.set("error_energy", errors.bounded = norms.energy);
@@ -97,7 +98,7 @@ multipatch::Solution<D> Study::run_by_error(const multipatch::Spaces<D>& spaces,
   const BasicAdaptOptions<D> options = steps_.adaptivity<D>(is_physical ? &method.domain : nullptr);
   Errors errors;
   const auto progress = [&](const multipatch::Step<D>& step) {
-    report.add_step(spaces_in(step.solution.splines), step.solution.seconds.refine);
+    report.add_step(mesh_of(step.solution), step.solution.seconds.refine);
     describe(step.solution, method, report);
     report.set("seconds.estimate", step.solution.seconds.estimate);
     report.set("estimate", step.estimate);
@@ -118,6 +119,7 @@ multipatch::Solution<D> Study::run_by_error(const multipatch::Spaces<D>& spaces,
   std::string reason;
   if (adapted.stop == Stop::data && meets_estimate)
     reason = "the error is small away from the points of infinite energy";
+  if (method.has_other_goal) errors = {};
   if (adapted.stop == Stop::tolerance && errors.bounded > options.tolerance) {
     reason = "the estimate is within the tolerance, but the measured error is not";
     report.notes.add(join("the ", method.equation ? "energy error against --exact" : "error on the --grid", " is ",
@@ -170,42 +172,46 @@ multipatch::Solution<D> Study::run(const Common& common, multipatch::Spaces<D> s
 }
 
 template <int D>
-void Study::write(const Common& common, multipatch::Splines<D> result, const Method<D>& method, StepReport& report,
-                  decltype(Products<D>::more) more) const {
+void Study::write(const Common& common, multipatch::Solution<D>& result, const Method<D>& method, StepReport& report,
+                  const Presentation<D>& presentation) const {
   const auto views = [&](bool in_3d) {
     const bool shows_colours = outputs_.highlight<D>(in_3d) == Highlight::none;
     const multipatch::Splines<D> shown =
-        shows_colours && !in_3d && method.svg_field ? method.svg_field(result) : result;
+        shows_colours && !in_3d && presentation.colours ? presentation.colours() : result.splines;
+    const multipatch::Splines<D> maps = presentation.outline ? presentation.outline() : method.domain.patches();
     std::vector<BasicView<D>> all;
-    for (std::size_t i = 0; i < result.size(); ++i) {
-      all.push_back({result[i].space(), shows_colours ? std::optional(shown[i]) : std::nullopt});
-      if (method.has_geometry) all.back().geometry = method.domain.patches()[i];
+    for (const BasicSpace<D>& space : mesh_of(result)) {
+      const std::size_t i = all.size();
+      all.push_back({space, shows_colours ? std::optional(shown[i]) : std::nullopt});
+      if (method.has_geometry || presentation.outline) all.back().geometry = maps[i];
     }
     if (!in_3d && method.domain.directions() != D) look_along_thinnest_axis(all, report.notes);
     return all;
   };
-  const bool is_on_map = method.has_geometry && (result.size() > 1 || is_mapped(method.domain.patches()[0]));
-  for (BasicSpline<D>& patch : result) {
+  multipatch::Splines<D> other;
+  if (Outputs::wants_splines(common) && presentation.stored) other = presentation.stored();
+  multipatch::Splines<D>& stored = other.empty() ? result.splines : other;
+  const multipatch::Splines<D>& patches = method.domain.patches();
+  const bool is_on_map = method.has_geometry && (patches.size() > 1 || is_mapped(patches[0]));
+  for (BasicSpline<D>& patch : stored) {
     if (Outputs::wants_splines(common)) mark_parametric(patch, is_on_map);
   }
   if (Outputs::wants_splines(common) && is_on_map)
     report.notes.add(
         "the stored solution is a function of the parameters; give eval the same --geometry for physical points");
-  Products<D> products{[&] { return result; }, views, csv_writer(report.csv()), {}, std::move(more)};
-  if (method.point_data)
-    products.write_vtu = [&](const std::string& path, bool draws_parameters) {
-      write_derived(path, method.domain, result, method.point_data.value(), draws_parameters);
-    };
-  report.measure_ranks(spaces_in(result));
-  if (!multipatch::shares_of(spaces_in(result)).empty()) products.gather = [&] { multipatch::gather(result); };
+  Products<D> products{[&] { return stored; }, views, csv_writer(presentation.csv.value_or(report.csv())),
+                       presentation.write_vtu, presentation.more};
+  products.outside = method.domain.boundary();
+  report.measure_ranks(mesh_of(result));
+  if (!multipatch::shares_of(mesh_of(result)).empty()) products.gather = [&] { multipatch::gather(result.splines); };
   outputs_.write<D>(common, products, report.notes);
 }
 
 template multipatch::Solution<2> Study::run(const Common&, multipatch::Spaces<2>, const Method<2>&, StepReport&);
 template multipatch::Solution<3> Study::run(const Common&, multipatch::Spaces<3>, const Method<3>&, StepReport&);
-template void Study::write(const Common&, multipatch::Splines<2>, const Method<2>&, StepReport&,
-                           decltype(Products<2>::more)) const;
-template void Study::write(const Common&, multipatch::Splines<3>, const Method<3>&, StepReport&,
-                           decltype(Products<3>::more)) const;
+template void Study::write(const Common&, multipatch::Solution<2>&, const Method<2>&, StepReport&,
+                           const Presentation<2>&) const;
+template void Study::write(const Common&, multipatch::Solution<3>&, const Method<3>&, StepReport&,
+                           const Presentation<3>&) const;
 
 }  // namespace weft::cli

@@ -28,10 +28,29 @@ struct Method {
   bool is_distributed = false;
   /// The domain is from a file.
   bool has_geometry = false;
-  // For a result with several components.
-  std::function<multipatch::Splines<D>(const multipatch::Splines<D>&)> svg_field = {};
-  std::optional<forms::Derived> point_data = {};
+  /// What the tolerance bounds, if that is not an error that --exact gives.
+  bool has_other_goal = false;
 };
+
+/// What files show of a result, where that is not just its splines on the domain.
+template <int D>
+struct Presentation {
+  /// For spline files.
+  std::function<multipatch::Splines<D>()> stored = {};
+  /// For SVG.
+  std::function<multipatch::Splines<D>()> colours = {};
+  std::function<multipatch::Splines<D>()> outline = {};
+  std::function<void(const std::string& path, bool draws_parameters)> write_vtu = {};
+  std::optional<std::string> csv = {};
+  /// As in Products.
+  decltype(Products<D>::more) more = {};
+};
+
+/// The spaces that were refined.
+template <int D>
+multipatch::Spaces<D> mesh_of(const multipatch::Solution<D>& solution) {
+  return solution.mesh.empty() ? spaces_in(solution.splines) : solution.mesh;
+}
 
 /// What approx and the equations share: a result on each space of a refinement, with its errors.
 class Study {
@@ -40,16 +59,17 @@ class Study {
   /// For a method that takes a geometry.
   void declare_physical(Options& options);
   SpaceOptions& space() { return space_; }
-  const StepOptions& steps() const { return steps_; }
+  StepOptions& steps() { return steps_; }
+  Outputs& outputs() { return outputs_; }
 
   /// Returns the last result.
   template <int D>
   multipatch::Solution<D> run(const Common& common, multipatch::Spaces<D> spaces, const Method<D>& method,
                               StepReport& report);
-  /// `more` are as in Products.
+  /// The presentation may refer to `result`, which is gathered where it must be.
   template <int D>
-  void write(const Common& common, multipatch::Splines<D> result, const Method<D>& method, StepReport& report,
-             decltype(Products<D>::more) more = {}) const;
+  void write(const Common& common, multipatch::Solution<D>& result, const Method<D>& method, StepReport& report,
+             const Presentation<D>& presentation = {}) const;
 
  private:
   struct Errors {

@@ -3,6 +3,7 @@
 #include <array>
 #include <filesystem>
 #include <functional>
+#include <map>
 #include <optional>
 #include <string>
 #include <tuple>
@@ -47,6 +48,8 @@ struct AnySplines {
   std::vector<std::string> notes;
   /// Pairs of a patch and its side, if the file says which meet.
   std::optional<std::vector<std::array<std::pair<std::size_t, Side>, 2>>> interfaces = {};
+  /// The same for the boundaries that it names or numbers.
+  std::map<std::string, std::vector<std::pair<std::size_t, Side>>> boundaries = {};
 
   template <int D>
   std::vector<BasicSpline<D>>& patches() {

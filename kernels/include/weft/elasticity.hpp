@@ -23,11 +23,16 @@ struct Traction {
   Vector value;
 };
 
+struct OnSides {
+  std::vector<PatchSide> sides;
+  Field value = 0.0;
+};
+
 /// Sides without a condition are free of traction. A condition on a side of an interface cuts the domain there.
 struct Problem {
   /// Positive.
   Field young = 1.0;
-  /// Above -1 and below 0.5, which plane stress may also reach.
+  /// Above -1 and below 0.5, which plane stress and the mixed form may also reach.
   Field poisson_ratio = 0.0;
   /// For each unit of volume.
   Vector force = {};
@@ -38,6 +43,13 @@ struct Problem {
   bool plane_strain = false;
   /// The strain in each direction that is free of stress: the coefficient of expansion times the change of temperature.
   Field thermal_strain = 0.0;
+  /// They push on the body.
+  std::vector<OnSides> pressures = {};
+  /// k in a traction of -k u. Not negative.
+  std::vector<OnSides> springs = {};
+  /// Whether the pressure is a field of its own, which cures locking. Without a value, it is from a Poisson ratio of
+  /// 0.49 in plane strain and in volumes. Only equations::elasticity() and point_data() look at this.
+  std::optional<bool> mixed = {};
 };
 
 struct Stress {
@@ -72,8 +84,11 @@ std::vector<Stress> stresses(const Domain<D>& domain, const Problem& problem, co
 /// Half the integral of stress times strain, less the thermal strain.
 template <int D>
 double energy(const Domain<D>& domain, const Problem& problem, const Splines<D>& displacement);
+/// The same for any solution of equations::elasticity(). That of the mixed form needs its pressure.
+template <int D>
+double strain_energy(const Domain<D>& domain, const Problem& problem, const forms::AnyFields<D>& solution);
 
-/// The point data "displacement", "stress" in the order of Stress, and "von_mises".
+/// The point data "displacement", "stress" in the order of Stress, and "von_mises", of any such solution.
 template <int D>
 forms::Derived point_data(const Problem& problem);
 

@@ -17,6 +17,7 @@ struct FreeOperatorData;
 namespace weft::forms {
 
 using multipatch::Adapted;
+using multipatch::Conformity;
 using multipatch::Domain;
 using multipatch::PatchSide;
 using multipatch::Solution;
@@ -24,6 +25,18 @@ using multipatch::Spaces;
 using multipatch::Step;
 
 using Matrix = Eigen::SparseMatrix<double, Eigen::RowMajor>;
+
+/// A corner or an edge of a patch, as a flat box of its parameters. It may also lie where the space is only C0.
+struct Edge {
+  std::size_t patch = 0;
+  volume::Box box;
+
+  bool operator==(const Edge&) const = default;
+};
+
+/// The edge or the corner that two or three sides of one patch share. Throws InputError if there is none.
+template <int D>
+Edge edge_between(const Domain<D>& domain, const std::vector<PatchSide>& sides);
 
 /// A Dirichlet condition. On a side of an interface it cuts the domain there.
 struct Fixed {
@@ -33,9 +46,18 @@ struct Fixed {
   std::optional<int> component = {};
   /// The outward normal derivative. A clamped side has 0.0 here.
   std::optional<Field> slope = {};
+  /// It holds on these too. Such a support is a point load or a line load, unless it carries nothing.
+  std::vector<Edge> edges = {};
+  /// It is imposed by Nitsche's method, whose terms weft derives from the form. Only an Equation takes this, or the
+  /// next two, which imply it where they must.
+  bool is_weak = false;
+  /// It holds only on the part of the sides where this is not zero.
+  std::optional<Field> where = {};
+  /// `value` is the outward normal part of the vector that starts at `component`. Its other parts are free.
+  bool is_normal = false;
 };
 
-/// The free coefficients of a function with 1 to 8 components, which is continuous across the interfaces. It never
+/// The free coefficients of a function with 1 to 64 components, which is continuous across the interfaces. It never
 /// changes, and copies cost nothing.
 template <int D>
 class Unknowns {

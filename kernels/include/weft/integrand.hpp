@@ -76,6 +76,7 @@ class PointArrays {
   std::size_t count = 0;
   int directions = 0;
   int degree = 0;
+  std::size_t patch = 0;
   unsigned components = 0;
   /// An integrand that reads nothing that varies from point to point is proved to be constant.
   bool reads_place = false;
@@ -107,6 +108,7 @@ struct Summand {
 namespace weft::forms {
 
 using multipatch::Field;
+using multipatch::Fields;
 using multipatch::Splines;
 
 /// A multiple of the unknown u, of the test function v, or of one of their derivatives.
@@ -151,6 +153,9 @@ class Given {
   /// They may be on other spaces than the equation's. The quadrature then takes no account of their meshlines.
   template <int D>
   explicit Given(Splines<D> splines);
+  /// Their components are numbered through. Those with a Piola map have no second derivatives.
+  template <int D>
+  explicit Given(const Fields<D>& fields);
 
   Selected operator[](int component) const { return {data_.get(), {component, 0}}; }
   Selected d(int axis) const { return (*this)[0].d(axis); }
@@ -173,6 +178,7 @@ class At {
   double normal(int axis) const { return axis < 0 || axis > 2 ? 0 : points_->normals(axis)[index_]; }
   /// The lowest degree of the space.
   int degree() const { return points_->degree; }
+  std::size_t patch() const { return points_->patch; }
   /// The element's longest physical edge, and its length along a direction.
   double size() const { return points_->size(index_, nullptr); }
   double size_along(const volume::Point& direction) const { return points_->size(index_, &direction); }

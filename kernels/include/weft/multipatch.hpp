@@ -74,6 +74,8 @@ class Domain {
   /// To a point, or in a volume to a line. Those are no boundary.
   const std::vector<PatchSide>& collapsed() const;
   const std::vector<PatchSide>& boundary() const;
+  /// By the names or numbers that its file gives them.
+  const std::map<std::string, std::vector<PatchSide>>& named_boundaries() const;
   /// What is unusual about it, in words for the user.
   const std::vector<std::string>& notes() const;
 
@@ -173,6 +175,20 @@ class Field {
         }),
         constant_(field.constant()) {}
 
+  /// A coefficient or a load with a field for each patch, such as a material. Conditions and references take none.
+  static Field by_patch(std::vector<Field> fields) {
+    Field whole([](const Points&, std::span<double>) {
+      throw InputError("a field that is given by patch can be a coefficient or a load, and nothing else");
+    });
+    whole.by_patch_ = std::make_shared<const std::vector<Field>>(std::move(fields));
+    return whole;
+  }
+  /// Itself, unless it is given by patch.
+  const Field& on(std::size_t patch) const {
+    if (by_patch_ && patch >= by_patch_->size()) throw InputError("a field is given on fewer patches than there are");
+    return by_patch_ ? (*by_patch_)[patch] : *this;
+  }
+
   void sample(const Points& points, std::span<double> values) const { batch_(points, values); }
   std::optional<double> constant() const { return constant_; }
 
@@ -181,6 +197,7 @@ class Field {
   std::function<void(const Points&, std::span<double>)> batch_;
   std::optional<double> constant_;
   bool is_general_ = false;
+  std::shared_ptr<const std::vector<Field>> by_patch_;
 };
 
 /// One component, as a function of physical points. It inverts the map at each, so integrands should take a
@@ -209,14 +226,47 @@ struct PoissonProblem {
   PerAxis<Field, 3> advection = {};
 };
 
+/// What is continuous in a field of an equation, across interfaces and across the kinks of a map.
+enum class Conformity : std::uint8_t {
+  continuous,
+  /// The normal part of a vector. It is J u / |det J|, where J is the Jacobian for parameters that run from 0 to 1.
+  divergence,
+  /// The tangential part. It is J^-T u.
+  curl,
+  discontinuous
+};
+
+template <int D>
+struct FieldSplines {
+  /// One for each patch. With a Piola map, scalars: u along x on each patch, then u along y on each, and so on.
+  Splines<D> splines;
+  Conformity conformity = Conformity::continuous;
+};
+
 /// As weft::Solution.
 template <int D>
 struct Solution {
+  /// Where the fields have spaces of their own, the first field alone, or nothing if that has a Piola map.
   Splines<D> splines;
   int iterations = 0;
   bool up_to_constant = false;
   Timings seconds = {};
   std::vector<std::string> notes = {};
+  /// There, all the fields, and the spaces that theirs were derived from. Else both are empty.
+  std::vector<FieldSplines<D>> fields = {};
+  Spaces<D> mesh = {};
+};
+
+/// All components of a solution, however they are stored. Pass splines or a solution; they convert by themselves.
+template <int D>
+struct Fields {
+  Fields(Splines<D> splines) : list{{std::move(splines)}} {}
+  Fields(const Solution<D>& solution) : list(solution.fields) {
+    if (list.empty()) list.push_back({solution.splines});
+  }
+  explicit Fields(std::vector<FieldSplines<D>> fields) : list(std::move(fields)) {}
+
+  std::vector<FieldSplines<D>> list;
 };
 
 template <int D>

@@ -41,20 +41,21 @@ struct SvgOptions {
 void write_svg(const std::filesystem::path& path, const std::vector<View>& views, const SvgOptions& options = {});
 
 /// An unstructured grid of quadrilaterals for ParaView, with the point data "value" if there is a field, and the cell
-/// data "patch", "element" and "functions". Large elements with a field or a geometry are cut into several cells.
+/// data "patch", "element" and "functions". Elements with a field or a geometry are cut into a few cells.
 void write_vtu(const std::filesystem::path& path, const std::vector<View>& views);
 
-/// Lines with markers on logarithmic axes, as for a study of convergence.
+/// Lines with markers on logarithmic axes, as for a study of convergence, or plain lines on linear ones.
 struct Chart {
   struct Series {
     std::string name;
-    /// Those that are not positive are left out.
+    /// Those that the axes cannot show are left out.
     std::vector<Point> points;
   };
 
   std::string title;
   PerAxis<std::string> labels;
   std::vector<Series> series;
+  bool is_logarithmic = true;
 };
 void write_chart(const std::filesystem::path& path, const Chart& chart);
 
@@ -65,6 +66,10 @@ using View = BasicView<3>;
 
 /// Hexahedra, binary and compressed.
 void write_vtu(const std::filesystem::path& path, const std::vector<View>& views);
+
+/// These sides of the views, seen obliquely from above, with z upward.
+void write_outside_svg(const std::filesystem::path& path, const std::vector<View>& views,
+                       const std::vector<std::pair<std::size_t, Side>>& sides, const SvgOptions& options = {});
 
 /// For write_svg(): the section through the parameter domain just above `axis` = `at`, or below it at the upper end.
 /// Its space has the section's elements, and its field is sampled on a fine grid.

@@ -22,6 +22,7 @@
 #include <weft/poisson.hpp>
 #include <weft/refinement.hpp>
 #include <weft/results.hpp>
+#include <weft/shapes.hpp>
 #include <weft/solve.hpp>
 #include <weft/space.hpp>
 #include <weft/spline.hpp>
