@@ -1,10 +1,11 @@
 cmake_minimum_required(VERSION 3.21)
-project(weft VERSION 2.0.0 LANGUAGES CXX
+project(weft VERSION 3.0.0 LANGUAGES CXX
         DESCRIPTION "LR B-splines that stay locally linearly independent under adaptive refinement")
 
 option(WEFT_BUILD_TOOLS "Build the weft command" ${PROJECT_IS_TOP_LEVEL})
 option(WEFT_BUILD_TESTS "Build the tests and the examples" ${PROJECT_IS_TOP_LEVEL})
 option(WEFT_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
+option(WEFT_BUILD_PYTHON "Build the Python module, which needs nanobind and the tools" OFF)
 option(WEFT_BUILD_FUZZERS "Build the libFuzzer targets, which need Clang" OFF)
 option(WEFT_WITH_PETSC "Build weft::petsc if PETSc is found" ${PROJECT_IS_TOP_LEVEL})
 option(WEFT_INSTALL "Add install rules" ${PROJECT_IS_TOP_LEVEL})

@@ -1,4 +1,4 @@
-// Users' own forms beside the built-in ones, from the spaces to the matrix, and elasticity.
+// Users' own forms beside the built-in ones, from the spaces to the matrix, elasticity, and Stokes flow.
 #include <cmath>
 
 #include <weft/elasticity.hpp>
@@ -88,6 +88,58 @@ Workload elastic_solution() {
           }};
 }
 
+Workload stokes_flow() {
+  return {"stokes_multigrid", "unknowns", [](std::size_t size) {
+            const auto domain = Domain<2>::box({{0, 1}, {0, 1}});
+            equations::Flow cavity;
+            cavity.velocities = {{{{0, Side::top}}, {[](double x, double) { return 16 * std::pow(x * (1 - x), 2); }}}};
+            return [domain, equation = equations::flow(domain, cavity), spaces = tensor_spaces(domain, size / 9)] {
+              const forms::Solution<2> solution = forms::solve(equation, domain, spaces, {Solver::multigrid});
+              return Work{static_cast<double>(solution.splines[0].coefficients().size() + spaces[0].function_count()),
+                          {{"iterations", solution.iterations}}};
+            };
+          }};
+}
+
+// bench/python/beside_cpp.py has the next two forms in Python.
+
+forms::Form varying_diffusion() {
+  forms::Form form{[](forms::At at, forms::Trial u, forms::Test v) {
+    const double k = 1 + std::pow(std::sin(at.x() * at.y()), 2);
+    for (const int i : {0, 1}) at.left(k * u.d(i) * v.d(i));
+    at.left(u * v);
+  }};
+  form.interior += [](forms::At at, forms::Test v) { at.right(std::hypot(at.x(), at.y()) * v); };
+  return form;
+}
+
+forms::Form plain_solid() {
+  forms::Form form{[](forms::At at, forms::Trial u, forms::Test v) {
+    for (int i = 0; i < 3; ++i) {
+      for (int j = 0; j < 3; ++j) {
+        at.left(u[i].d(j) * v[i].d(j));
+        at.left(u[j].d(i) * v[i].d(j));
+        at.left(1.5 * u[i].d(i) * v[j].d(j));
+      }
+    }
+  }};
+  form.interior += [](forms::At at, forms::Test v) { at.right(-v[1]); };
+  return form;
+}
+
+template <int D>
+Workload twin(const char* name, const forms::Form& form, bool solves) {
+  return {name, "elements", [=](std::size_t size) {
+            const auto domain = Domain<D>::box(detail::on_each_axis<D>(Interval{0, 1}));
+            const forms::Equation equation{form, {{{{0, Side::left}}}}, {{D == 2 ? 1 : 3}}};
+            return [=, spaces = tensor_spaces(domain, size)] {
+              if (solves) forms::solve(equation, domain, spaces, {Solver::multigrid});
+              if (!solves) system_of(equation, domain, spaces);
+              return Work{static_cast<double>(spaces[0].element_count())};
+            };
+          }};
+}
+
 }  // namespace
 
 std::vector<Workload> form_workloads() {
@@ -96,7 +148,12 @@ std::vector<Workload> form_workloads() {
           elastic_assembly<2>("elasticity_assembly_p2", 2),
           elastic_assembly<3>("elasticity_volume_assembly_p2", 2),
           elastic_assembly<3>("elasticity_volume_assembly_p3", 3),
-          elastic_solution()};
+          elastic_solution(),
+          stokes_flow(),
+          twin<2>("twin_diffusion_assemble", varying_diffusion(), false),
+          twin<2>("twin_diffusion_solve", varying_diffusion(), true),
+          twin<3>("twin_solid_assemble", plain_solid(), false),
+          twin<3>("twin_solid_solve", plain_solid(), true)};
 }
 
 }  // namespace weft::bench

@@ -10,7 +10,8 @@ add_executable(weft_tests ${test_sources})
 weft_configure(weft_tests)
 # The second uses the namespace of the forms alone, as a user would.
 set_source_files_properties(main.cpp kernels/equations_test.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-target_compile_definitions(weft_tests PRIVATE WEFT_TEST_DATA="${WEFT_TEST_DATA}" DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+target_compile_definitions(weft_tests PRIVATE WEFT_TEST_DATA="${WEFT_TEST_DATA}" WEFT_DOCS="${PROJECT_SOURCE_DIR}/docs"
+                                              DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
 target_compile_options(weft_tests PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(weft_tests PRIVATE weft_paper doctest::doctest TBB::tbb hwy::hwy pugixml::pugixml ZLIB::ZLIB)
 # An entry for each test case, so that they run side by side and a failure has its name.
@@ -19,7 +20,8 @@ doctest_discover_tests(weft_tests)
 
 if(TARGET weft_subcommands)
   target_sources(weft_tests PRIVATE tools/command_test.cpp tools/domain_command_test.cpp tools/honesty_test.cpp
-                                    tools/equation_command_test.cpp tools/volume_command_test.cpp tools/real_models_test.cpp)
+                                    tools/equation_command_test.cpp tools/volume_command_test.cpp tools/real_models_test.cpp
+                                    tools/answers_test.cpp tools/manual_test.cpp)
   target_link_libraries(weft_tests PRIVATE weft_subcommands)
 endif()
 

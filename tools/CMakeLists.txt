@@ -27,3 +27,7 @@ if(TARGET weft_petsc)
   target_link_libraries(weft_petsc_command PRIVATE weft_subcommands weft_petsc MPI::MPI_CXX)
   add_dependencies(weft_command weft_petsc_command)
 endif()
+
+if(WEFT_BUILD_PYTHON)
+  add_subdirectory(python)
+endif()

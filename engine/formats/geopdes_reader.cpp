@@ -75,9 +75,11 @@ void read_interfaces(Scanner& in, std::size_t parameters, std::optional<std::siz
 /// A subdomain is its name and a line of patches. A boundary is its name, its number of sides, and a patch and a side
 /// for each. It goes by its number from 1, and by its name unless that is the usual one. The sides of a single patch
 /// have their own numbers.
-void read_boundaries(Scanner& in, std::size_t parameters, std::optional<std::size_t> subdomains, AnySplines& result) try {
+void read_boundaries(Scanner& in, std::size_t parameters, std::optional<std::size_t> subdomains,
+                     AnySplines& result) try {
   std::size_t skipped = 0;
-  for (; !in.at_end() && (skipped < subdomains.value_or(0) || lower_case(in.rest().substr(0, 9)) == "subdomain"); ++skipped) {
+  for (; !in.at_end() && (skipped < subdomains.value_or(0) || lower_case(in.rest().substr(0, 9)) == "subdomain");
+       ++skipped) {
     in.line();
     if (!in.at_end()) in.line();
   }

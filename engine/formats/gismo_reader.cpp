@@ -103,12 +103,14 @@ class GeometryReader {
 
  private:
   /// One without a name has its number, from 1.
-  void read_boundaries(pugi::xml_node node, const std::map<double, std::size_t>& positions, AnySplines& result) const try {
+  void read_boundaries(pugi::xml_node node, const std::map<double, std::size_t>& positions, AnySplines& result) const
+      try {
     decltype(result.boundaries) found;
     int number = 0;
     for (const pugi::xml_node list : node.children("boundary")) {
       const std::vector<double> pairs = numbers(list);
-      const std::string name = attribute(list, "name").empty() ? join(number + 1) : std::string(attribute(list, "name"));
+      const std::string name =
+          attribute(list, "name").empty() ? join(number + 1) : std::string(attribute(list, "name"));
       ++number;
       for (std::size_t k = 0; k < pairs.size(); k += 2) {
         if (k + 1 == pairs.size() || std::isnan(pairs[k]) || !positions.contains(pairs[k]) ||

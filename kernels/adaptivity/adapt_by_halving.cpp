@@ -2,7 +2,8 @@
 // each solution is compared with the one on the halved mesh, in the energy of the form.
 //
 // For a goal, an element's indicator is the product of those distances for the solution and for its dual. For a mode,
-// the squared distance to one step of inverse iteration there is the change of its eigenvalue.
+// it is the squared distance to one step of inverse iteration there, in the energy and in the eigenvalue times the
+// mass: their difference is the change of the eigenvalue, and in H(curl) the second is the larger.
 #include <weft/detail/stopwatch.hpp>
 
 #include "kernels/adaptivity/adapt_equation.hpp"
@@ -27,8 +28,8 @@ struct TwoMeshes {
   }
 
   /// Squared, on each element of the mesh.
-  ByElement distances(const Problem<D>& problem, const forms::Form& form, const Fields<D>& coarse, const Fields<D>& fine,
-                      std::span<const Singularities<D>> singularities = {}) const {
+  ByElement distances(const Problem<D>& problem, const forms::Form& form, const Fields<D>& coarse,
+                      const Fields<D>& fine, std::span<const Singularities<D>> singularities = {}) const {
     const ByElement parts = energies_of<D>(form, problem.mappings, fine, &coarse);
     const multipatch::Splines<D> finest = finest_part(fine);
     ByElement squared(zeros.size());
@@ -40,7 +41,8 @@ struct TwoMeshes {
       for (Id id = 0; id < parts[patch].size(); ++id) {
         const BoxIn<D> box = boxes(id);
         squared[patch][locate(space, centre(box), cursor)] +=
-            parts[patch][id] * (singularities.empty() || singularities[patch].empty() ? 1 : singularities[patch].damping(box));
+            parts[patch][id] *
+            (singularities.empty() || singularities[patch].empty() ? 1 : singularities[patch].damping(box));
       }
     });
     return squared;
@@ -89,12 +91,19 @@ multipatch::Adapted<D> adapt_fields(const Problem<D>& problem, std::span<const f
   jumps.find_jumps(start, 1e-3 * options.tolerance);
   multipatch::Step<D> last;
   std::optional<Fields<D>> best;
+  const auto solve_on = [&](const multipatch::Spaces<D>& spaces, const Fields<D>* near, std::size_t resolution) {
+    SolveOptions own = solve_options;
+    own.resolution = std::max(own.resolution, resolution);
+    if (has_several_spaces(problem.equation)) return solve_fields(problem, spaces, own, near);
+    own.guess = {};
+    return forms::solve(problem.equation, problem.domain, spaces, own);
+  };
   const auto compute = [&](const multipatch::Splines<D>& previous) {
-    last.solution = solve_fields(problem, spaces_of(previous), solve_options, best ? &*best : nullptr);
+    last.solution = solve_on(spaces_of(previous), best ? &*best : nullptr, 0);
     Stopwatch watch;
     const Fields<D> coarse(last.solution);
     const TwoMeshes<D> meshes(problem.topology, last.solution);
-    best.emplace(solve_fields(problem, meshes.finer, solve_options, &coarse));
+    best.emplace(solve_on(meshes.finer, &coarse, options.resolution));
     // The energy of a nonlinear equation is that of its linear part, if it has one.
     const forms::Form form = problem.equation.form.interior ? problem.equation.form : problem.form_at(coarse);
     const ByElement primal = meshes.distances(problem, form, coarse, *best, jumps.singularities());
@@ -109,7 +118,8 @@ multipatch::Adapted<D> adapt_fields(const Problem<D>& problem, std::span<const f
     }
     LoopStep<D> current = meshes.step(last.estimate, errors);
     // Errors of both signs can cancel by chance, which the next mesh would undo.
-    current.is_unsettled = !goals.empty() && total_of(errors) > 100 * static_cast<double>(goals.size()) * options.tolerance;
+    current.is_unsettled =
+        !goals.empty() && total_of(errors) > 100 * static_cast<double>(goals.size()) * options.tolerance;
     last.solution.seconds.estimate = watch.lap();
     return current;
   };
@@ -145,10 +155,14 @@ Modes<D> adapt_modes(const Equation& equation, const Form& mass, const Domain<D>
     const double size = std::max(std::abs(last.eigenvalues.front()), std::abs(last.eigenvalues.back()));
     // If all are rigid motions, their size is that of rounding.
     const double shift = std::min(0.0, 2 * last.eigenvalues.front()) - 0.01 * size;
-    const std::vector<Solution<D>> fine = Eigenproblem<D>(problem, mass, meshes.finer, solve_options).improved(last, shift);
+    const std::vector<Solution<D>> fine =
+        Eigenproblem<D>(problem, mass, meshes.finer, solve_options).improved(last, shift);
     ByElement errors;
     for (std::size_t k = 0; k < count; ++k) {
-      const ByElement own = meshes.distances(problem, problem.equation.form, last.shapes[k], fine[k]);
+      ByElement own = meshes.distances(problem, problem.equation.form, last.shapes[k], fine[k]);
+      const ByElement in_mass = meshes.distances(problem, mass, last.shapes[k], fine[k]);
+      add_to(own, in_mass,
+             [&](std::size_t i, std::size_t id) { return std::abs(last.eigenvalues[k]) * in_mass[i][id]; });
       const double scale = saturation / std::max(std::abs(last.eigenvalues[k]), 1e-6 * size);
       last.estimate = std::max(last.estimate, scale * total_of(own));
       add_to(errors, own, [&](std::size_t i, std::size_t id) { return scale * own[i][id]; });

@@ -176,12 +176,37 @@ using namespace detail;
 template <std::same_as<Equation> E, int D>
 Adapted<D> adapt(const E& equation, const Domain<D>& domain, const Spaces<D>& start,
                  const BasicAdaptOptions<D>& options, const SolveOptions& solve_options, const Progress<D>& progress) {
-  if (has_several_spaces(equation)) return adapt_fields<D>({equation, domain}, {}, start, options, solve_options, progress);
-  return together(ranks_of(start), [&] {
-    return adapt_problem<D>({equation, domain}, start,
-                            LoopControl<D>::of(options, &data_of(domain), RegionsIn::physical, progress), solve_options)
-        .on_domain();
+  if (has_several_spaces(equation))
+    return adapt_fields<D>({equation, domain}, {}, start, options, solve_options, progress);
+  const auto by_residual = [&](const Spaces<D>& spaces, const BasicAdaptOptions<D>& own, const Progress<D>& watch) {
+    return together(ranks_of(spaces), [&] {
+      return adapt_problem<D>({equation, domain}, spaces,
+                              LoopControl<D>::of(own, &data_of(domain), RegionsIn::physical, watch), solve_options)
+          .on_domain();
+    });
+  };
+  constexpr std::size_t most_halved = D == 2 ? 30'000 : 1500;
+  std::size_t functions = 0;
+  for (const BasicSpace<D>& space : start) functions += space.function_count();
+  if (!equation.is_estimated_by_halving || options.refinement.strategy != Strategy::graded || options.progress ||
+      ranks_of(start) != nullptr || functions >= most_halved)
+    return by_residual(start, options, progress);
+  BasicAdaptOptions<D> first = options;
+  BasicAdaptOptions<D> rest = options;
+  first.max_functions = std::min(options.max_functions, most_halved);
+  Adapted<D> small = adapt_fields<D>({equation, domain}, {}, start, first, solve_options, [&](const Step<D>& step) {
+    --rest.max_steps;
+    return !progress || progress(step);
   });
+  if (small.stop != Stop::size || options.max_functions <= most_halved || ++rest.max_steps == 0) return small;
+  // Its first step has been seen.
+  bool is_repeated = true;
+  Adapted<D> large = by_residual(spaces_of(small.last.solution.splines), rest, [&](const Step<D>& step) {
+    return std::exchange(is_repeated, false) || !progress || progress(step);
+  });
+  large.notes.push_back(
+      join("from ", most_halved, " functions on the estimate is the residual's, which is cheaper and higher"));
+  return large;
 }
 
 template <std::same_as<Equation> E, int D>
@@ -210,7 +235,7 @@ Adapted<D> adapt(const E& equation, const std::vector<Quantity>& goals, const Do
     return current;
   };
   Looped<D> looped = run_loop<D>(problem.topology, start, {compute},
-                     LoopControl<D>::of(options, &data_of(domain), RegionsIn::physical, progress));
+                                 LoopControl<D>::of(options, &data_of(domain), RegionsIn::physical, progress));
   review_supports(problem, looped.last.step.solution, fresh);
   return std::move(looped).on_domain();
 }
@@ -219,8 +244,8 @@ template Adapted<2> adapt(const Equation&, const Domain<2>&, const Spaces<2>&, c
                           const Progress<2>&);
 template Adapted<3> adapt(const Equation&, const Domain<3>&, const Spaces<3>&, const volume::AdaptOptions&,
                           const SolveOptions&, const Progress<3>&);
-template Adapted<2> adapt(const Equation&, const std::vector<Quantity>&, const Domain<2>&, const Spaces<2>&, const AdaptOptions&,
-                          const SolveOptions&, const Progress<2>&);
+template Adapted<2> adapt(const Equation&, const std::vector<Quantity>&, const Domain<2>&, const Spaces<2>&,
+                          const AdaptOptions&, const SolveOptions&, const Progress<2>&);
 template Adapted<3> adapt(const Equation&, const std::vector<Quantity>&, const Domain<3>&, const Spaces<3>&,
                           const volume::AdaptOptions&, const SolveOptions&, const Progress<3>&);
 

@@ -1,10 +1,28 @@
 #include "kernels/algebra/matrix_pieces.hpp"
 
 #include <numeric>
+#include <unordered_map>
 
 #include "engine/base/adjacency.hpp"
 
 namespace weft::detail {
+namespace {
+
+double rough_sum(std::span<const double> row) {
+  double sum = 0;
+  for (std::size_t k = 0; k < row.size(); ++k) sum += std::abs(row[k]) * static_cast<double>(k + 1);
+  constexpr std::uint64_t last_bits = (std::uint64_t{1} << 28U) - 1;
+  return std::bit_cast<double>(std::bit_cast<std::uint64_t>(sum) & ~last_bits);
+}
+
+/// Each entry against the size of its own terms, since columns may be in different units. Knots that differ in their
+/// last bits change an element's size by far more than one rounding.
+bool agree_to_rounding(std::span<const double> a, std::span<const double> b, std::span<const double> sizes) {
+  std::size_t k = 0;
+  return std::ranges::equal(a, b, [&](double x, double y) { return std::abs(x - y) <= 1e-12 * sizes[k++]; });
+}
+
+}  // namespace
 
 Id PieceBuilder::row_of(Id unknown) {
   const Id row = rows_.number(unknown);
@@ -57,25 +75,45 @@ void PieceBuilder::end_piece() {
 
   Buffer<Id> offsets(std::array<Id, 1>{});
   Buffer<std::uint16_t> places;
+  Buffer<Id> value_starts;
   Buffer<double> values;
+  std::unordered_map<double, std::pair<Id, Id>> known_rows;  // their starts and lengths, by a rough sum
+  std::vector<double> sizes;
   std::vector<Id> entries(columns_.ids().size(), no_id);  // where each column was last
   for (std::size_t row = 0; row < loads_.size(); ++row) {
     const Id first = offsets.back();
+    sizes.clear();
+    const auto start = static_cast<Id>(values.size());
     for (const Run& run : std::span(sorted.begin() + starts[row], sorted.begin() + starts[row + 1])) {
+      double largest = 0;
+      for (Id k = 0; k < run.count; ++k) largest = std::max(largest, std::abs(values_[run.first_value + k]));
       for (Id k = 0; k < run.count; ++k) {
         Id& entry = entries[places_[run.first_place + k]];
         if (entry == no_id || entry < first) {
-          entry = static_cast<Id>(values.size());
+          entry = static_cast<Id>(places.size());
           places.push_back(places_[run.first_place + k]);
           values.push_back(0);
+          sizes.push_back(0);
         }
-        values[entry] += values_[run.first_value + k];
+        values[start + (entry - first)] += values_[run.first_value + k];
+        sizes[entry - first] += largest;
       }
     }
-    offsets.push_back(static_cast<Id>(values.size()));
+    offsets.push_back(static_cast<Id>(places.size()));
+    const std::span<const double> own(values.begin() + start, values.end());
+    const auto [known, length] = known_rows.try_emplace(rough_sum(own), start, own.size()).first->second;
+    const bool repeats = known != start && agree_to_rounding(own, {values.begin() + known, length}, sizes);
+    value_starts.push_back(repeats ? known : start);
+    if (repeats) values.resize(start);
   }
   // Copies take no more room than they need.
-  pieces_.push_back({Buffer<Id>(rows_.ids()), Buffer<Id>(columns_.ids()), offsets, places, values, loads_});
+  pieces_.push_back({Buffer<Id>(rows_.ids()),
+                     Buffer<Id>(columns_.ids()),
+                     offsets,
+                     {places.begin(), places.end()},
+                     value_starts,
+                     {values.begin(), values.end()},
+                     loads_});
   rows_.clear();
   columns_.clear();
   loads_.clear();
@@ -89,7 +127,8 @@ std::vector<MatrixPiece> PieceBuilder::finish() {
   return std::exchange(pieces_, {});
 }
 
-MatrixPieces::MatrixPieces(std::vector<MatrixPiece> pieces, std::size_t size) : pieces_(std::move(pieces)), size_(size) {
+MatrixPieces::MatrixPieces(std::vector<MatrixPiece> pieces, std::size_t size)
+    : pieces_(std::move(pieces)), size_(size) {
   std::vector<Id> waiting(pieces_.size());
   std::iota(waiting.begin(), waiting.end(), 0);
   while (!waiting.empty()) {
@@ -97,7 +136,9 @@ MatrixPieces::MatrixPieces(std::vector<MatrixPiece> pieces, std::size_t size) : 
     std::vector<Id>& colour = colours_.emplace_back();
     for (const Id piece : std::exchange(waiting, {})) {
       const std::array<std::span<const Id>, 2> lists{pieces_[piece].rows, pieces_[piece].columns};
-      const auto meets = [&](std::span<const Id> ids) { return std::ranges::any_of(ids, [&](Id id) { return is_taken[id]; }); };
+      const auto meets = [&](std::span<const Id> ids) {
+        return std::ranges::any_of(ids, [&](Id id) { return is_taken[id]; });
+      };
       const bool is_free = std::ranges::none_of(lists, meets);
       (is_free ? colour : waiting).push_back(piece);
       for (std::size_t k = 0; k < lists.size() && is_free; ++k) {
@@ -122,29 +163,18 @@ void MatrixPieces::move_loads(std::span<double> load, std::span<double> sizes) {
   }
 }
 
-void MatrixPieces::scale(std::size_t first, std::span<const double> factors) {
-  const auto factor = [&](Id unknown) { return unknown < first ? 1 : factors[unknown - first]; };
-  parallel_chunks(pieces_.size(), [&](std::size_t piece) {
-    MatrixPiece& own = pieces_[piece];
-    for (std::size_t i = 0; i < own.rows.size(); ++i) {
-      for (Id k = own.offsets[i]; k < own.offsets[i + 1]; ++k)
-        own.values[k] *= factor(own.rows[i]) * factor(own.columns[own.places[k]]);
-    }
-  });
-}
-
 void MatrixPieces::add_product(std::span<const double> x, std::span<double> product) const {
   for_each_piece([&](const MatrixPiece& own) {
     Buffer<double> near(own.columns.size());
-    for (std::size_t j = 0; j < near.size(); ++j) near[j] = x[own.columns[j]];
+    for (std::size_t j = 0; j < near.size(); ++j) near[j] = scale_of(own.columns[j]) * x[own.columns[j]];
     for (std::size_t i = 0; i < own.rows.size(); ++i) {
       std::array<double, 4> sums{};  // one would be bound by the latency of addition
       Id k = own.offsets[i];
       for (; k + 4 <= own.offsets[i + 1]; k += 4) {
-        for (Id n = 0; n < 4; ++n) sums[n] += own.values[k + n] * near[own.places[k + n]];
+        for (Id n = 0; n < 4; ++n) sums[n] += own.value(i, k + n) * near[own.places[k + n]];
       }
-      for (; k < own.offsets[i + 1]; ++k) sums[0] += own.values[k] * near[own.places[k]];
-      product[own.rows[i]] += (sums[0] + sums[1]) + (sums[2] + sums[3]);
+      for (; k < own.offsets[i + 1]; ++k) sums[0] += own.value(i, k) * near[own.places[k]];
+      product[own.rows[i]] += scale_of(own.rows[i]) * ((sums[0] + sums[1]) + (sums[2] + sums[3]));
     }
   });
 }
@@ -153,12 +183,12 @@ void MatrixPieces::add_transposed_product(std::span<const double> x, std::span<d
   for_each_piece([&](const MatrixPiece& own) {
     std::vector<double> near(own.columns.size());
     for (std::size_t i = 0; i < own.rows.size(); ++i) {
-      const double factor = x[own.rows[i]];
-      for (Id k = own.offsets[i]; k < own.offsets[i + 1]; ++k) near[own.places[k]] += factor * own.values[k];
+      const double factor = scale_of(own.rows[i]) * x[own.rows[i]];
+      for (Id k = own.offsets[i]; k < own.offsets[i + 1]; ++k) near[own.places[k]] += factor * own.value(i, k);
     }
     for (std::size_t j = 0; j < near.size(); ++j) {
- if (own.columns[j] < end) product[own.columns[j]] += near[j];
-}
+      if (own.columns[j] < end) product[own.columns[j]] += scale_of(own.columns[j]) * near[j];
+    }
   });
 }
 
@@ -182,7 +212,7 @@ SparseRows MatrixPieces::merged() const {
         for (Id k = own.offsets[parts[part].second]; k < own.offsets[parts[part].second + 1]; ++k) {
           const Id place = columns.number(own.columns[own.places[k]]);
           if (place == entries.size()) entries.emplace_back(own.columns[own.places[k]], 0);
-          entries[place].second += own.values[k];
+          entries[place].second += own.value(parts[part].second, k);
         }
       }
       std::ranges::sort(entries, {}, &std::pair<Id, double>::first);

@@ -14,10 +14,16 @@ struct MatrixPiece {
   Buffer<Id> columns;
   Buffer<Id> offsets;
   /// Among `columns`.
-  Buffer<std::uint16_t> places;
-  Buffer<double> values;
+  std::vector<std::uint16_t> places;
+  /// Where each row's values start. Rows that agree to rounding share them, as most do under an affine map.
+  Buffer<Id> starts;
+  /// A Buffer of this size would be rounded up to huge pages.
+  std::vector<double> values;
   /// By row, with the sum of the sizes of its terms.
   Buffer<std::array<double, 2>> loads;
+
+  /// Indexed as `places` is.
+  double value(std::size_t row, Id entry) const { return values[starts[row] + (entry - offsets[row])]; }
 };
 
 /// A function's part in a system.
@@ -63,8 +69,8 @@ class MatrixPieces {
 
   /// Adds to the load, and to the sizes of its terms. Afterwards the pieces have neither.
   void move_loads(std::span<double> load, std::span<double> sizes);
-  /// Rows and columns from `first` on.
-  void scale(std::size_t first, std::span<const double> factors);
+  /// The rows and columns from `first` on, in products. The factors must last.
+  void scale(std::size_t first, std::span<const double> factors) { scales_ = {first, factors}; }
   void add_product(std::span<const double> x, std::span<double> product) const;
   /// To the entries of the product that are before `end`.
   void add_transposed_product(std::span<const double> x, std::span<double> product, std::size_t end) const;
@@ -76,14 +82,17 @@ class MatrixPieces {
   void for_each_entry(const Visit& visit) const {
     for (const MatrixPiece& own : pieces_) {
       for (std::size_t i = 0; i < own.rows.size(); ++i) {
-        for (Id k = own.offsets[i]; k < own.offsets[i + 1]; ++k) visit(own.rows[i], own.columns[own.places[k]], own.values[k]);
+        for (Id k = own.offsets[i]; k < own.offsets[i + 1]; ++k)
+          visit(own.rows[i], own.columns[own.places[k]], own.value(i, k));
       }
     }
   }
 
  private:
   void for_each_piece(FunctionRef<void(const MatrixPiece&)> body) const;
+  double scale_of(Id unknown) const { return unknown < scales_.first ? 1 : scales_.second[unknown - scales_.first]; }
 
+  std::pair<std::size_t, std::span<const double>> scales_{SIZE_MAX, {}};
   std::vector<MatrixPiece> pieces_;
   std::size_t size_;
   std::vector<std::vector<Id>> colours_;

@@ -40,7 +40,8 @@ Curve arc(Point centre, Point half_axes, double from, double angle) {
   for (int k = 0; k <= 2 * spans; ++k) {
     const double weight = k % 2 == 0 ? 1 : direction_of(angle / spans / 2).x;
     const Point along = direction_of(from + angle * k / (2 * spans));
-    made.points.push_back({per_axis<2>([&](Axis axis) { return centre[axis] + half_axes[axis] * along[axis] / weight; }), weight});
+    made.points.push_back(
+        {per_axis<2>([&](Axis axis) { return centre[axis] + half_axes[axis] * along[axis] / weight; }), weight});
     if (k % 2 == 0) made.knots.insert(made.knots.end(), 2, 0.5 * k / spans);
   }
   made.knots.push_back(1);
@@ -52,12 +53,15 @@ Curve segment(Point from, Point to, int degree = 1, int spans = 1) {
   for (int k = 0; k <= spans; ++k) made.knots.push_back(1.0 * k / spans);
   made.knots.insert(made.knots.end(), degree, 1);
   for (int k = 0, last = degree * spans; k <= last; ++k)
-    made.points.push_back({per_axis<2>([&](Axis axis) { return interpolate({from[axis], to[axis]}, 1.0 * k / last); })});
+    made.points.push_back({per_axis<2>([&](Axis axis) {
+      return interpolate({from[axis], to[axis]}, 1.0 * k / last);
+    })});
   return made;
 }
 
 template <int D>
-BasicSpline<D> patch_of(DegreeIn<D> degree, const PerAxis<std::vector<double>, D>& knots, const std::vector<double>& homogeneous) {
+BasicSpline<D> patch_of(DegreeIn<D> degree, const PerAxis<std::vector<double>, D>& knots,
+                        const std::vector<double>& homogeneous) {
   const BasicSpace<D> space = tensor_space(degree, knots);
   std::vector<double> plain;
   for (auto at = homogeneous.begin(); at != homogeneous.end(); at += D + 1) {
@@ -73,7 +77,9 @@ Spline ruled(const Curve& left, const Curve& right, int spans = 1) {
   for (std::size_t j = 0; j < left.points.size(); ++j) {
     const auto& [a, b] = std::pair(left.points[j], right.points[j]);
     for (int i = 0; i <= spans; ++i) {
-      const auto mixed = [&, share = 1.0 * i / spans](double first, double second) { return interpolate({first, second}, share); };
+      const auto mixed = [&, share = 1.0 * i / spans](double first, double second) {
+        return interpolate({first, second}, share);
+      };
       for (const Axis axis : axes<2>)
         homogeneous.push_back(mixed(left.points[j].weight * a.point[axis], right.points[j].weight * b.point[axis]));
       homogeneous.push_back(mixed(a.weight, b.weight));
@@ -84,13 +90,16 @@ Spline ruled(const Curve& left, const Curve& right, int spans = 1) {
 
 /// Its spans are about as long as `cell`.
 Spline rectangle(const Box& box, double cell) {
-  const auto spans = per_axis<2>([&](Axis axis) { return static_cast<int>(std::clamp(std::round(box[axis].length() / cell), 1.0, 8.0)); });
+  const auto spans = per_axis<2>(
+      [&](Axis axis) { return static_cast<int>(std::clamp(std::round(box[axis].length() / cell), 1.0, 8.0)); });
   return ruled(segment({box.x.lo, box.y.lo}, {box.x.lo, box.y.hi}, 1, spans.y),
                segment({box.x.hi, box.y.lo}, {box.x.hi, box.y.hi}, 1, spans.y), spans.x);
 }
 
 /// Anticlockwise, from the lower right one.
-Point corner_of(const Box& box, int k) { return {k % 4 < 2 ? box.x.hi : box.x.lo, (k + 3) % 4 < 2 ? box.y.hi : box.y.lo}; }
+Point corner_of(const Box& box, int k) {
+  return {k % 4 < 2 ? box.x.hi : box.x.lo, (k + 3) % 4 < 2 ? box.y.hi : box.y.lo};
+}
 
 /// place(point of the patch, point of the curve) gives the point in space.
 template <class Place>
@@ -104,7 +113,8 @@ Splines<3> swept(const Splines<2>& patches, const Curve& path, const Place& plac
       int& most = multiplicities[{line.axis, line.at}];
       most = std::max(most, line.multiplicity);
     }
-    for (const auto& [line, count] : multiplicities) knots[line.first].insert(knots[line.first].end(), count, line.second);
+    for (const auto& [line, count] : multiplicities)
+      knots[line.first].insert(knots[line.first].end(), count, line.second);
     if (space.function_count() != (knots.x.size() - space.degree().x - 1) * (knots.y.size() - space.degree().y - 1))
       throw InputError("only tensor patches can be extruded or revolved, and this one is refined locally");
     Buffer<Id> order = all_ids(space.function_count());
@@ -148,7 +158,8 @@ Splines<2> disc(double radius) {
   const Box middle = on_each_axis<2>(Interval{-0.35 * radius, 0.35 * radius});
   Splines<2> patches{rectangle(middle, radius)};
   for (int k = 0; k < 4; ++k)
-    patches.push_back(ruled(segment(corner_of(middle, k), corner_of(middle, k + 1), 2), arc({}, {radius, radius}, 90 * k - 45, 90)));
+    patches.push_back(
+        ruled(segment(corner_of(middle, k), corner_of(middle, k + 1), 2), arc({}, {radius, radius}, 90 * k - 45, 90)));
   return patches;
 }
 
@@ -164,7 +175,8 @@ Splines<2> plate_with_hole(Point size, double radius, Point centre) {
   require_positive(smallest_of(size), "each side of the plate");
   require_positive(radius, "the radius");
   const bool is_quarter = centre == Point{};
-  const double room = is_quarter ? smallest_of(size) : std::min({centre.x, centre.y, size.x - centre.x, size.y - centre.y});
+  const double room =
+      is_quarter ? smallest_of(size) : std::min({centre.x, centre.y, size.x - centre.x, size.y - centre.y});
   if (!(room > radius)) throw InputError("the hole must lie inside the plate, or have its centre at the origin");
   // The patches around the hole reach the edges that are near, and rectangles fill the rest.
   const Box near = per_axis<2>([&](Axis axis) {
@@ -185,22 +197,29 @@ Splines<2> plate_with_hole(Point size, double radius, Point centre) {
   return patches;
 }
 
-Splines<2> l_shape() { return {rectangle({{-1, 0}, {-1, 0}}, 1), rectangle({{-1, 0}, {0, 1}}, 1), rectangle({{0, 1}, {0, 1}}, 1)}; }
+Splines<2> l_shape() {
+  return {rectangle({{-1, 0}, {-1, 0}}, 1), rectangle({{-1, 0}, {0, 1}}, 1), rectangle({{0, 1}, {0, 1}}, 1)};
+}
 
 Splines<3> shell(double inner_radius, double outer_radius) {
   if (inner_radius != 0) require_positive(inner_radius, "the inner radius");
-  require_positive(outer_radius - inner_radius, inner_radius == 0 ? "the radius" : "the outer radius less the inner one");
-  return revolved({ruled(arc({}, {inner_radius, inner_radius}, -90, 180), arc({}, {outer_radius, outer_radius}, -90, 180))}, 360);
+  require_positive(outer_radius - inner_radius,
+                   inner_radius == 0 ? "the radius" : "the outer radius less the inner one");
+  return revolved(
+      {ruled(arc({}, {inner_radius, inner_radius}, -90, 180), arc({}, {outer_radius, outer_radius}, -90, 180))}, 360);
 }
 
 Splines<3> extruded(const Splines<2>& patches, double height) {
   require_positive(height, "the height");
-  return swept(patches, segment({}, {height, 0}), [](Point own, Point along) { return volume::Point{own.x, own.y, along.x}; });
+  return swept(patches, segment({}, {height, 0}), [](Point own, Point along) {
+    return volume::Point{own.x, own.y, along.x};
+  });
 }
 
 Splines<3> revolved(const Splines<2>& patches, double angle) {
-  return swept(patches, arc({}, {1, 1}, 0, angle),
-               [](Point own, Point along) { return volume::Point{own.x * along.x, own.y, own.x * along.y}; });
+  return swept(patches, arc({}, {1, 1}, 0, angle), [](Point own, Point along) {
+    return volume::Point{own.x * along.x, own.y, own.x * along.y};
+  });
 }
 
 template <int D>

@@ -27,12 +27,13 @@ Integrand stiffness_term(const Material& material) {
 
 /// As far as samples show, where it varies.
 template <int D>
-bool is_nearly_incompressible(const Domain<D>& domain, const Elasticity& problem) {
-  constexpr double least_ratio = 0.49;
+bool has_ratio_from(double least_ratio, const Domain<D>& domain, const Elasticity& problem) {
   if (D == 2 && !problem.plane_strain) return false;
   if (const std::optional<double> ratio = problem.poisson_ratio.constant()) return *ratio >= least_ratio;
   return integrate(domain, solution_spaces(domain, detail::on_each_axis<D>(1), detail::on_each_axis<D>(std::size_t{4})),
-                   [ratio = Given(problem.poisson_ratio, "the Poisson ratio")](At at) { return at(ratio) >= least_ratio ? 1.0 : 0.0; }) > 0;
+                   [least_ratio, ratio = Given(problem.poisson_ratio, "the Poisson ratio")](At at) {
+                     return at(ratio) >= least_ratio ? 1.0 : 0.0;
+                   }) > 0;
 }
 
 template <int D>
@@ -53,9 +54,10 @@ void add_pressures_and_springs(const Elasticity& problem, Equation& equation) {
     equation.cuts.insert(equation.cuts.end(), sides.begin(), sides.end());
   }
   for (const auto& [sides, value] : problem.springs) {
-    equation.form.boundary.push_back({sides, [stiffness = Positive(value, "a spring's stiffness", true)](At at, Trial u, Test v) {
-                                        for (int i = 0; i < D; ++i) at.left(stiffness(at) * u[i] * v[i]);
-                                      }});
+    equation.form.boundary.push_back(
+        {sides, [stiffness = Positive(value, "a spring's stiffness", true)](At at, Trial u, Test v) {
+           for (int i = 0; i < D; ++i) at.left(stiffness(at) * u[i] * v[i]);
+         }});
     equation.cuts.insert(equation.cuts.end(), sides.begin(), sides.end());
   }
 }
@@ -65,9 +67,11 @@ void add_pressures_and_springs(const Elasticity& problem, Equation& equation) {
 template <int D>
 Equation elasticity(const Domain<D>& domain, const Elasticity& problem) {
   require_planar_or_volume(domain, "elasticity");
-  const Material material(problem, D, problem.mixed ? *problem.mixed : is_nearly_incompressible(domain, problem));
+  const Material material(problem, D, problem.mixed ? *problem.mixed : has_ratio_from(0.49, domain, problem));
   Equation equation{
       {stiffness_term<D>(material) + vector_load<D>(problem.force, "the force")}, problem.displacements, {{D}}};
+  // The residual overrates the error by the root of lambda / mu.
+  equation.is_estimated_by_halving = has_ratio_from(0.35, domain, problem);
   if (material.is_mixed()) {
     equation.fields = {{.components = D, .is_halved = true}, {.mean = Mean::zero_if_free, .extra_degree = -1}};
     equation.form.interior += pressure_terms<D>();
@@ -78,7 +82,8 @@ Equation elasticity(const Domain<D>& domain, const Elasticity& problem) {
         equation.fixed.emplace_back(fixed).component = fixed.component.value_or(c);
     }
   }
-  if (problem.thermal_strain.constant() != 0.0) equation.form.interior += thermal_load<D>(material, problem.thermal_strain);
+  if (problem.thermal_strain.constant() != 0.0)
+    equation.form.interior += thermal_load<D>(material, problem.thermal_strain);
   if (std::ranges::any_of(problem.displacements, [](const Fixed& fixed) { return fixed.slope.has_value(); }))
     throw InputError("a displacement takes no slope: fixing all its components clamps a solid");
   for (const elasticity::Traction& traction : problem.tractions) {
@@ -89,7 +94,8 @@ Equation elasticity(const Domain<D>& domain, const Elasticity& problem) {
       equation.cuts.push_back(side);
       for (const Axis axis : detail::axes<D>) {
         const auto is_given = [&](const Fixed& fixed) {
-          return !fixed.where && !fixed.is_normal && fixed.component.value_or(static_cast<int>(axis)) == static_cast<int>(axis) &&
+          return !fixed.where && !fixed.is_normal &&
+                 fixed.component.value_or(static_cast<int>(axis)) == static_cast<int>(axis) &&
                  std::ranges::count(fixed.sides, side) > 0;
         };
         if (traction.value[axis].constant() != 0.0 && std::ranges::any_of(problem.displacements, is_given))

@@ -12,13 +12,19 @@ using detail::axes;
 
 template <int D>
 Form convection_at(const Given& w, const Positive& density) {
-  return {[=](At at, Trial u, Test v) {
-    const double rho = density(at);
+  return {[=](Batch at, Trial u, Test v) {
+    std::vector<double> rho(at.size());
+    std::vector<double> factors(at.size());
+    for (std::size_t k = 0; k < at.size(); ++k) rho[k] = density(at[k]);
+    const auto product = [&](Batch::Values a, Batch::Values b) {
+      std::ranges::transform(a, b, factors.begin(), std::multiplies());
+      return Batch::Values(factors);
+    };
     for (int i = 0; i < D; ++i) {
       for (int j = 0; j < D; ++j) {
-        at.left(rho * at(w[j]) * u[i].d(j) * v[i]);
-        at.left(rho * at(w[i].d(j)) * u[j] * v[i]);
-        at.right(-rho * at(w[j]) * at(w[i].d(j)) * v[i]);
+        at.left(u[i].d(j) * v[i], product(rho, at(w[j])));
+        at.left(u[j] * v[i], product(rho, at(w[i].d(j))));
+        at.right(-v[i], product(factors, at(w[j])));
       }
     }
   }};
@@ -43,12 +49,13 @@ void require_conserved_mass(const Domain<D>& domain, const Flow& problem) {
                                  at.right(speed * v[1]);
                                }});
   }
-  const Unknowns<D> all(domain, solution_spaces(domain, detail::on_each_axis<D>(2), detail::on_each_axis<D>(std::size_t{4})), {}, 2);
+  const Unknowns<D> all(
+      domain, solution_spaces(domain, detail::on_each_axis<D>(2), detail::on_each_axis<D>(std::size_t{4})), {}, 2);
   const Eigen::Vector2d sums = assemble_load(all, fluxes).reshaped(2, all.size() / 2).rowwise().sum();
   if (std::abs(sums[0]) > (D == 2 ? 1e-5 : 1e-3) * sums[1])
-    detail::fail<InputError>("the velocities on the boundary do not conserve mass: ", detail::Rounded{std::abs(sums[0]), 6},
-                             sums[0] > 0 ? " more flows out than in" : " more flows in than out",
-                             "; balance them, or give an outflow");
+    detail::fail<InputError>(
+        "the velocities on the boundary do not conserve mass: ", detail::Rounded{std::abs(sums[0]), 6},
+        sums[0] > 0 ? " more flows out than in" : " more flows in than out", "; balance them, or give an outflow");
 }
 
 }  // namespace

@@ -1,4 +1,5 @@
-// Maxwell's eigenvalues in Kikuchi's form: curl E . curl v / mu + eps grad s . v + eps E . grad t = eigenvalue eps E . v.
+// Maxwell's eigenvalues in Kikuchi's form: curl E . curl v / mu + eps grad s . v + eps E . grad t = eigenvalue eps E .
+// v.
 //
 // The gradients of the multiplier's space lie in that of E. So they are removed exactly, and no eigenvalue is spurious.
 #include "kernels/equations/terms.hpp"

@@ -60,9 +60,11 @@ std::vector<Stress> stresses(const Domain<D>& domain, const Problem& problem, co
   // Runs of points on one patch.
   for (std::size_t first = 0, last = 0; first < points.size(); first = last) {
     while (last < points.size() && places[last].patch == places[first].patch) ++last;
-    const std::vector<double> rows = derived.compute(places[first].patch, {points.begin() + first, points.begin() + last},
-                                                     {values.begin() + 4 * D * first, values.begin() + 4 * D * last});
-    for (auto row = rows.begin(); row != rows.end(); row += 10) all.push_back({row[3], row[4], row[5], row[6], row[7], row[8]});
+    const std::vector<double> rows =
+        derived.compute(places[first].patch, {points.begin() + first, points.begin() + last},
+                        {values.begin() + 4 * D * first, values.begin() + 4 * D * last});
+    for (auto row = rows.begin(); row != rows.end(); row += 10)
+      all.push_back({row[3], row[4], row[5], row[6], row[7], row[8]});
   }
   return all;
 }
@@ -95,8 +97,8 @@ double energy(const Domain<D>& domain, const Problem& problem, const Splines<D>&
 
 template <int D>
 forms::Derived point_data(const Problem& problem) {
-  const auto compute = [problem](
-                           std::size_t patch, const std::vector<volume::Point>& points, const std::vector<double>& values) {
+  const auto compute = [problem](std::size_t patch, const std::vector<volume::Point>& points,
+                                 const std::vector<double>& values) {
     std::vector<double> rows;
     if (points.empty()) return rows;
     const std::size_t width = values.size() / points.size() / 4;
@@ -115,8 +117,8 @@ forms::Derived point_data(const Problem& problem) {
       const double* const u = &values[4 * i * width];
       Gradient gradient{};
       for (std::size_t k = 0; k < std::size_t{D} * D; ++k) gradient[k / D][k % D] = u[(1 + k % D) * width + k / D];
-      const Stress own = stress_of(material, material.moduli(data[0][i], data[1][i], [&] { return points[i]; }), gradient,
-                                   data[2][i], u[width - 1]);
+      const Stress own = stress_of(material, material.moduli(data[0][i], data[1][i], [&] { return points[i]; }),
+                                   gradient, data[2][i], u[width - 1]);
       rows.insert(rows.end(),
                   {u[0], u[1], D == 3 ? u[2] : 0, own.xx, own.yy, own.zz, own.xy, own.yz, own.xz, own.von_mises()});
     }

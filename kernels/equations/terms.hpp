@@ -10,9 +10,9 @@ namespace weft::equations {
 /// Throws InputError, with the place, unless a coefficient is positive, or at least zero.
 inline double checked_at(forms::At at, double value, const char* name, bool may_be_zero = false) {
   if (value > 0 || (may_be_zero && value == 0)) return value;
-  detail::fail<InputError>(name, may_be_zero ? " must not be negative" : " must be positive", ", but is ", value, " at ",
-                           at.directions() == 2 ? detail::join(Point{at.x(), at.y()})
-                                                : detail::join(volume::Point{at.x(), at.y(), at.z()}));
+  detail::fail<InputError>(
+      name, may_be_zero ? " must not be negative" : " must be positive", ", but is ", value, " at ",
+      at.directions() == 2 ? detail::join(Point{at.x(), at.y()}) : detail::join(volume::Point{at.x(), at.y(), at.z()}));
 }
 
 /// A coefficient that is checked wherever it is read.
@@ -31,7 +31,8 @@ class Positive {
 template <int D>
 void require_planar_or_volume(const forms::Domain<D>& domain, const char* equation) {
   if (domain.directions() != D)
-    detail::fail<InputError>(equation, " is for volumes, and for domains in a plane of constant z; this is a surface in space");
+    detail::fail<InputError>(equation,
+                             " is for volumes, and for domains in a plane of constant z; this is a surface in space");
 }
 
 template <int D>

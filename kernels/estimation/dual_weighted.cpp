@@ -82,10 +82,11 @@ Problem<D> dual_of(const Problem<D>& problem, const forms::Quantity& goal, const
     dual.point_loads.emplace_back(place, goal.component);
   const auto is_wanted = [&](PatchSide side) { return std::ranges::count(goal.flux, side) > 0; };
   // A flux through Dirichlet sides gives the dual the value -1 there.
-  const forms::Field minus_one = !goal.where ? forms::Field(-1.0) : [where = *goal.where](const multipatch::Points& at, std::span<double> values) {
-    where.sample(at, values);
-    for (double& value : values) value = value != 0 ? -1 : 0;
-  };
+  const forms::Field minus_one =
+      !goal.where ? forms::Field(-1.0) : [where = *goal.where](const multipatch::Points& at, std::span<double> values) {
+        where.sample(at, values);
+        for (double& value : values) value = value != 0 ? -1 : 0;
+      };
   for (FixedEdge& fixed : dual.edges) {
     if (fixed.component == goal.component && std::ranges::count(goal.edges, fixed.edge) > 0) fixed.value = -1.0;
   }
@@ -93,14 +94,16 @@ Problem<D> dual_of(const Problem<D>& problem, const forms::Quantity& goal, const
     for (FixedSide<D>& fixed : dual.fixed[c]) {
       if (c == goal.component && is_wanted(fixed.side)) fixed.value = minus_one;
     }
-    if (solution.up_to_constant && solution.fields.empty() && dual.fixed[c].empty() && dual.means[c] == forms::Mean::zero_if_free)
+    if (solution.up_to_constant && solution.fields.empty() && dual.fixed[c].empty() &&
+        dual.means[c] == forms::Mean::zero_if_free)
       dual.means[c] = forms::Mean::zero;
   }
   for (const forms::BoundaryTerm& term : primal.boundary) {
     forms::BoundaryTerm& load = form.boundary.emplace_back();
     std::ranges::copy_if(term.sides, std::back_inserter(load.sides), is_wanted);
     for (const Summand& own : term.integrand.summands())
-      load.integrand += forms::Integrand(natural_flux_of(goal.where ? masked(own, forms::Given(*goal.where)) : own, goal.component));
+      load.integrand +=
+          forms::Integrand(natural_flux_of(goal.where ? masked(own, forms::Given(*goal.where)) : own, goal.component));
   }
   return dual;
 }
@@ -138,9 +141,10 @@ GoalEstimate estimate_goals(const Problem<D>& problem, std::span<const forms::Qu
 }
 
 template <int D>
-double goal_error(const Problem<D>& problem, const forms::Quantity& goal, const Fields<D>& coarse, const Fields<D>& fine,
-                  const SolveOptions& options) {
-  return extrapolation * std::abs(measure_on(problem, goal, fine, options) - measure_on(problem, goal, coarse, options));
+double goal_error(const Problem<D>& problem, const forms::Quantity& goal, const Fields<D>& coarse,
+                  const Fields<D>& fine, const SolveOptions& options) {
+  return extrapolation *
+         std::abs(measure_on(problem, goal, fine, options) - measure_on(problem, goal, coarse, options));
 }
 
 WEFT_IN_BOTH_DIMENSIONS(dual_of);

@@ -82,8 +82,8 @@ GoalEstimate estimate_goals(const Problem<D>& problem, std::span<const forms::Qu
                             const multipatch::Solution<D>& solution, const SolveOptions& options);
 /// From the solution on the halved mesh.
 template <int D>
-double goal_error(const Problem<D>& problem, const forms::Quantity& goal, const Fields<D>& coarse, const Fields<D>& fine,
-                  const SolveOptions& options);
+double goal_error(const Problem<D>& problem, const forms::Quantity& goal, const Fields<D>& coarse,
+                  const Fields<D>& fine, const SolveOptions& options);
 /// The adjoint equation, with the quantity as its load.
 template <int D>
 Problem<D> dual_of(const Problem<D>& problem, const forms::Quantity& goal, const multipatch::Solution<D>& solution);

@@ -44,7 +44,8 @@ void review_supports(const Problem<D>& problem, multipatch::Solution<D>& solutio
   Buffer<double> room;
   const double reach = range_of_sizes(all_coefficients(solution.splines, room)).hi;
   const auto carries_load = [&](const FixedEdge& fixed) {
-    return reach * std::abs(measure_on<D>(problem, {.component = fixed.component, .edges = {fixed.edge}}, solution, options)) >
+    return reach * std::abs(measure_on<D>(problem, {.component = fixed.component, .edges = {fixed.edge}}, solution,
+                                          options)) >
            1e-5 * energy;
   };
   if (std::ranges::any_of(problem.edges, carries_load))

@@ -1,7 +1,7 @@
 // The Piola maps, which take the splines of a vector field, one for each direction, to its physical components.
 //
-// With J the Jacobian for parameters that run from 0 to 1, they are J / |det J| and J^-T. The first keeps fluxes through
-// faces and the second integrals along edges, so that facing functions of two patches differ by a sign at most.
+// With J the Jacobian for parameters that run from 0 to 1, they are J / |det J| and J^-T. The first keeps fluxes
+// through faces and the second integrals along edges, so that facing functions of two patches differ by a sign at most.
 #pragma once
 
 #include <Eigen/Core>

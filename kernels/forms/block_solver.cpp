@@ -23,7 +23,10 @@ forms::Form schur_form(const forms::Form& form, int multiplier) {
       for (const auto& [test, trial, factors] : take_terms(points, summand, multiplier + 1).left) {
         const Derivative slope{0, 1};
         const Derivative value{multiplier, 0};
-        const int kind = test == slope && trial == slope ? 0 : test == value && trial == slope ? 1 : test == value && trial == value ? 2 : -1;
+        const int kind = test == slope && trial == slope   ? 0
+                         : test == value && trial == slope ? 1
+                         : test == value && trial == value ? 2
+                                                           : -1;
         for (std::size_t i = 0; i < points.count && kind >= 0; ++i) sums[i][kind] += factors[i];
       }
     }
@@ -43,8 +46,9 @@ class BlockSystem final : public LinearMap, public Preconditioner {
   BlockSystem(const Problem<D>& problem, const FieldLayouts<D>& layouts, const forms::Form& form,
               const SolveOptions& options, FieldResult& result)
       : first_(layouts.fields()[0].layout.size()),
-        leading_(layouts.fields()[0].layout.patches(), leading_part(form, layouts.components() - 1, layouts.components()),
-                 layouts.components() - 1, Integration::of<D>(options)) {
+        leading_(layouts.fields()[0].layout.patches(),
+                 leading_part(form, layouts.components() - 1, layouts.components()), layouts.components() - 1,
+                 Integration::of<D>(options)) {
     Stopwatch watch;
     load_ = filled(layouts.size(), 0.0);
     assemble_couplings(problem, layouts, form, options, result.notes);
@@ -81,13 +85,15 @@ class BlockSystem final : public LinearMap, public Preconditioner {
         (*options.progress)({own_->prepared().operator_kind(), result.iterations, size * options.tolerance / wanted});
       if (size <= wanted) break;
       if (!(size < before / 2) || result.iterations >= options.max_iterations)
-        fail<SolverError>("multigrid did not converge: the relative residual is ", Rounded{size * options.tolerance / wanted},
-                          " after ", result.iterations, " iterations; the direct solver suits any system");
+        fail<SolverError>("multigrid did not converge: the relative residual is ",
+                          Rounded{size * options.tolerance / wanted}, " after ", result.iterations,
+                          " iterations; the direct solver suits any system");
       before = size;
       block_ = close != nullptr ? close : &exact;
       Buffer<double> correction = filled(x.size(), 0.0);
       result.iterations += make_krylov_method({*this, nullptr, *this, MatrixKind::general}, options.max_iterations, {})
-                               ->solve(std::move(residual), correction, std::clamp(wanted / size / 2, close != nullptr ? 1e-4 : 1e-11, 0.1));
+                               ->solve(std::move(residual), correction,
+                                       std::clamp(wanted / size / 2, close != nullptr ? 1e-4 : 1e-11, 0.1));
       parallel_each(x.size(), light_grain, [&](std::size_t i) { x[i] += correction[i]; });
     }
     result.weights = filled(x.size(), 1.0);
@@ -106,9 +112,11 @@ class BlockSystem final : public LinearMap, public Preconditioner {
     // A free constant gets the stiffness that the preconditioner gives it.
     for (const auto& [unknowns, masses] : constants_) {
       double mean = 0;
-      for (std::size_t k = 0; k < masses.size(); ++k) mean += masses[k] * scales_[unknowns[k] - first_] * x[unknowns[k]];
+      for (std::size_t k = 0; k < masses.size(); ++k)
+        mean += masses[k] * scales_[unknowns[k] - first_] * x[unknowns[k]];
       mean *= schur_total_ / std::pow(total_of(masses), 2);
-      for (std::size_t k = 0; k < masses.size(); ++k) product[unknowns[k]] -= masses[k] * scales_[unknowns[k] - first_] * mean;
+      for (std::size_t k = 0; k < masses.size(); ++k)
+        product[unknowns[k]] -= masses[k] * scales_[unknowns[k] - first_] * mean;
     }
     return dot(x, product);
   }
@@ -156,7 +164,8 @@ class BlockSystem final : public LinearMap, public Preconditioner {
     const DiscreteForm<D> mass(layout.patches(), form, 1, {0, {0}});
     const std::vector<ElementForm<D>> forms = mass.element_forms(true);
     Eigen::SparseMatrix<double> matrix;
-    fill_eigen(Assembler<D>(layout.spaces(), layout.numbering(), forms, 0, layout.numbering().functions.size()), matrix);
+    fill_eigen(Assembler<D>(layout.spaces(), layout.numbering(), forms, 0, layout.numbering().functions.size()),
+               matrix);
     schur_total_ = matrix.sum();
     const Eigen::VectorXd diagonal = matrix.diagonal();
     for (Eigen::Index k = 0; k < matrix.outerSize(); ++k) {

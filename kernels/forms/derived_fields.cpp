@@ -13,7 +13,8 @@ namespace weft {
 namespace detail {
 namespace {
 
-std::vector<double> rows_at(PointArrays& points, const forms::Given& solution, int components, const forms::Derived& derived) {
+std::vector<double> rows_at(PointArrays& points, const forms::Given& solution, int components,
+                            const forms::Derived& derived) {
   const std::size_t width = 4 * static_cast<std::size_t>(components);
   std::vector<volume::Point> positions(points.count);
   std::vector<double> values(width * points.count);
@@ -21,12 +22,14 @@ std::vector<double> rows_at(PointArrays& points, const forms::Given& solution, i
     const double* const own = values_of(points, solution, {k % components, k / components});
     for (std::size_t i = 0; i < points.count; ++i) values[i * width + k] = own[i];
   }
-  for (std::size_t i = 0; i < points.count; ++i) positions[i] = per_axis<3>([&](Axis axis) { return points.coordinates(axis)[i]; });
+  for (std::size_t i = 0; i < points.count; ++i)
+    positions[i] = per_axis<3>([&](Axis axis) { return points.coordinates(axis)[i]; });
   return rows_from(derived, points.patch, positions, std::move(values));
 }
 
 void require_column(std::size_t column, std::size_t width) {
-  if (column >= width) fail<InputError>("there is no derived number ", column, ": there are ", width, ", numbered from 0");
+  if (column >= width)
+    fail<InputError>("there is no derived number ", column, ": there are ", width, ", numbered from 0");
 }
 
 template <int D>
@@ -40,7 +43,18 @@ struct Summit {
 template <int D>
 struct PeakSampler {
   std::array<Summit<D>, lanes> operator()(std::span<const Cell<D>> cells, int nodes) {
-    sampler.place(cells, tensor_rule(Nodes::uniform_inside, nodes, sampler.on().space.degree));
+    std::vector<Cell<D>> inner;
+    for (const Cell<D>& cell : cells.first(margin > 0 ? cells.size() : 0)) {
+      const BoxIn<D> whole = sampler.on().space.element(cell.element);
+      inner.push_back({cell.element,
+                       per_axis<D>([&](Axis axis) {
+                         const double gap = margin * whole[axis].length();
+                         return Interval{std::max(cell.box[axis].lo, whole[axis].lo + gap),
+                                         std::min(cell.box[axis].hi, whole[axis].hi - gap)};
+                       }),
+                       {}});
+    }
+    sampler.place(margin > 0 ? inner : cells, tensor_rule(Nodes::uniform_inside, nodes, sampler.on().space.degree));
     const std::vector<double> rows = rows_at(sampler, solution, components, derived);
     std::array<Summit<D>, lanes> best;
     std::array<std::size_t, lanes> packs{};
@@ -60,6 +74,8 @@ struct PeakSampler {
   int components;
   const forms::Derived& derived;
   std::size_t column;
+  /// The share of an element that is left out at its rim, since rounding ruins derivatives at a collapsed side.
+  double margin;
 };
 
 template <int D>
@@ -103,7 +119,8 @@ Held held_on(const Problem<D>& problem, PatchSide side) {
   int count = 0;
   for (int c = 0; c < components; ++c) count += std::ranges::count(problem.fixed[c], side, &FixedSide<D>::side);
   for (const auto& [sides, weak] : problem.weak) {
-    if (!weak.where && std::ranges::count(sides, side) > 0) count += weak.part == WeakCondition::Part::whole ? weak.components : 1;
+    if (!weak.where && std::ranges::count(sides, side) > 0)
+      count += weak.part == WeakCondition::Part::whole ? weak.components : 1;
   }
   return count == 0 ? Held::not_at_all : count < components ? Held::partly : Held::wholly;
 }
@@ -119,14 +136,19 @@ std::string singularity_at(const Problem<D>& problem, const volume::Point& point
     const Jet<D> jet = jets_at(domain.mappings[place.patch].get(), {place.parameter}, 1)[0];
     std::vector<volume::Point> normals;
     for (const Side side : sides<D>) {
-      if (std::abs(place.parameter[axis_of(side)] - position_of(side, box)) > 1e-6 * box[axis_of(side)].length()) continue;
+      if (std::abs(place.parameter[axis_of(side)] - position_of(side, box)) > 1e-6 * box[axis_of(side)].length())
+        continue;
       normals.push_back(jet.outward(side));
-      if (std::ranges::count(domain.boundary, PatchSide{place.patch, side}) > 0) kinds.insert(held_on(problem, {place.patch, side}));
+      if (std::ranges::count(domain.boundary, PatchSide{place.patch, side}) > 0)
+        kinds.insert(held_on(problem, {place.patch, side}));
     }
-    angle += normals.size() < 2 ? 180 : 180 - std::acos(std::clamp(inner(normals[0], normals[1]), -1.0, 1.0)) * 180 / std::numbers::pi;
+    angle += normals.size() < 2
+                 ? 180
+                 : 180 - std::acos(std::clamp(inner(normals[0], normals[1]), -1.0, 1.0)) * 180 / std::numbers::pi;
   }
   if (kinds.empty()) return {};
-  if (kinds.contains(Held::wholly) && kinds.contains(Held::not_at_all) && angle > 60) return "a held side meets a free one";
+  if (kinds.contains(Held::wholly) && kinds.contains(Held::not_at_all) && angle > 60)
+    return "a held side meets a free one";
   if (kinds.contains(Held::partly) && kinds.size() > 1 && angle > 91) return "a support ends at an obtuse corner";
   return angle > 181 ? "the boundary has a re-entrant corner" : "";
 }
@@ -136,16 +158,18 @@ std::string singularity_near(const Problem<D>& problem, std::size_t patch, const
   const Mapping<D>* const mapping = data_of(problem.domain).mappings[patch].get();
   const BoxIn<D> domain = mapping->spline.space().domain();
   const BoxIn<D> near = common(domain, per_axis<D>([&](Axis axis) {
-    return Interval{peak.parameter[axis] - peak.cell.box[axis].length(), peak.parameter[axis] + peak.cell.box[axis].length()};
-  }));
+                                 return Interval{peak.parameter[axis] - peak.cell.box[axis].length(),
+                                                 peak.parameter[axis] + peak.cell.box[axis].length()};
+                               }));
   for (const FixedEdge& fixed : problem.edges) {
     if (fixed.edge.patch == patch && touch(box_of<D>(fixed.edge), near)) return "a corner or an edge is held";
   }
   for (const forms::Fixed& fixed : problem.equation.fixed) {
     for (const PatchSide side : fixed.where ? fixed.sides : std::vector<PatchSide>()) {
       if (side.patch != patch || !touch(edge_of(side.side, domain), near)) continue;
-      const std::vector<double> holds = values_on(mapping, field_on(mapping, fixed.where.value(), side.side), {},
-                                                  points_of_grid(edge_of(side.side, near), on_each_axis<D>(std::size_t{9})));
+      const std::vector<double> holds =
+          values_on(mapping, field_on(mapping, fixed.where.value(), side.side), {},
+                    points_of_grid(edge_of(side.side, near), on_each_axis<D>(std::size_t{9})));
       const auto off = static_cast<std::size_t>(std::ranges::count(holds, 0.0));
       if (off > 0 && off < holds.size()) return "a support ends";
     }
@@ -156,10 +180,13 @@ std::string singularity_near(const Problem<D>& problem, std::size_t patch, const
       for (const Axis axis : axes<D>) {
         const Interval range = domain[axis];
         const bool is_across = axis == axes<D>[a] || axis == axes<D>[b];
-        corner[axis] = !is_across ? std::lerp(corner[axis], peak.cell.box[axis].middle(), 0.5) : corner[axis] < range.middle() ? range.lo : range.hi;
+        corner[axis] = !is_across                      ? std::lerp(corner[axis], peak.cell.box[axis].middle(), 0.5)
+                       : corner[axis] < range.middle() ? range.lo
+                                                       : range.hi;
       }
       if (!touch(box_at<D>(corner), peak.cell.box)) continue;
-      if (std::string cause = singularity_at(problem, jets_at(mapping, {corner}, 0)[0].position); !cause.empty()) return cause;
+      if (std::string cause = singularity_at(problem, jets_at(mapping, {corner}, 0)[0].position); !cause.empty())
+        return cause;
     }
   }
   return {};
@@ -209,17 +236,20 @@ Peak<D> peak_of(const Equation& equation, const Domain<D>& domain, const AnyFiel
   const Given given(solution);
   std::vector<Summit<D>> found(patches.size());
   parallel_chunks(found.size(), [&](std::size_t i) {
-    found[i] = highest_on<D>({{patches[i], 1}, given, components_of(solution), derived, column});
+    found[i] = highest_on<D>(
+        {{patches[i], 1}, given, components_of(solution), derived, column, domain.collapsed().empty() ? 0 : 1e-4});
   });
   const auto best = std::ranges::max_element(found, {}, &Summit<D>::value);
   const std::size_t patch = best - found.begin();
   // The samples stay just inside their elements.
   for (const Axis axis : axes<D>) {
     for (const double end : {best->cell.box[axis].lo, best->cell.box[axis].hi}) {
-      if (std::abs(best->parameter[axis] - end) < 1e-5 * best->cell.box[axis].length()) best->parameter[axis] = end;
+      if (std::abs(best->parameter[axis] - end) < 2e-4 * best->cell.box[axis].length()) best->parameter[axis] = end;
     }
   }
-  return {best->value, {patch, best->parameter}, jets_at(data_of(domain).mappings[patch].get(), {best->parameter}, 0)[0].position,
+  return {best->value,
+          {patch, best->parameter},
+          jets_at(data_of(domain).mappings[patch].get(), {best->parameter}, 0)[0].position,
           singularity_near(problem, patch, *best)};
 }
 

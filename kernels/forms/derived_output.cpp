@@ -15,8 +15,14 @@ namespace {
 template <int D>
 class PatchValues {
  public:
-  PatchValues(const Mapping<D>& mapping, const std::vector<PointIn<D>>& own, const std::vector<PointIn<D>>& inner, int width)
-      : mapping_(mapping), own_(own), inner_(inner), jets_(jets_at(&mapping, inner, 1)), width_(width), values(4 * width_ * own.size()) {}
+  PatchValues(const Mapping<D>& mapping, const std::vector<PointIn<D>>& own, const std::vector<PointIn<D>>& inner,
+              int width)
+      : mapping_(mapping),
+        own_(own),
+        inner_(inner),
+        jets_(jets_at(&mapping, inner, 1)),
+        width_(width),
+        values(4 * width_ * own.size()) {}
 
   std::vector<volume::Point> points() const {
     std::vector<volume::Point> all;
@@ -75,7 +81,8 @@ class PatchValues {
 
 template <int D>
 std::vector<double> derived_on(const DomainData<D>& domain, const Fields<D>& fields, const forms::Derived& derived,
-                               std::size_t patch, const std::vector<PointIn<D>>& own, const std::vector<PointIn<D>>& inner) {
+                               std::size_t patch, const std::vector<PointIn<D>>& own,
+                               const std::vector<PointIn<D>>& inner) {
   PatchValues<D> found(*domain.mappings[patch], own, inner, components_of(fields));
   std::size_t first = 0;
   for (const FieldSplines<D>& field : fields.list) {
@@ -93,7 +100,8 @@ std::vector<PointIn<D>> regular_points(const Mapping<D>& mapping, std::vector<Po
   const std::vector<Jet<D>> jets = jets_at(&mapping, points, 1);
   for (std::size_t i = 0; i < points.size(); ++i) {
     if (std::abs(determinant_of(completed(jets[i].tangents))) * area(box) < 1e-9 * product_of(mapping.extent.mean))
-      points[i] = per_axis<D>([&](Axis axis) { return points[i][axis] + 2e-6 * (box[axis].middle() - points[i][axis]); });
+      points[i] =
+          per_axis<D>([&](Axis axis) { return points[i][axis] + 2e-6 * (box[axis].middle() - points[i][axis]); });
   }
   return points;
 }
@@ -106,12 +114,13 @@ std::size_t row_width(const forms::Derived& derived, int components) {
   return width;
 }
 
-std::vector<double> rows_from(const forms::Derived& derived, std::size_t patch, const std::vector<volume::Point>& points,
-                              std::vector<double> values) {
+std::vector<double> rows_from(const forms::Derived& derived, std::size_t patch,
+                              const std::vector<volume::Point>& points, std::vector<double> values) {
   if (!derived.compute) return values;
   std::vector<double> rows = derived.compute(patch, points, values);
   if (rows.size() != row_width(derived, 0) * points.size())
-    fail<InputError>("there are ", rows.size(), " derived numbers for ", points.size(), " points with ", row_width(derived, 0), " each");
+    fail<InputError>("there are ", rows.size(), " derived numbers for ", points.size(), " points with ",
+                     row_width(derived, 0), " each");
   return rows;
 }
 
@@ -141,8 +150,10 @@ std::vector<double> derive(const Domain<D>& domain, const AnyFields<D>& solution
     require_side<D>({patch}, data.patches.size());
     std::vector<PointIn<D>> points;
     for (const std::size_t i : numbers) points.push_back(places[i].parameter);
-    const std::vector<double> own = derived_on(data, solution, derived, patch, points, regular_points(*data.mappings[patch], points));
-    for (std::size_t k = 0; k < numbers.size(); ++k) std::copy_n(own.begin() + k * width, width, rows.begin() + numbers[k] * width);
+    const std::vector<double> own =
+        derived_on(data, solution, derived, patch, points, regular_points(*data.mappings[patch], points));
+    for (std::size_t k = 0; k < numbers.size(); ++k)
+      std::copy_n(own.begin() + k * width, width, rows.begin() + numbers[k] * width);
   }
   return rows;
 }

@@ -36,7 +36,8 @@ template <int D>
 struct Comparison {
   Comparison(const forms::Form& given, const Mappings<D>& mappings, const Fields<D>& fields,
              const forms::Reference& reference)
-      : form(Patches<D>::of(finest_part(fields), mappings), given, components_of(fields), {0, {samples_across<D>}, true}),
+      : form(Patches<D>::of(finest_part(fields), mappings), given, components_of(fields),
+             {0, {samples_across<D>}, true}),
         solution(fields),
         shifts(measured_components(fields, reference)),
         extra_points(is_on_one_space(fields) ? 0 : 1) {
@@ -95,7 +96,7 @@ class ErrorKernel {
 
   void subtract(const forms::Given* exact, Derivative part, double shift, Packs& out) {
     const double* const own = values_of(sampler_, comparison_.solution, part);
-    const double* const wanted = exact != nullptr      ? values_of(sampler_, *exact, {})
+    const double* const wanted = exact != nullptr     ? values_of(sampler_, *exact, {})
                                  : comparison_.others ? values_of(sampler_, *comparison_.others, part)
                                                       : nullptr;
     add_scaled(-1, own, wanted, sampler_.packs(), out.resize(sampler_.packs()));
@@ -186,9 +187,9 @@ template <int D>
 Buffer<ErrorIntegrals> element_integrals(const Comparison<D>& comparison, std::size_t patch) {
   const PatchOf<D> place = comparison.form.patches()[patch];
   Buffer<ErrorIntegrals> by_element = filled(place.space.element_count(), ErrorIntegrals{});
-  const Quadrature<D> rule =
-      comparison.varies ? Quadrature<D>(place.space, 0, 3 + comparison.extra_points, place.mapping)
- : comparison.form.common_rule(patch, 2 + comparison.extra_points);
+  const Quadrature<D> rule = comparison.varies
+                                 ? Quadrature<D>(place.space, 0, 3 + comparison.extra_points, place.mapping)
+                                 : comparison.form.common_rule(patch, 2 + comparison.extra_points);
   for_all_batches(place.space, table_unless_blocks(place.space), rule,
                   [&] { return ErrorKernel<D>(comparison, patch, by_element); });
   const Owned owned(place.space, Things::elements);

@@ -26,8 +26,8 @@ forms::Integrand misfit_by_normal(const FixedSide<D>& fixed, int axis, double sc
 
 /// Of the spline along `part`, times `sign`.
 template <int D>
-forms::Integrand pulled_back_misfit(Conformity conformity, const std::vector<forms::Given>& values, Axis part, double sign,
-                                    double scale) {
+forms::Integrand pulled_back_misfit(Conformity conformity, const std::vector<forms::Given>& values, Axis part,
+                                    double sign, double scale) {
   const auto run = [=](PointArrays& points) {
     const auto& sampler = static_cast<PointSampler<D>&>(points);
     points.reads_place = true;
@@ -38,12 +38,12 @@ forms::Integrand pulled_back_misfit(Conformity conformity, const std::vector<for
         const double cells = sampler.on().space.domain[axis].length() / sampler.cells()[i % lanes].box[axis].length();
         for (const Axis c : axes<D>) tangents[axis][c] *= cells;
       }
-      const PointIn<D> value = per_axis<D>([&](Axis c) { return values_of(points, values[static_cast<int>(c)], {})[i]; });
-      points.right_factors({})[i] =
-          scale * sign *
-          (conformity == Conformity::curl
-               ? inner(tangents[part], value)
-               : inner(normal_of(tangents, part), value) * std::copysign(1.0, determinant_of(tangents)));
+      const PointIn<D> value =
+          per_axis<D>([&](Axis c) { return values_of(points, values[static_cast<int>(c)], {})[i]; });
+      points.right_factors({})[i] = scale * sign *
+                                    (conformity == Conformity::curl ? inner(tangents[part], value)
+                                                                    : inner(normal_of(tangents, part), value) *
+                                                                          std::copysign(1.0, determinant_of(tangents)));
     }
   };
   return forms::Integrand(Summand{run});
@@ -66,9 +66,12 @@ FixedSides<D> piola_conditions(const Problem<D>& problem, int first, Conformity 
     }
     for (const Axis part : axes<D>) {
       if ((part == axis_of(side)) != (conformity == Conformity::divergence)) continue;
-      all[0].push_back({{static_cast<std::size_t>(part) * patches + patch, side}, is_zero ? 0.0 : 1.0, {},
-                        pulled_back_misfit<D>(conformity, values, part, orientation_of(conformity, classes[patch], part),
-                                              fit_scale(spaces[patch]))});
+      all[0].push_back(
+          {{static_cast<std::size_t>(part) * patches + patch, side},
+           is_zero ? 0.0 : 1.0,
+           {},
+           pulled_back_misfit<D>(conformity, values, part, orientation_of(conformity, classes[patch], part),
+                                 fit_scale(spaces[patch]))});
     }
   }
   return all;
@@ -111,50 +114,58 @@ FieldLayout<D> plain_layout(const Problem<D>& problem, const forms::Unknown& fie
     if (edge.component >= 0 && edge.component < field.components) edges.push_back(edge);
   }
   const bool is_glued = field.conformity == Conformity::continuous;
-  return {{is_finest && is_glued ? Patches<D>(spaces, problem.mappings, problem.topology, options.rational.value_or(true))
-                                 : Patches<D>(spaces, problem.mappings),
-           is_glued ? problem.topology : Topology<D>(), std::move(fixed), std::move(edges)},
-          field.conformity};
+  return {
+      {is_finest && is_glued ? Patches<D>(spaces, problem.mappings, problem.topology, options.rational.value_or(true))
+                             : Patches<D>(spaces, problem.mappings),
+       is_glued ? problem.topology : Topology<D>(), std::move(fixed), std::move(edges)},
+      field.conformity};
 }
 
 template <int D>
 FieldLayouts<D> layouts_on(const Problem<D>& problem, const FieldSpaces<D>& spaces, const SolveOptions& options) {
   const std::vector<forms::Unknown>& fields = problem.equation.fields;
-  const auto finest = std::ranges::max_element(spaces.fields, {}, [](const auto& own) { return own[0].element_count(); });
+  const auto finest =
+      std::ranges::max_element(spaces.fields, {}, [](const auto& own) { return own[0].element_count(); });
   const std::size_t open_sides = 2 * (D * problem.mappings.size() - problem.topology.joints.size());
   const bool has_free_mean = std::ranges::count(problem.means, forms::Mean::any) < problem.components();
   std::vector<FieldLayout<D>> layouts;
   double cancelled = 0;
   for (int k = 0, first = 0; first < problem.components(); first += fields[k++].components) {
     const Conformity conformity = fields[k].conformity;
-    layouts.push_back(is_piola(conformity)
-                          ? piola_layout(conformity, spaces.fields[k], problem.mappings, problem.topology,
-                                         piola_conditions(problem, first, conformity, spaces.fields[k]))
-                          : plain_layout(problem, fields[k], first, spaces.fields[k], &spaces.fields[k] == &*finest, options));
+    layouts.push_back(
+        is_piola(conformity)
+            ? piola_layout(conformity, spaces.fields[k], problem.mappings, problem.topology,
+                           piola_conditions(problem, first, conformity, spaces.fields[k]))
+            : plain_layout(problem, fields[k], first, spaces.fields[k], &spaces.fields[k] == &*finest, options));
     fix_boundary_values(layouts.back().layout, Integration::of<D>(options));
     if (conformity == Conformity::divergence && has_free_mean && problem.fixed[first].size() == open_sides)
       cancelled = std::max(cancelled, cancel_net_flux(layouts.back().layout));
   }
   FieldLayouts<D> all(std::move(layouts), spaces.mesh, problem.topology);
   if (cancelled > 1e-6)
-    all.notes.push_back(join("inflow and outflow were changed by a share of ", Rounded{cancelled, 2}, ", so that they cancel"));
+    all.notes.push_back(
+        join("inflow and outflow were changed by a share of ", Rounded{cancelled, 2}, ", so that they cancel"));
   return all;
 }
 
 }  // namespace
 
 template <int D>
-FieldLayouts<D> layouts_of(const Problem<D>& problem, const multipatch::Spaces<D>& spaces, const SolveOptions& options) {
+FieldLayouts<D> layouts_of(const Problem<D>& problem, const multipatch::Spaces<D>& spaces,
+                           const SolveOptions& options) {
   require_whole_on(data_of(problem.domain).mappings, spaces);
-  if (!has_several_spaces(problem.equation)) return {{{layout_of(problem, spaces, options), Conformity::continuous}}, {}, problem.topology};
-  return layouts_on(problem, field_spaces<D>(data_of(problem.domain), problem.topology, spaces, problem.equation.fields), options);
+  if (!has_several_spaces(problem.equation))
+    return {{{layout_of(problem, spaces, options), Conformity::continuous}}, {}, problem.topology};
+  return layouts_on(
+      problem, field_spaces<D>(data_of(problem.domain), problem.topology, spaces, problem.equation.fields), options);
 }
 
 template <int D>
 FieldLayouts<D> layouts_like(const Problem<D>& problem, const Fields<D>& solution, const SolveOptions& options) {
   FieldSpaces<D> spaces{spaces_of(finest_part(solution)), {}};
   for (const FieldSplines<D>& field : solution.list) spaces.fields.push_back(spaces_of(field.splines));
-  if (!std::ranges::equal(solution.list, problem.equation.fields, {}, &FieldSplines<D>::conformity, &forms::Unknown::conformity))
+  if (!std::ranges::equal(solution.list, problem.equation.fields, {}, &FieldSplines<D>::conformity,
+                          &forms::Unknown::conformity))
     throw InputError("the solution does not have the fields of this equation");
   return layouts_on(problem, spaces, options);
 }

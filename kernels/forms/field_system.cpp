@@ -14,11 +14,13 @@ FreeConstant constant_in(const FieldLayout<D>& field, int component) {
   const Layout<D>& layout = field.layout;
   const Layout<D> all(layout.patches(), {}, FixedSides<D>(1));
   const Buffer<double> masses =
-      DiscreteForm<D>(layout.patches(), {[](forms::At at, forms::Test v) { at.right(v); }}, 1, {}).load(all.numbering());
+      DiscreteForm<D>(layout.patches(), {[](forms::At at, forms::Test v) { at.right(v); }}, 1, {})
+          .load(all.numbering());
   FreeConstant constant{{}, filled(layout.numbering().functions.size(), 0.0)};
   for (const Id id : layout.numbering().functions)
     constant.unknowns.push_back(static_cast<Id>(field.first_unknown) + layout.numbering().unknown(id, component));
-  for (Id id = 0; id < masses.size(); ++id) constant.masses[layout.numbering().index[id]] += masses[all.numbering().index[id]];
+  for (Id id = 0; id < masses.size(); ++id)
+    constant.masses[layout.numbering().index[id]] += masses[all.numbering().index[id]];
   return constant;
 }
 
@@ -82,7 +84,8 @@ Buffer<Id> order_of(const FieldLayouts<D>& layouts, MatrixView matrix) {
 
 }  // namespace
 
-void FreeConstant::balance(std::span<double> load, std::span<const double> sizes, std::vector<std::string>& notes) const {
+void FreeConstant::balance(std::span<double> load, std::span<const double> sizes,
+                           std::vector<std::string>& notes) const {
   double excess = 0;
   double size = 0;
   for (const Id unknown : unknowns) {
@@ -100,8 +103,8 @@ void FreeConstant::balance(std::span<double> load, std::span<const double> sizes
 }
 
 void FreeConstant::take_mean_off(std::span<double> values) const {
-  const auto integral =
-      parallel_sum<double>(unknowns.size(), light_grain, [&](std::size_t k) { return masses[k] * values[unknowns[k]]; });
+  const auto integral = parallel_sum<double>(unknowns.size(), light_grain,
+                                             [&](std::size_t k) { return masses[k] * values[unknowns[k]]; });
   const double mean = integral / total_of(masses);
   for (const Id unknown : unknowns) values[unknown] -= mean;
 }
@@ -119,7 +122,8 @@ std::vector<FreeConstant> free_constants(const Problem<D>& problem, const FieldL
       if (is_free(constant, rows, layouts.size())) found.push_back(std::move(constant));
     }
     if (found.size() == before && problem.means[c] == forms::Mean::zero)
-      fail<InputError>("on several spaces a mean can be chosen only where a constant is free, and none is in component ", c);
+      fail<InputError>(
+          "on several spaces a mean can be chosen only where a constant is free, and none is in component ", c);
   }
   return found;
 }
@@ -184,13 +188,15 @@ FieldFactor::FieldFactor(const FieldLayouts<D>& layouts, SparseRows matrix, Matr
     });
   }
   parallel_each(matrix.rows(), heavy_grain, [&](std::size_t i) {
-    for (int k = matrix.offsets[i]; k < matrix.offsets[i + 1]; ++k) matrix.values[k] /= weights_[i] * weights_[matrix.columns[k]];
+    for (int k = matrix.offsets[i]; k < matrix.offsets[i + 1]; ++k)
+      matrix.values[k] /= weights_[i] * weights_[matrix.columns[k]];
   });
   // A spring that stays at rest, on the largest function.
   for (const FreeConstant& constant : constants) {
     const Id held = constant.unknowns[std::ranges::max_element(constant.masses) - constant.masses.begin()];
     const Row row = matrix[held];
-    double& entry = matrix.values[std::find(row.columns, row.columns + row.size, static_cast<int>(held)) - matrix.columns.data()];
+    double& entry =
+        matrix.values[std::find(row.columns, row.columns + row.size, static_cast<int>(held)) - matrix.columns.data()];
     entry += entry > 0 ? 1 : -1;
   }
   if (kind != MatrixKind::definite && std::ranges::min(diagonal_of(matrix.view())) <= 0) kind = MatrixKind::general;
@@ -199,7 +205,9 @@ FieldFactor::FieldFactor(const FieldLayouts<D>& layouts, SparseRows matrix, Matr
 }
 
 void FieldFactor::solve(std::span<double> vector) {
-  const auto scale = [&] { parallel_each(vector.size(), light_grain, [&](std::size_t i) { vector[i] /= weights_[i]; }); };
+  const auto scale = [&] {
+    parallel_each(vector.size(), light_grain, [&](std::size_t i) { vector[i] /= weights_[i]; });
+  };
   scale();
   factor_->solve(vector);
   scale();
@@ -219,12 +227,13 @@ namespace forms {
 using namespace detail;
 
 template <int D>
-System system_of(const Equation& equation, const Domain<D>& domain, const Spaces<D>& spaces, const SolveOptions& options) {
+System system_of(const Equation& equation, const Domain<D>& domain, const Spaces<D>& spaces,
+                 const SolveOptions& options) {
   if (equation.linearisation) throw InputError("a nonlinear equation has no one matrix");
   Problem<D> problem(equation, domain);
   problem.means.assign(problem.means.size(), Mean::any);
-  const FieldMatrix made =
-      assemble_fields(problem, layouts_of(problem, spaces, options), problem.equation.form, Integration::of<D>(options));
+  const FieldMatrix made = assemble_fields(problem, layouts_of(problem, spaces, options), problem.equation.form,
+                                           Integration::of<D>(options));
   const auto size = static_cast<Eigen::Index>(made.load.size());
   System system{Matrix(size, size), Eigen::VectorXd::Map(made.load.data(), size)};
   allocate(system.matrix, made.matrix.offsets);

@@ -49,7 +49,8 @@ FieldMatrix assemble_fields(const Problem<D>& problem, const FieldLayouts<D>& la
 class FieldFactor {
  public:
   template <int D>
-  FieldFactor(const FieldLayouts<D>& layouts, SparseRows matrix, MatrixKind kind, std::span<const FreeConstant> constants);
+  FieldFactor(const FieldLayouts<D>& layouts, SparseRows matrix, MatrixKind kind,
+              std::span<const FreeConstant> constants);
 
   /// In place.
   void solve(std::span<double> vector);

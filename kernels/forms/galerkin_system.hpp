@@ -87,8 +87,8 @@ class GalerkinSystem {
   std::vector<std::string> notes_;
 };
 
-/// Returns whether the form is that of a solid which its supports hold. Throws InputError, with the motion, if it is that
-/// of one which nothing holds.
+/// Returns whether the form is that of a solid which its supports hold. Throws InputError, with the motion, if it is
+/// that of one which nothing holds.
 template <int D>
 bool is_held_solid(const Layout<D>& layout, const DiscreteForm<D>& form);
 

@@ -52,14 +52,18 @@ template <int D>
 Problem<D> problem_for_modes(const forms::Equation& equation, const multipatch::Domain<D>& domain) {
   if (equation.linearisation) throw InputError("modes are those of a linear equation");
   Problem<D> problem = Problem<D>(equation, domain).homogeneous();
-  if (std::ranges::count(problem.means, forms::Mean::zero) > 0) throw InputError("modes take no constraint on the mean");
+  if (std::ranges::count(problem.means, forms::Mean::zero) > 0)
+    throw InputError("modes take no constraint on the mean");
   return problem;
 }
 
 template <int D>
 Eigenproblem<D>::Eigenproblem(const Problem<D>& problem, const forms::Form& mass, const multipatch::Spaces<D>& spaces,
                               const SolveOptions& options)
-    : problem_(problem), mass_form_(mass), integration_(Integration::of<D>(options)), layouts_(layouts_of(problem, spaces, options)) {
+    : problem_(problem),
+      mass_form_(mass),
+      integration_(Integration::of<D>(options)),
+      layouts_(layouts_of(problem, spaces, options)) {
   integration_.ignores_loads = true;
   const auto size = static_cast<Eigen::Index>(layouts_.size());
   if (size == 0) throw InputError("the conditions fix every function, so there are no modes");
@@ -95,7 +99,8 @@ FieldFactor Eigenproblem<D>::factor_at(double shift) const {
   const auto entries = static_cast<std::size_t>(shifted.nonZeros());
   return {layouts_,
           {Buffer<int>(std::span(shifted.outerIndexPtr(), layouts_.size() + 1)),
-           Buffer<int>(std::span(shifted.innerIndexPtr(), entries)), Buffer<double>(std::span(shifted.valuePtr(), entries))},
+           Buffer<int>(std::span(shifted.innerIndexPtr(), entries)),
+           Buffer<double>(std::span(shifted.valuePtr(), entries))},
           mass_.rows() == stiffness_.rows() ? MatrixKind::definite : MatrixKind::general,
           constants_};
 }
@@ -131,7 +136,8 @@ auto Eigenproblem<D>::by_lanczos(double shift, Eigen::Index count) const -> Pair
   }
   if (mass_.rows() == stiffness_.rows()) return found;
   Eigen::MatrixXd whole(stiffness_.rows(), count);
-  for (Eigen::Index k = 0; k < count; ++k) whole.col(k) = (found.values[k] - shift) * response_to(mass_ * found.vectors.col(k), factor);
+  for (Eigen::Index k = 0; k < count; ++k)
+    whole.col(k) = (found.values[k] - shift) * response_to(mass_ * found.vectors.col(k), factor);
   return {found.values, whole};
 }
 
@@ -144,7 +150,8 @@ auto Eigenproblem<D>::all_at_once(double shift, Eigen::Index count) const -> Pai
   for (Eigen::Index k = 0; k < root.cols(); ++k) responses.col(k) = response_to(root.col(k), factor);
   const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> all(root.transpose() * responses.topRows(root.rows()));
   const Eigen::VectorXd gaps = all.eigenvalues().tail(count).reverse().cwiseInverse();
-  return {gaps.array() + shift, responses * all.eigenvectors().rightCols(count).rowwise().reverse() * gaps.asDiagonal()};
+  return {gaps.array() + shift,
+          responses * all.eigenvectors().rightCols(count).rowwise().reverse() * gaps.asDiagonal()};
 }
 
 template <int D>
@@ -170,8 +177,10 @@ forms::Modes<D> Eigenproblem<D>::lowest(std::size_t count) {
   // Each multiplier may take a mode away.
   const Eigen::Index most = 2 * mass_.rows() - stiffness_.rows() + static_cast<Eigen::Index>(constants_.size());
   try {
-    const MatrixView view{static_cast<std::size_t>(mass_.rows()), mass_.outerIndexPtr(), mass_.innerIndexPtr(), mass_.valuePtr()};
-    Cholesky(view, layouts_.has_one_space() ? elimination_order(layouts_.fields()[0].layout) : Buffer<Id>()).factorize();
+    const MatrixView view{static_cast<std::size_t>(mass_.rows()), mass_.outerIndexPtr(), mass_.innerIndexPtr(),
+                          mass_.valuePtr()};
+    Cholesky(view, layouts_.has_one_space() ? elimination_order(layouts_.fields()[0].layout) : Buffer<Id>())
+        .factorize();
   } catch (const IndefiniteError&) {
     throw InputError("the mass must be positive definite");
   }
@@ -180,7 +189,8 @@ forms::Modes<D> Eigenproblem<D>::lowest(std::size_t count) {
   for (bool is_done = false; !is_done;) {
     const Eigen::Index wanted = static_cast<Eigen::Index>(std::min<std::size_t>(count, layouts_.size() + 1)) + zeros;
     if (count == 0 || wanted > most)
-      fail<InputError>(count, " modes were asked for, and there are from 1 to ", std::max<Eigen::Index>(most - zeros, 0));
+      fail<InputError>(count, " modes were asked for, and there are from 1 to ",
+                       std::max<Eigen::Index>(most - zeros, 0));
     found = lowest_pairs(wanted);
     const Eigen::Index before = std::exchange(zeros, 0);
     // Zero is what rounding leaves of the terms of a mode's energy.
@@ -198,7 +208,8 @@ forms::Modes<D> Eigenproblem<D>::lowest(std::size_t count) {
   for (Eigen::Index k = zeros; k < zeros + static_cast<Eigen::Index>(count); ++k) {
     Eigen::Index largest = 0;
     found.vectors.col(k).head(mass_.rows()).cwiseAbs().maxCoeff(&largest);
-    const Eigen::VectorXd shape = found.vectors.col(k) / std::copysign(std::sqrt(scales_[1]), found.vectors(largest, k));
+    const Eigen::VectorXd shape =
+        found.vectors.col(k) / std::copysign(std::sqrt(scales_[1]), found.vectors(largest, k));
     result.eigenvalues.push_back(found.values[k] * scales_[0] / scales_[1]);
     result.shapes.push_back(layouts_.solution({shape.data(), layouts_.size()}));
   }

@@ -13,7 +13,9 @@ namespace {
 template <int D>
 std::optional<std::pair<int, double>> axis_of_normal(const Mapping<D>& mapping, Side side) {
   const BoxIn<D> face = edge_of(side, mapping.spline.space().domain());
-  const auto counts = per_axis<D>([&](Axis axis) -> std::size_t { return axis == axis_of(side) ? 1 : D == 2 ? 255 : 31; });
+  const auto counts = per_axis<D>([&](Axis axis) -> std::size_t {
+    return axis == axis_of(side) ? 1 : D == 2 ? 255 : 31;
+  });
   std::vector<PointIn<D>> points;
   for (std::size_t i = 0; i < product_of(counts); ++i) points.push_back(centre(part_of(face, counts, i)));
   const std::vector<Jet<D>> jets = jets_at(&mapping, points, 1);
@@ -21,7 +23,8 @@ std::optional<std::pair<int, double>> axis_of_normal(const Mapping<D>& mapping, 
   const Axis axis = largest_axis(per_axis<3>([&](Axis each) { return std::abs(first[each]); }));
   volume::Point along;
   along[axis] = std::copysign(1.0, first[axis]);
-  if (std::ranges::any_of(jets, [&](const Jet<D>& jet) { return distance(jet.outward(side), along) > 1e-10; })) return {};
+  if (std::ranges::any_of(jets, [&](const Jet<D>& jet) { return distance(jet.outward(side), along) > 1e-10; }))
+    return {};
   return std::pair(static_cast<int>(axis), along[axis]);
 }
 
@@ -59,7 +62,8 @@ class ConditionSorter {
     std::vector<PatchSide> weak_sides;
     for (const PatchSide side : std::set(fixed.sides.begin(), fixed.sides.end())) {
       if (is_weak || (fixed.is_normal && !hold_normal(side, first, fixed.value))) weak_sides.push_back(side);
-      for (int c = first; c < first + count && !is_weak && !fixed.is_normal; ++c) hold(c, {side, fixed.value, fixed.slope});
+      for (int c = first; c < first + count && !is_weak && !fixed.is_normal; ++c)
+        hold(c, {side, fixed.value, fixed.slope});
     }
     if (weak_sides.empty()) return;
     WeakCondition weak{first, count, fixed.is_normal ? WeakCondition::Part::normal : WeakCondition::Part::whole,
@@ -132,8 +136,10 @@ Problem<D>::Problem(forms::Equation given, const multipatch::Domain<D>& on)
   if (equation.fields.empty()) throw InputError("an unknown needs at least one component, not 0");
   for (const forms::Unknown& field : equation.fields) {
     if (field.components < 1) fail<InputError>("an unknown needs at least one component, not ", field.components);
-    if (std::abs(field.extra_degree) > limits::degree) fail<InputError>("an extra degree cannot be ", field.extra_degree);
-    if (is_piola(field.conformity) && (field.components != D || domain.directions() != D || field.mean != forms::Mean::any))
+    if (std::abs(field.extra_degree) > limits::degree)
+      fail<InputError>("an extra degree cannot be ", field.extra_degree);
+    if (is_piola(field.conformity) &&
+        (field.components != D || domain.directions() != D || field.mean != forms::Mean::any))
       fail<InputError>("a field with a Piola map needs ", D, " components, any mean, and a planar domain or a volume");
     means.insert(means.end(), std::min(field.components, limits::dimension), field.mean);
   }
@@ -184,7 +190,8 @@ template <int D>
 Problem<D> Problem<D>::homogeneous() const {
   Problem made = *this;
   for (std::vector<FixedSide<D>>& sides : made.fixed) {
-    for (FixedSide<D>& side : sides) side = {side.side, 0.0, side.slope ? std::optional<forms::Field>(0.0) : std::nullopt};
+    for (FixedSide<D>& side : sides)
+      side = {side.side, 0.0, side.slope ? std::optional<forms::Field>(0.0) : std::nullopt};
   }
   for (FixedEdge& edge : made.edges) edge.value = 0.0;
   return made;
@@ -210,7 +217,8 @@ Edge edge_between(const Domain<D>& domain, const std::vector<PatchSide>& sides) 
   for (const PatchSide side : sides) {
     require_side<D>(side, domain.patches().size());
     if (side.patch != sides[0].patch || !across.insert(axis_of(side.side)).second)
-      fail<InputError>("the sides ", name_of(sides[0]), " and ", name_of(side), " share no edge or corner of one patch");
+      fail<InputError>("the sides ", name_of(sides[0]), " and ", name_of(side),
+                       " share no edge or corner of one patch");
   }
   if (sides.size() < 2) throw InputError("an edge or a corner needs two sides or three");
   BoxIn<D> box = domain.patches()[sides[0].patch].space().domain();

@@ -13,7 +13,8 @@ namespace {
 template <int D>
 class Fluxes {
  public:
-  Fluxes(const Problem<D>& problem, const Fields<D>& solution, const forms::Quantity& quantity, const SolveOptions& options)
+  Fluxes(const Problem<D>& problem, const Fields<D>& solution, const forms::Quantity& quantity,
+         const SolveOptions& options)
       : component_(quantity.component),
         given_(solution),
         whole_(problem.form_at(solution)),
@@ -76,7 +77,8 @@ class Fluxes {
       if (term.side && on.contains({patch, *term.side})) terms.push_back(std::move(term));
     };
     if (!where_) return form_.changed(keep);
-    const forms::Form parts = changed_form({{}, whole_.boundary}, [&](const Summand& own) { return masked(own, *where_); });
+    const forms::Form parts =
+        changed_form({{}, whole_.boundary}, [&](const Summand& own) { return masked(own, *where_); });
     return DiscreteForm<D>(form_.patches(), parts, form_.components(), integration_).changed(keep);
   }
 
@@ -149,8 +151,9 @@ class Fluxes {
   std::set<PatchSide> joined_;
 };
 
-/// For a field that is not the finest, or has a Piola map. The residual is tested with the function that has the value 1
-/// on the wanted sides and 0 on the other fixed ones, as far as the field can, and the terms on those sides add the rest.
+/// For a field that is not the finest, or has a Piola map. The residual is tested with the function that has the value
+/// 1 on the wanted sides and 0 on the other fixed ones, as far as the field can, and the terms on those sides add the
+/// rest.
 template <int D>
 double flux_by_lifting(const Problem<D>& problem, const forms::Quantity& quantity, const Fields<D>& solution,
                        const SolveOptions& options) {
@@ -164,7 +167,8 @@ double flux_by_lifting(const Problem<D>& problem, const forms::Quantity& quantit
   lifted.fixed = FixedSides<D>(problem.components());
   lifted.edges.clear();
   const FieldLayouts<D> all = layouts_like(lifted, solution, options);
-  const DiscreteForm<D> form(all.finest_patches(), problem.form_at(solution), problem.components(), Integration::of<D>(options));
+  const DiscreteForm<D> form(all.finest_patches(), problem.form_at(solution), problem.components(),
+                             Integration::of<D>(options));
   FormTraits traits;
   MatrixPieces matrix = assemble_pieces(all, form, traits);
   Buffer<double> load = filled(all.size(), 0.0);
@@ -220,7 +224,8 @@ double measure_on(const Problem<D>& problem, const forms::Quantity& quantity, co
                      ", numbered from 0");
   for (const PatchSide side : quantity.flux) require_side<D>(side, problem.mappings.size());
   double total = flux_of(problem, quantity, solution, options);
-  const std::vector<double> values = forms::derive(problem.domain, solution, {}, multipatch::locate(problem.domain, quantity.points));
+  const std::vector<double> values =
+      forms::derive(problem.domain, solution, {}, multipatch::locate(problem.domain, quantity.points));
   for (std::size_t i = quantity.component; i < values.size(); i += 4 * width) total += values[i];
   if (!quantity.integrals.interior && quantity.integrals.boundary.empty()) return total;
   const DiscreteForm<D> form(Patches<D>::of(finest_part(solution), problem.mappings), quantity.integrals, width,
@@ -231,7 +236,8 @@ double measure_on(const Problem<D>& problem, const forms::Quantity& quantity, co
     const std::vector<PointArrays::Term> terms = points.right_terms;
     points.drop_right();
     for (const PointArrays::Term& term : terms)
-      add_product({term.factors, values_of(points, given, term.test)}, points.count / lanes, true, points.right_factors({}));
+      add_product({term.factors, values_of(points, given, term.test)}, points.count / lanes, true,
+                  points.right_factors({}));
   };
   for (std::size_t patch = 0; patch < form.patches().size(); ++patch) {
     Buffer<double> parts = filled(std::size_t{form.patches().spaces[patch].element_count()} * width, 0.0);
@@ -251,8 +257,8 @@ WEFT_IN_BOTH_DIMENSIONS(measure_on);
 namespace forms {
 
 template <int D>
-double measure(const Quantity& quantity, const Equation& equation, const Domain<D>& domain, const AnyFields<D>& solution,
-               const SolveOptions& options) {
+double measure(const Quantity& quantity, const Equation& equation, const Domain<D>& domain,
+               const AnyFields<D>& solution, const SolveOptions& options) {
   return detail::measure_on<D>({equation, domain}, quantity, solution, options);
 }
 

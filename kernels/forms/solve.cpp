@@ -84,10 +84,10 @@ Solved<D> solve_problem(const Problem<D>& problem, const multipatch::Spaces<D>& 
                         Care care) {
   if (ranks_of(spaces) == nullptr) return solve_as_given(problem, spaces, options, care);
   return together(ranks_of(spaces), [&] {
-    std::string cause = options.solver != Solver::petsc  ? "the solver is not PETSc"
-                        : problem.equation.linearisation ? "the equation is nonlinear"
+    std::string cause = options.solver != Solver::petsc        ? "the solver is not PETSc"
+                        : problem.equation.linearisation       ? "the equation is nonlinear"
                         : has_several_spaces(problem.equation) ? "the fields have spaces of their own"
-                                                         : "";
+                                                               : "";
     try {
       if (cause.empty()) return solve_as_given(problem, spaces, options, care);
     } catch (const WholeSpacesNeeded& need) {
@@ -130,7 +130,8 @@ double condition_of(const Equation& equation, const Domain<D>& domain, const Spa
   if (has_several_spaces(equation)) throw InputError("the condition number is for equations on one space");
   const Problem<D> problem(equation, domain);
   const Layout<D> layout = layout_of(problem, spaces, options);
-  const DiscreteForm<D> form(layout.patches(), problem.equation.form, problem.components(), Integration::of<D>(options));
+  const DiscreteForm<D> form(layout.patches(), problem.equation.form, problem.components(),
+                             Integration::of<D>(options));
   const AssembledRows rows = form.assemble(layout.numbering(), 0, layout.numbering().functions.size());
   if (rows.kind == MatrixKind::general)
     throw InputError("the condition number is estimated for symmetric matrices only, so not with advection");

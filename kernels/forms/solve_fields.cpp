@@ -21,8 +21,10 @@ class FieldSolve {
     const FieldLayout<D>& first = layouts_.fields()[0];
     if (first.conformity == Conformity::continuous && !data_of(problem.domain).is_periodic &&
         problem.means[0] == forms::Mean::any && !problem.equation.linearisation)
-      is_held_solid<D>(first.layout, {first.layout.patches(), leading_part(problem.equation.form, first.components(), problem.components()),
-                                      first.components(), {0, {0}, true}});
+      is_held_solid<D>(first.layout, {first.layout.patches(),
+                                      leading_part(problem.equation.form, first.components(), problem.components()),
+                                      first.components(),
+                                      {0, {0}, true}});
     seconds_.assemble = watch_.lap();
   }
 
@@ -32,7 +34,8 @@ class FieldSolve {
       if (std::optional<FieldResult> found = newton(*start, 1, {})) return finished(*found);
     }
     const bool has_linear_part = static_cast<bool>(problem_.equation.form.interior);
-    Buffer<double> reached = has_linear_part ? solve(problem_.equation.form, {}).unknowns : filled(layouts_.size(), 0.0);
+    Buffer<double> reached =
+        has_linear_part ? solve(problem_.equation.form, {}).unknowns : filled(layouts_.size(), 0.0);
     for (double share = 0, stride = 1; stride > 1e-3;) {
       const double next = std::min(1.0, share + stride);
       std::optional<FieldResult> found = newton(layouts_.solution(reached), next, reached);
@@ -78,8 +81,8 @@ class FieldSolve {
       FieldResult result = solve(problem_.form_at(iterate, share), last);
       ++steps_;
       const auto norm_of = [&](const auto& value) {
-        return std::sqrt(parallel_sum<double>(last.size(), light_grain,
-                                              [&](std::size_t i) { return std::pow(result.weights[i] * value(i), 2); }));
+        return std::sqrt(parallel_sum<double>(
+            last.size(), light_grain, [&](std::size_t i) { return std::pow(result.weights[i] * value(i), 2); }));
       };
       if (!last.empty()) {
         const double change = norm_of([&](std::size_t i) { return result.unknowns[i] - last[i]; });

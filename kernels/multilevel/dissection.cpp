@@ -120,7 +120,9 @@ double dissect(std::span<Item<D>> items, const std::vector<BoxIn<D>>* outer, boo
   const double own = counts ? size * (size / 2 + static_cast<double>(border.size())) : 0;
   for (auto item = separator; counts && item != items.end(); ++item) border.push_back(item->support);
   std::array<double, 2> below{};
-  const auto descend = [&](std::size_t half) { below[half] = dissect<D>(halves[half], counts ? &border : nullptr, keeps_order); };
+  const auto descend = [&](std::size_t half) {
+    below[half] = dissect<D>(halves[half], counts ? &border : nullptr, keeps_order);
+  };
   if (items.size() > light_grain / 4) {
     parallel_chunks(2, descend);
   } else {

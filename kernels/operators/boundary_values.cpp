@@ -97,8 +97,9 @@ template <int D>
 void fit_values(Layout<D>& layout, int component, std::span<const Id> outer, const Integration& integration) {
   const std::span<const FixedSide<D>> all = layout.fixed_sides(component);
   const std::optional<double> first = all[0].value.constant();
-  if (first && std::isfinite(*first) &&
-      std::ranges::all_of(all, [&](const FixedSide<D>& own) { return own.value.constant() == first && (!own.misfit || first == 0.0); })) {
+  if (first && std::isfinite(*first) && std::ranges::all_of(all, [&](const FixedSide<D>& own) {
+        return own.value.constant() == first && (!own.misfit || first == 0.0);
+      })) {
     for (const Id id : outer) layout.fixed_value(id, component) = *first;
     return;
   }

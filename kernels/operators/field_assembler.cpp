@@ -44,8 +44,9 @@ class FieldAssembler {
     if (!hierarchy.is_tensor()) return all_ids(space.element_count());
     Buffer<Id> elements;
     for (Id tile = 0; tile < hierarchy.cells(0).size(); ++tile)
-      for_each_bit(hierarchy.cells(0).row(tile)[Hierarchy<D>::leaves],
-                   [&](int bit) { elements.push_back(hierarchy.element_id({0, tile, bit})); });
+      for_each_bit(hierarchy.cells(0).row(tile)[Hierarchy<D>::leaves], [&](int bit) {
+        elements.push_back(hierarchy.element_id({0, tile, bit}));
+      });
     return elements;
   }
 
@@ -54,8 +55,10 @@ class FieldAssembler {
   int extra_points(std::size_t patch, const PatchTerm<D>& term) const {
     int extra = 0;
     for (const FieldLayout<D>& field : layouts_.fields()) {
-      const int gap = largest_of(field.layout.spaces()[patch].degree) - smallest_of(form_.patches().spaces[patch].degree);
-      if (is_piola(field.conformity)) extra = std::max(extra, gap + (term.summand.is_load && !term.is_constant ? 2 : 0));
+      const int gap =
+          largest_of(field.layout.spaces()[patch].degree) - smallest_of(form_.patches().spaces[patch].degree);
+      if (is_piola(field.conformity))
+        extra = std::max(extra, gap + (term.summand.is_load && !term.is_constant ? 2 : 0));
       for (const Axis axis : axes<D>)
         extra = std::max(extra, field.layout.spaces()[patch].degree[axis] - form_.patches().spaces[patch].degree[axis]);
     }
@@ -82,8 +85,9 @@ class FieldAssembler {
         const SpaceData<D>& space = form_.patches().spaces[patch];
         Quadrature<D> rules(space, 1, 0);
         for (const PatchTerm<D>& term : form_.terms(patch)) rules.distinguish(term.quadrature);
-        for_each_batch(space, {}, rules, std::span(*all).subspan(first, std::min(count, all->size() - first)),
-                       [&](std::span<const Cell<D>> cells, PerAxis<int, D>) { integrate(patch, side, cells, integrator, out); });
+        for_each_batch(
+            space, {}, rules, std::span(*all).subspan(first, std::min(count, all->size() - first)),
+            [&](std::span<const Cell<D>> cells, PerAxis<int, D>) { integrate(patch, side, cells, integrator, out); });
       });
     }
   }
@@ -161,7 +165,8 @@ class FieldAssembler {
     int most = 0;
     for (std::size_t bank = 0; bank < 2; ++bank) {
       const Quadrature<D> rule = form_.common_rule(faces.sides[bank].patch, 3);
-      for (std::size_t i = range.first; i < range.second; ++i) most = std::max(most, largest_of(rule(faces.cells[bank][i].box)));
+      for (std::size_t i = range.first; i < range.second; ++i)
+        most = std::max(most, largest_of(rule(faces.cells[bank][i].box)));
     }
     const PerAxis<int, D> points = on_each_axis<D>(most);
     const std::vector<std::size_t> facing = faces.facing_points(points);

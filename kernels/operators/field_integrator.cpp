@@ -58,7 +58,8 @@ auto FieldIntegrator<D>::links_of(Derivative of) -> const std::vector<Link>& {
     links.push_back({block, link.own, link.factor});
     if (link.factor == nullptr || bank.order.empty()) return;
     double* const reordered = pool_.take();
-    for (std::size_t k = 0; k < packs_; ++k) std::copy_n(link.factor + bank.order[k] * lanes, lanes, reordered + k * lanes);
+    for (std::size_t k = 0; k < packs_; ++k)
+      std::copy_n(link.factor + bank.order[k] * lanes, lanes, reordered + k * lanes);
     links.back().factor = reordered;
   };
   if (is_piola(field.conformity)) {
@@ -106,7 +107,8 @@ void FieldIntegrator<D>::load(Part& part) {
     elements[lane] = has_same_cells ? cell.element : locate(part.patch.space, centre(cell.box), part.cursor);
   }
   const std::span<Cell<D>> cells = part.finder({elements.data(), count_});
-  for (std::size_t lane = 0; lane < count_; ++lane) cells[lane].box = common(cells[lane].box, sampler.cells()[lane].box);
+  for (std::size_t lane = 0; lane < count_; ++lane)
+    cells[lane].box = common(cells[lane].box, sampler.cells()[lane].box);
   part.basis.load(cells);
   for (Packs& values : part.values) values.resize(0);
 }

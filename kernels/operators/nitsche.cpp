@@ -67,9 +67,10 @@ class NitscheTerms {
         const double across = normal[axes<3>[c]] * normal[axes<3>[d]];
         projection_(c, d) = condition_.part == Part::normal ? across : projection_(c, d) - across;
       }
-      data_[c] = condition_.values.empty()         ? 0
-                 : condition_.part == Part::normal ? values_of(points_, condition_.values[0], {})[i] * normal[axes<3>[c]]
-                                                   : values_of(points_, condition_.values[c], {})[i];
+      data_[c] = condition_.values.empty() ? 0
+                 : condition_.part == Part::normal
+                     ? values_of(points_, condition_.values[0], {})[i] * normal[axes<3>[c]]
+                     : values_of(points_, condition_.values[c], {})[i];
     }
   }
 

@@ -120,7 +120,8 @@ class PointSampler final : public PointArrays {
   std::array<double*, 3> normals_{};
   std::optional<std::array<PointIn<D>, lanes>> enlargements_;  // from each cell to its element
   std::array<std::vector<Link>, Derivative::kinds> rational_links_;
-  std::array<std::array<std::vector<PiolaLink>, 4 * std::size_t{D}>, 2> piola_links_;  // [is curl][component][derivative]
+  std::array<std::array<std::vector<PiolaLink>, 4 * std::size_t{D}>, 2>
+      piola_links_;  // [is curl][component][derivative]
   std::vector<Sampled> sampled_;
   // So that no other Given gets the same address while its values are kept.
   std::vector<std::shared_ptr<const GivenData>> held_;

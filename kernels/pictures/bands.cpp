@@ -22,32 +22,32 @@ std::string colour(double fraction) {
 
 }  // namespace
 
-  /// The edges lie on round numbers, unless a plateau does too: its noise would then show as blotches.
-  Bands::Bands(const std::vector<Samples>& grids) {
-    constexpr double noise = 0.05;  // in steps
-    Interval range = empty_interval;
-    for (const Samples& grid : grids) {
-      for (const double value : grid.values) range = hull(range, {value, value});
-    }
-    step = round_step(std::max({range.length() / 28, 1e-11 * std::max(-range.lo, range.hi), 1e-300}));
-    if (range == Interval{}) step = 1;
-    double fewest = std::numeric_limits<double>::infinity();
-    for (const double shift : {0.0, 0.5, 0.25}) {
-      const double lowest = std::floor(range.lo / step - shift + noise) + shift;
-      const int bands = std::max(1, static_cast<int>(std::ceil(range.hi / step - lowest - noise)));
-      double near_edges = 0;
-      for (const Samples& grid : grids) {
-        near_edges += static_cast<double>(std::count_if(grid.values.begin(), grid.values.end(), [&](double value) {
-          const double place = value / step - lowest;
-          return std::abs(place - std::round(place)) < noise && place > 0.5 && place < bands - 0.5;
-        }));
-      }
-      if (1.3 * near_edges >= fewest) continue;
-      fewest = near_edges;
-      first = lowest;
-      count = bands;
-    }
+/// The edges lie on round numbers, unless a plateau does too: its noise would then show as blotches.
+Bands::Bands(const std::vector<Samples>& grids) {
+  constexpr double noise = 0.05;  // in steps
+  Interval range = empty_interval;
+  for (const Samples& grid : grids) {
+    for (const double value : grid.values) range = hull(range, {value, value});
   }
+  step = round_step(std::max({range.length() / 28, 1e-11 * std::max(-range.lo, range.hi), 1e-300}));
+  if (range == Interval{}) step = 1;
+  double fewest = std::numeric_limits<double>::infinity();
+  for (const double shift : {0.0, 0.5, 0.25}) {
+    const double lowest = std::floor(range.lo / step - shift + noise) + shift;
+    const int bands = std::max(1, static_cast<int>(std::ceil(range.hi / step - lowest - noise)));
+    double near_edges = 0;
+    for (const Samples& grid : grids) {
+      near_edges += static_cast<double>(std::count_if(grid.values.begin(), grid.values.end(), [&](double value) {
+        const double place = value / step - lowest;
+        return std::abs(place - std::round(place)) < noise && place > 0.5 && place < bands - 0.5;
+      }));
+    }
+    if (1.3 * near_edges >= fewest) continue;
+    fewest = near_edges;
+    first = lowest;
+    count = bands;
+  }
+}
 
 std::string filled_style(const std::string& paint) {
   // The outline hides the seams between polygons.

@@ -67,7 +67,8 @@ void draw_linear_grid(Svg& svg, const Canvas& canvas) {
   for (const Axis axis : axes<2>) {
     const Interval range = canvas.world[other(axis)];
     for (const Tick& tick : ticks[axis])
-      svg.polyline(std::array{canvas(oriented(axis, tick.value, range.lo)), canvas(oriented(axis, tick.value, range.hi))});
+      svg.polyline(
+          std::array{canvas(oriented(axis, tick.value, range.lo)), canvas(oriented(axis, tick.value, range.hi))});
   }
   svg.end_group();
   svg.begin_group(R"(stroke="black" fill="none")");
@@ -106,8 +107,8 @@ void write_chart(const std::filesystem::path& path, const Chart& chart) {
   }
   for (const Axis axis : axes<2>) {
     world[axis] = world[axis].length() < 0 ? Interval{0, 1}
- : chart.is_logarithmic ? Interval{std::floor(world[axis].lo), std::floor(world[axis].hi) + 1}
- : with_margin(world[axis], axis == Axis::x ? 0 : 0.05);
+                  : chart.is_logarithmic   ? Interval{std::floor(world[axis].lo), std::floor(world[axis].hi) + 1}
+                                           : with_margin(world[axis], axis == Axis::x ? 0 : 0.05);
   }
   const double left = chart.is_logarithmic ? 88 : std::max(88.0, 48 + label_width(ticks_in(world.y, 7)));
   const Canvas canvas{world, {{left, 648}, {50, 450}}};
@@ -123,7 +124,8 @@ void write_chart(const std::filesystem::path& path, const Chart& chart) {
     draw_series(svg, i, lines[i], {lines[i].data(), chart.is_logarithmic ? lines[i].size() : 0});
     const std::size_t row = i / columns;
     const Point key{i % columns == 0 ? 116.0 : 400.0, 528 + 24 * static_cast<double>(row)};
-    draw_series(svg, i, std::array{Point{key.x - 26, key.y}, Point{key.x + 26, key.y}}, {&key, chart.is_logarithmic ? 1U : 0U});
+    draw_series(svg, i, std::array{Point{key.x - 26, key.y}, Point{key.x + 26, key.y}},
+                {&key, chart.is_logarithmic ? 1U : 0U});
     svg.label({key.x + 34, key.y + 5}, chart.series[i].name, "start");
   }
   svg.write(path);

@@ -50,13 +50,16 @@ void add_facets(const volume::View& view, Side side, bool shows_elements, double
       lines.emplace_back();
       for (int k = 0; k < 4; ++k) {
         const Side edge = side_of(along[k / 2], k % 2 == 1);
-        lines.back()[k] = position_of(edge, box) == position_of(edge, space.domain) ? 2 : position_of(edge, box) == position_of(edge, face) ? 1 : 0;
+        lines.back()[k] = position_of(edge, box) == position_of(edge, space.domain) ? 2
+                          : position_of(edge, box) == position_of(edge, face)       ? 1
+                                                                                    : 0;
         points.push_back(centre(edge_of(side_of(along[0], k % 2 == 1), edge_of(side_of(along[1], k / 2 == 1), box))));
       }
       points.push_back(centre(box));
     }
   }
-  const volume::Spline map = view.geometry.value_or(volume::Spline::identity(volume::Space::uniform({1, 1, 1}, {1, 1, 1}, space.domain)));
+  const volume::Spline map =
+      view.geometry.value_or(volume::Spline::identity(volume::Space::uniform({1, 1, 1}, {1, 1, 1}, space.domain)));
   const std::vector<double> jets = evaluate(map, points, 1);
   const std::vector<double> values = view.field ? evaluate(*view.field, points) : std::vector(points.size(), 0.0);
   for (std::size_t i = 0; i < lines.size(); ++i) {
@@ -65,7 +68,8 @@ void add_facets(const volume::View& view, Side side, bool shows_elements, double
     if (light < -0.1) continue;
     Facet& facet = facets.emplace_back(Facet{{2, {}, {}}, inner(point_from<3>(jet(4)), towards), light, lines[i]});
     for (std::size_t k = 0; k < 4; ++k) {
-      facet.corners.positions.push_back({inner(point_from<3>(jet(k)), rightward), inner(point_from<3>(jet(k)), upward)});
+      facet.corners.positions.push_back(
+          {inner(point_from<3>(jet(k)), rightward), inner(point_from<3>(jet(k)), upward)});
       facet.corners.values.push_back(values[(5 * i + k) * (values.size() / points.size())]);
     }
   }
@@ -88,7 +92,8 @@ void draw_facet(Svg& svg, const Facet& facet, const Bands* bands, bool with_mesh
     svg.begin_group(kind == 1 ? R"(stroke="#333" stroke-width="0.6" stroke-linecap="round")"
                               : R"(stroke="black" stroke-width="1.4" stroke-linecap="round")");
     for (std::size_t k = 0; k < 4; ++k) {
-      if (facet.lines[k] == kind) svg.polyline(k < 2 ? std::array{at[k], at[k + 2]} : std::array{at[2 * k - 4], at[2 * k - 3]});
+      if (facet.lines[k] == kind)
+        svg.polyline(k < 2 ? std::array{at[k], at[k + 2]} : std::array{at[2 * k - 4], at[2 * k - 3]});
     }
     svg.end_group();
   }
@@ -96,7 +101,9 @@ void draw_facet(Svg& svg, const Facet& facet, const Bands* bands, bool with_mesh
 
 void draw_triad(Svg& svg, Point origin) {
   for (const Axis axis : axes<3>) {
-    const auto tip = [&](double length) { return Point{origin.x + length * rightward[axis], origin.y - length * upward[axis]}; };
+    const auto tip = [&](double length) {
+      return Point{origin.x + length * rightward[axis], origin.y - length * upward[axis]};
+    };
     svg.begin_group(axis_style);
     svg.polyline(std::array{origin, tip(36)});
     svg.end_group();
@@ -117,7 +124,8 @@ void volume::write_outside_svg(const std::filesystem::path& path, const std::vec
   }
   std::vector<Facet> facets;
   for (const auto& [patch, side] : sides)
-    add_facets(views[patch], side, faces <= most_faces, std::sqrt(12'000.0 / static_cast<double>(sides.size())), facets);
+    add_facets(views[patch], side, faces <= most_faces, std::sqrt(12'000.0 / static_cast<double>(sides.size())),
+               facets);
   std::ranges::stable_sort(facets, {}, &Facet::depth);
   weft::Box world = empty_box;
   std::vector<Samples> all(1);

@@ -33,7 +33,8 @@ class CellGrid {
     ElementBoxes<D> boxes(space);
     std::vector<PointIn<D>> inside;
     std::vector<PointIn<D>> inner;
-    const auto is_bent = per_axis<D>([&](Axis axis) { return view.geometry && view.geometry->space().degree()[axis] > 1; });
+    const auto is_bent =
+        per_axis<D>([&](Axis axis) { return view.geometry && view.geometry->space().degree()[axis] > 1; });
     const Owned owned(space, Things::elements);
     for (Id element = 0; element < space.element_count(); ++element) {
       if (!owned[element]) continue;

@@ -99,8 +99,8 @@ template <int D>
 Adapted<D> adapt(const Domain<D>& domain, const Spaces<D>& start, const Problem& problem,
                  const BasicAdaptOptions<D>& options, const SolveOptions& solve_options,
                  const forms::Progress<D>& progress) {
-  return forms::adapt(on_one_space(domain, problem), domain, start, options,
-                      detail::as_released(solve_options), progress);
+  return forms::adapt(on_one_space(domain, problem), domain, start, options, detail::as_released(solve_options),
+                      progress);
 }
 
 WEFT_IN_BOTH_DIMENSIONS(solve);

@@ -75,8 +75,8 @@ forms::Reference reference_of(const BasicSpline<D>& spline, const BasicExact<D>&
 template <int D>
 ErrorNorms norms_on_patch(const BasicSpline<D>& spline, const BasicExact<D>& exact,
                           const std::optional<BasicSpline<D>>& geometry) {
-  const forms::Errors errors =
-      forms::errors_of({}, plain_domain(geometry, spline.space()), multipatch::Splines<D>{spline}, reference_of(spline, exact));
+  const forms::Errors errors = forms::errors_of({}, plain_domain(geometry, spline.space()),
+                                                multipatch::Splines<D>{spline}, reference_of(spline, exact));
   return {errors.l2, errors.h1};
 }
 

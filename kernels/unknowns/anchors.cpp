@@ -85,8 +85,8 @@ std::string free_motion(std::span<const Restraint> held, int directions) {
   const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> shifts(gram.topLeftCorner(3, 3));
   if (shifts.eigenvalues()[0] <= squared_lever) {
     const Eigen::VectorXd along = shifts.eigenvectors().col(0);
-    return "move along " + (directions == 2 ? rounded_text(point_from<2>(along.data()))
-                                            : rounded_text(point_from<3>(along.data())));
+    return "move along " +
+           (directions == 2 ? rounded_text(point_from<2>(along.data())) : rounded_text(point_from<3>(along.data())));
   }
   const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> modes(gram);
   if (modes.eigenvalues()[0] > squared_lever) return {};

@@ -85,7 +85,9 @@ std::vector<Derivation<D>> derivations_of(const forms::Unknown& field, int raise
     return {{on_each_axis<D>(extra), extra + (field.conformity == Conformity::continuous ? 0 : 1), field.is_halved}};
   std::vector<Derivation<D>> parts;
   for (const Axis part : axes<D>) {
-    const auto degree = [&](Axis axis) { return extra + ((axis == part) == (field.conformity == Conformity::curl) ? 0 : 1); };
+    const auto degree = [&](Axis axis) {
+      return extra + ((axis == part) == (field.conformity == Conformity::curl) ? 0 : 1);
+    };
     parts.push_back({per_axis<D>(degree), extra + 1, field.is_halved});
   }
   return parts;
@@ -106,7 +108,8 @@ FieldSpaces<D> field_spaces(const DomainData<D>& domain, const Topology<D>& topo
   const auto derived = [&](const Derivation<D>& how, const multipatch::Spaces<D>* mesh) {
     multipatch::Spaces<D> made = spaces;
     parallel_chunks(made.size(), [&](std::size_t i) {
-      made[i] = derived_space(given[i], domain.breaks[i], mesh != nullptr ? *data_of((*mesh)[i]).hierarchy() : given[i], how);
+      made[i] =
+          derived_space(given[i], domain.breaks[i], mesh != nullptr ? *data_of((*mesh)[i]).hierarchy() : given[i], how);
     });
     return made;
   };

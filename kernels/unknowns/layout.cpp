@@ -33,7 +33,10 @@ void add_sloping(const SpaceData<D>& space, Side side, Id first, Buffer<Id>& out
 
 template <int D>
 Layout<D>::Layout(Patches<D> patches, Topology<D> topology, FixedSides<D> fixed, std::vector<FixedEdge> edges)
-    : patches_(std::move(patches)), topology_(std::move(topology)), fixed_sides_(std::move(fixed)), fixed_edges_(std::move(edges)) {
+    : patches_(std::move(patches)),
+      topology_(std::move(topology)),
+      fixed_sides_(std::move(fixed)),
+      fixed_edges_(std::move(edges)) {
   for (std::size_t i = 0; i < patches_.size(); ++i) {
     require_open(spaces()[i], "a boundary value problem");
     require_independent(spaces().space(i));

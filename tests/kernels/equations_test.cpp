@@ -120,9 +120,8 @@ TEST_CASE("the error in a quantity is estimated within a factor of two, and fall
     history.emplace_back(functions_of(step.solution.splines), error);
     return true;
   };
-  CHECK(
-      adapt(equation, integral, domain, solution_spaces(domain, {2, 2}, {2, 2}), {.tolerance = 1e-7}, {}, check).stop ==
-      Stop::tolerance);
+  CHECK(adapt(equation, {integral}, domain, solution_spaces(domain, {2, 2}, {2, 2}), {.tolerance = 1e-7}, {}, check)
+            .stop == Stop::tolerance);
   const auto [size, error] = history[history.size() / 2];
   CHECK(std::log(history.back().second / error) / std::log(history.back().first / size) < -1.9);
 }
@@ -135,7 +134,7 @@ TEST_CASE("a value at a point and a flux can be the goal") {
   const Equation equation = weft::equations::poisson(domain, {.boundary = {weft::ConditionKind::dirichlet, corner}});
   const Quantity value{.points = {{0.3, 0.2, 0}}};
   const Adapted<2> at_point =
-      adapt(equation, value, domain, solution_spaces(domain, {2, 2}, {2, 2}), {.tolerance = 1e-5});
+      adapt(equation, {value}, domain, solution_spaces(domain, {2, 2}, {2, 2}), {.tolerance = 1e-5});
   CHECK(std::abs(measure(value, equation, domain, at_point.last.solution.splines) - corner(0.3, 0.2)) < 2e-5);
 
   // Heat flows from one end of the L to the other, which are insulated from each other's corners.
@@ -144,7 +143,7 @@ TEST_CASE("a value at a point and a flux can be the goal") {
   const Equation conduction = weft::equations::poisson(domain, bend);
   const Quantity flux{.flux = {{2, Side::bottom}}};
   const Adapted<2> through =
-      adapt(conduction, flux, domain, solution_spaces(domain, {2, 2}, {2, 2}), {.tolerance = 1e-5});
+      adapt(conduction, {flux}, domain, solution_spaces(domain, {2, 2}, {2, 2}), {.tolerance = 1e-5});
   CHECK(1 / measure(flux, conduction, domain, through.last.solution.splines) ==
         Approx(2.5585231).scale(0).epsilon(5e-5));
 }

@@ -231,7 +231,7 @@ TEST_CASE("mistakes in a form are named") {
   CHECK_REFUSES(solve(unknowns, {laplace_form}), SolverError, "singular");
   CHECK_REFUSES(solve(unknowns, {}), SolverError, "singular");
   CHECK_REFUSES(forms::Unknowns(box, spaces, {{box.boundary()}, {box.boundary(), 1.0, 0}}), InputError, "fixed twice");
-  CHECK_REFUSES(forms::Unknowns(box, spaces, {}, 9), LimitError, "at most 8 components");
+  CHECK_REFUSES(forms::Unknowns(box, spaces, {}, 65), LimitError, "at most 64 components");
   CHECK_REFUSES(unknowns.splines(Eigen::VectorXd(3)), InputError, "3 entries");
   CHECK_REFUSES(unknowns.values({Spline(Space::uniform({2, 2}, {1, 1}), std::vector(9, 0.0))}), InputError,
                 "not on the unknowns' spaces");

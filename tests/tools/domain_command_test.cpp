@@ -62,7 +62,6 @@ TEST_CASE("sides go by patch or by a condition, and boundary data know the norma
            {"poisson --geometry @box.lr --dirichlet where(1):1 --neumann where(x<0.5):0", "a condition already"},
            {"poisson --geometry @box.lr --source nx", "only boundary conditions"},
            {"poisson --geometry @box.lr --source 1 --mark point:3,3", "outside the geometry"},
-           {"poisson --geometry @box.lr --source 1 --mass @m.mtx", "one planar patch"},
            {"poisson --geometry @step.g2 --source 1", "T-junction"}}) {
     const std::string message = run(folder, line).outcome.message;
     CAPTURE(message);

@@ -111,7 +111,8 @@ TEST_CASE("elasticity refuses what has no answer") {
            {steel + "--displacement left:0;0 --displacement left:1;", "fixed twice"},
            {steel + "--displacement 0;0 --force sqrt(x-0.5);0", "the force is not finite"},
            {"elasticity --young x-0.5 --poisson-ratio 0 --displacement 0;0", "Young's modulus must be positive"},
-           {"elasticity --young 1 --poisson-ratio 0.5 --plane-strain --displacement 0;0", "below 0.5, but is 0.5"}}) {
+           {"elasticity --young 1 --poisson-ratio 0.5 --plane-strain --no-mixed --displacement 0;0",
+            "below 0.5, but is 0.5"}}) {
     const Run result = run(folder, line);
     INFO(result.outcome.message);
     CHECK(has(result.outcome.message, words));

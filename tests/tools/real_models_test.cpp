@@ -109,8 +109,12 @@ TEST_CASE("locking and a resonance get a note, and sound models none") {
   const std::string cook =
       "elasticity --geometry @cook.g2 --plane-strain --young 240.565 --displacement left:0;0 --traction right:0;6.25 "
       "--poisson-ratio ";
-  CHECK(has(notes_of(json_of(folder, cook + "0.4999")), "locking"));
-  CHECK(notes_of(json_of(folder, cook + "0.3")) == "[]");
+  CHECK(has(notes_of(json_of(folder, cook + "0.4999 --no-mixed")), "locking"));
+  for (const char* ratio : {"0.3", "0.4999"}) {
+    const Json sound = json_of(folder, cook + ratio);
+    CHECK(!has(notes_of(sound), "locking"));
+    CHECK(sound["greatest_stress"]["singular"] == true);
+  }
   const std::string beam =
       "elasticity --domain 0,20,0,1 --degree 1 --young 1 --poisson-ratio 0 --displacement left:0;0 --traction right:";
   CHECK(has(notes_of(json_of({}, beam + "0;1")), "locking"));

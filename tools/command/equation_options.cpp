@@ -3,7 +3,7 @@
 #include <nlohmann/json.hpp>
 #include <numbers>
 
-#include <weft/matrices.hpp>
+#include <weft/detail/stopwatch.hpp>
 
 namespace weft::cli {
 
@@ -157,7 +157,12 @@ Method<D> EquationOptions::method(const Model<D>& model, const Setting<D>& setti
     notes.add(join("the domain is cut at ", cuts, " of its seams or interfaces, since a condition names their sides"));
   Method<D> made{domain, {}, {}, {"seconds.assemble", "seconds.analyze", "seconds.factorize", "seconds.solve"}, {}};
   made.compute = [&, domain](const multipatch::Spaces<D>& spaces) {
-    if (modes_) return (found = forms::modes(equation, model.mass, domain, spaces, *modes_, solving_)).shapes[0];
+    if (modes_) {
+      Stopwatch watch;
+      found = forms::modes(equation, model.mass, domain, spaces, *modes_, solving_);
+      found.shapes[0].seconds.solve = watch.lap();
+      return found.shapes[0];
+    }
     suggest_multigrid(spaces, equation, notes);
     return forms::solve(equation, domain, spaces, solving_);
   };
@@ -195,6 +200,7 @@ Method<D> EquationOptions::method(const Model<D>& model, const Setting<D>& setti
   made.has_geometry = setting.has_geometry;
   made.is_distributed =
       solving_.solver == Solver::petsc && solving_.operator_kind != OperatorKind::stored && !has_fields && !modes_;
+  made.finds_modes = wants_modes();
   made.has_other_goal = !answers_.goals().empty() || has_fields;
   return made;
 }

@@ -166,7 +166,8 @@ Selection Sides::on(const multipatch::Domain<D>& domain, std::vector<std::string
     if (lists.size() > 1) add_edges(domain, lists, {}, selection.edges);
     if (lists.size() == 1 && !term.part) whole.insert(lists[0].begin(), lists[0].end());
     if (!term.part) continue;
-    const forms::Field condition = on_rounded_points(term.part->field_on_domain(domain.directions() == 3, true), domain);
+    const forms::Field condition =
+        on_rounded_points(term.part->field_on_domain(domain.directions() == 3, true), domain);
     Selection thin;
     bool has_area = false;
     for (const PatchSide side : lists.empty() ? domain.boundary() : lists[0]) {

@@ -131,6 +131,7 @@ multipatch::Solution<D> Study::run_by_error(const multipatch::Spaces<D>& spaces,
                           " against --exact; the H1 error is another norm, and is ", Rounded{errors.h1}));
   }
   report.set_stop(adapted.stop, reason);
+  if (method.finds_modes) return std::move(adapted.last.solution);
   report.add_fact(
       "resolution", options.resolution,
       join("The data were checked at ", options.resolution, " x ", options.resolution,

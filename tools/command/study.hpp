@@ -30,6 +30,7 @@ struct Method {
   bool has_geometry = false;
   /// What the tolerance bounds, if that is not an error that --exact gives.
   bool has_other_goal = false;
+  bool finds_modes = false;
 };
 
 /// What files show of a result, where that is not just its splines on the domain.

@@ -11,12 +11,13 @@ using AnyFields = std::type_identity_t<Fields<D>>;
 
 /// The options are those of the solve, whose quadrature a flux needs.
 template <int D>
-double measure(const Quantity& quantity, const Equation& equation, const Domain<D>& domain, const AnyFields<D>& solution,
-               const SolveOptions& options = {});
+double measure(const Quantity& quantity, const Equation& equation, const Domain<D>& domain,
+               const AnyFields<D>& solution, const SolveOptions& options = {});
 
 /// A known function, to compare a solution with.
 struct Reference {
-  /// For each component, or for each of the first field. Without any it is zero, and the errors are the solution's own norms.
+  /// For each component, or for each of the first field. Without any it is zero, and the errors are the solution's own
+  /// norms.
   std::vector<Field> values = {};
   /// For each component. Without any, the values at the Gauss points of each element are interpolated.
   std::vector<PerAxis<Field, 3>> gradients = {};

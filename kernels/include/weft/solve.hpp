@@ -48,6 +48,9 @@ struct Equation {
   std::vector<std::string> notes = {};
   /// Its modes with the eigenvalue zero are left out, with a note.
   bool omits_zero_modes = false;
+  /// adapt() then estimates as on several spaces, while a graded mesh is small and on one rank. That is slower, and
+  /// sharper where the form is far stiffer for some gradients than for others.
+  bool is_estimated_by_halving = false;
 };
 
 /// Whether its solutions have `fields`.
@@ -112,8 +115,8 @@ struct Modes {
 };
 
 /// The lowest solutions of left side = eigenvalue x `mass`, with zero where the equation fixes u. Both must be
-/// symmetric, and the mass positive definite on the fields that it has; the others are multipliers. Loads are not looked
-/// at, and the solver is always the direct one.
+/// symmetric, and the mass positive definite on the fields that it has; the others are multipliers. Loads are not
+/// looked at, and the solver is always the direct one.
 template <int D>
 Modes<D> modes(const Equation& equation, const Form& mass, const Domain<D>& domain, const Spaces<D>& spaces,
                std::size_t count, const SolveOptions& options = {});
@@ -121,7 +124,8 @@ Modes<D> modes(const Equation& equation, const Form& mass, const Domain<D>& doma
 /// The loop for those. Its tolerance is relative.
 template <int D>
 Modes<D> adapt_modes(const Equation& equation, const Form& mass, const Domain<D>& domain, const Spaces<D>& start,
-                     std::size_t count, const BasicAdaptOptions<D>& options = {}, const SolveOptions& solve_options = {},
+                     std::size_t count, const BasicAdaptOptions<D>& options = {},
+                     const SolveOptions& solve_options = {},
                      const std::type_identity_t<std::function<bool(const Modes<D>&)>>& progress = {});
 
 /// The matrix and the load of any linear equation, on the unknowns that its conditions leave. Those of one field come
