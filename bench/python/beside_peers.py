@@ -129,7 +129,7 @@ def nutils_layer(_: int) -> Steps:
 
 
 def nutils_solid(cells: int) -> Steps:
-    """Splines, and conjugate gradients."""
+    """Splines, and its Krylov method."""
     from nutils import function, mesh, solver
 
     topology, x = mesh.rectilinear([np.linspace(0, 1, cells + 1)] * 3)
@@ -141,7 +141,7 @@ def nutils_solid(cells: int) -> Steps:
         droptol=1e-15
     )
     residual = topology.integral((np.sum(stress * function.grad(v, x), (0, 1)) - force @ v) * measure, degree=4)
-    method = solver.Direct(solver="cg", precon="diag", rtol=1e-8)
+    method = solver.Direct(solver="arnoldi", precon="diag", rtol=1e-8)
     arguments = solver.System(residual, trial="u", test="v").solve(constrain=fixed, method=method)
     squared = topology.integral(np.sum((function.grad(u, x) - slopes) ** 2, (0, 1)) * measure, degree=6)
     yield 3 * len(basis), lambda: math.sqrt(squared.eval(arguments=arguments))

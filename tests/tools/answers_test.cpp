@@ -2,6 +2,7 @@
 #include <filesystem>
 #include <fstream>
 #include <numbers>
+#include <random>
 
 #include "tests/tools/running.hpp"
 
@@ -256,6 +257,33 @@ TEST_CASE("a file's boundaries are listed, and can be named") {
                 "poisson --geometry @named.xml --dirichlet named(inlet):0 --dirichlet named(outlet):4 --neumann 0 "
                 "--flux named(outlet)")["flux"]["named(outlet)"] == Approx(2));
   CHECK(has(refusal_of(folder, "poisson --geometry @named.xml --dirichlet named(wall):0"), "it has inlet, outlet"));
+}
+
+TEST_CASE("mangled sides, patch lists, lines and corners are understood or refused") {
+  const Folder folder;
+  json_of(folder, "shape l-shape -o @l.g2");
+  const std::vector<std::pair<std::string, std::string>> seeds{
+      {"poisson --geometry @l.g2 --cells 1 --resolution 4 --source ", "patches(0,2):x"},
+      {"poisson --geometry @l.g2 --cells 1 --dirichlet 1 --flux ", "0.left&bottom,top&part(x<0.5),where(y<0)"},
+      {"poisson --cells 1 --dirichlet 1 --samples 2 --along ", "0,0:1,1"},
+      {"poisson --geometry @l.g2 --cells 1 --dirichlet 1 --line ", "1.x:0.5,0,1,2"},
+      {"shape polygon -o @p.g2 --corners ", "0,0;1,0;1,1:0,1"}};
+  constexpr std::string_view letters = "(),&:;.?-0129ex=";
+  std::mt19937 random(3);  // NOLINT(cert-msc32-c,cert-msc51-cpp): results must repeat
+  int refused = 0;
+  for (std::size_t k = 0; k < 500; ++k) {
+    std::string text = seeds[k % seeds.size()].second;
+    for (std::size_t edits = 1 + random() % 3; edits > 0; --edits) {
+      const std::size_t at = random() % (text.size() + 1);
+      const std::size_t erased = random() % 3;
+      text.replace(at, erased, 1, letters[random() % letters.size()]);
+    }
+    CAPTURE(text);
+    const int status = run(folder, seeds[k % seeds.size()].first + text).outcome.status;
+    CHECK((status == 0 || status == 2));
+    refused += status / 2;
+  }
+  CHECK((refused > 250 && refused < 490));
 }
 
 }  // namespace

@@ -51,14 +51,8 @@ inline Eigen::VectorXd eigen_from(const Input<double>& array) {
   return Eigen::VectorXd::Map(array.data(), static_cast<Eigen::Index>(array.size()));
 }
 
-/// The arguments of scipy.sparse.csr_array.
-inline nb::object rows_from(forms::Matrix matrix) {
-  matrix.makeCompressed();
-  return nb::make_tuple(
-      nb::make_tuple(copy_of(matrix.valuePtr(), matrix.nonZeros()), copy_of(matrix.innerIndexPtr(), matrix.nonZeros()),
-                     copy_of(matrix.outerIndexPtr(), matrix.rows() + 1)),
-      nb::make_tuple(matrix.rows(), matrix.cols()));
-}
+/// The arguments of scipy.sparse.csr_array. With an `order`, row and column k are the matrix's order[k].
+nb::object rows_from(const forms::Matrix& matrix, std::span<const std::int64_t> order = {});
 
 template <int D, class T>
 PerAxis<T, D> axes_from(const std::vector<T>& values) {

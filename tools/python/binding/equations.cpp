@@ -182,10 +182,13 @@ void bind_solving(nb::module_& module) {
                                 });
     }));
   });
-  module.def("system", [](Job& job, On mesh, const Task& task) {
-    forms::System system =
-        job.run([=] { return forms::system_of(task.equation, mesh.domain, mesh.spaces, task.options()); });
-    return std::pair(rows_from(std::move(system.matrix)), array_from(system.load));
+  module.def("system", [](Job& job, On mesh, const Task& task, const Input<std::int64_t>& order) {
+    // Eigen's sparse matrices are copied where they should move.
+    const auto system = job.run([=] {
+      return std::shared_ptr<forms::System>(
+          new forms::System(forms::system_of(task.equation, mesh.domain, mesh.spaces, task.options())));
+    });
+    return std::pair(rows_from(system->matrix, {order.data(), order.size()}), array_from(system->load));
   });
   module.def("function_from", [](Job& job, On mesh, const Task& task, const Input<double>& values) {
     return job.run([=, x = eigen_from(values)] {

@@ -15,7 +15,7 @@ from ._errors import Floats, FormError, InputError, choice
 from ._expression import Callback
 from ._form import Equation, Form, Term, as_form, expand, scalar_of
 from ._problem import Problem, space_for
-from ._space import Space, require_space, sparse
+from ._space import Space, require_space
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
@@ -65,10 +65,8 @@ def assemble(
     mesh = problem.space._native
     if isinstance(form, Form) and not has_left and not fixed and not problem.space._is_several:
         return problem.for_user(_core.load(problem.job, mesh, problem.task))
-    matrix, load = _core.system(problem.job, mesh, problem.task)
-    if isinstance(form, Equation):
-        return problem.for_user(sparse(matrix)), problem.for_user(load)
-    return problem.for_user(sparse(matrix) if has_left else load)
+    matrix, load = problem.system()
+    return (matrix, load) if isinstance(form, Equation) else matrix if has_left else load
 
 
 def operator(

@@ -14,7 +14,7 @@ from ._compile import Compiler, data_of
 from ._errors import Floats, FormError, Ids, InputError, choice, count
 from ._expression import Expression
 from ._form import Form, Term, expand, scalar_of
-from ._space import Space, first_places, require_space
+from ._space import Space, first_places, require_space, sparse
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -89,7 +89,7 @@ class Problem:
         )
 
     def size(self) -> int:
-        return len(self.space) if self._is_free else len(_core.system(self.job, self.space._native, self.task)[1])
+        return len(self.space) if self._is_free else len(self.system()[1] if self._order is None else self._order)
 
     @functools.cached_property
     def _order(self) -> Ids | None:
@@ -109,16 +109,13 @@ class Problem:
         made[self._order] = vector
         return made
 
-    def for_user(self, array: Any) -> Any:
-        """A vector, or a sparse matrix."""
-        if self._order is None:
-            return array
-        made = array[self._order]
-        if made.ndim == 2:
-            made.indices = np.argsort(self._order).astype(made.indices.dtype)[made.indices]
-            made.has_sorted_indices = False
-            made.sort_indices()
-        return made
+    def for_user(self, vector: Floats) -> Floats:
+        return vector if self._order is None else vector[self._order]
+
+    def system(self) -> tuple[Any, Floats]:
+        order = np.empty(0, np.int64) if self._order is None else self._order
+        matrix, load = _core.system(self.job, self.space._native, self.task, order)
+        return sparse(matrix), self.for_user(load)
 
     def _fields(self, value: Any, components: int) -> list[_core.Field | None]:
         """One for each component. None is free."""

@@ -172,7 +172,7 @@ class Space:
     @functools.cached_property
     def _size(self) -> int:
         if self._is_several:
-            return len(_core.system(_core.Job(), self._native, self._task())[1])
+            return len(_core.system(_core.Job(), self._native, self._task(), np.empty(0, np.int64))[1])
         if self.domain._native.interfaces() or self.domain._native.collapsed():
             return len(self._firsts)
         return self.function_count * self.components
