@@ -23,7 +23,8 @@ def diffusion(space: weft.Space, source: weft.Expression | None = None) -> weft.
 def solid(space: weft.Space) -> weft.Equation:
     u, v = weft.trial(space), weft.test(space)
     left: weft.Form = (2 * inner(sym(grad(u)), grad(v)) + 1.5 * div(u) * div(v)) * dx
-    return left == -v[1] * dx
+    right: weft.Form = -v[1] * dx
+    return left == right
 
 
 def seconds_in_cpp(program: str, name: str, elements: int) -> float:

@@ -37,6 +37,7 @@ void require_conserved_mass(const Domain<D>& domain, const Flow& problem) {
   Form fluxes;
   for (const auto& [sides, value] : problem.velocities) {
     std::vector<Given> given;
+    given.reserve(D);
     for (const Axis axis : axes<D>) given.emplace_back(value[axis], "the velocity");
     fluxes.boundary.push_back({sides, [given](At at, Test v) {
                                  double outward = 0;

@@ -4,6 +4,7 @@
 #include <Eigen/SparseCholesky>
 #include <Eigen/SparseLU>
 #include <algorithm>
+#include <unordered_set>
 
 #include "kernels/evaluation/patch_field.hpp"
 #include "kernels/evaluation/point_evaluator.hpp"
@@ -147,7 +148,7 @@ void fit_slopes(Layout<D>& layout, int component, std::span<const Id> outer, con
 
 /// Interpolates at the Greville points. The functions in `known` keep their values, and the edge's own join them.
 template <int D>
-void fit_edge(Layout<D>& layout, const FixedEdge& fixed, std::set<Id>& known) {
+void fit_edge(Layout<D>& layout, const FixedEdge& fixed, std::unordered_set<Id>& known) {
   const Buffer<Id> functions = functions_on(layout.spaces(), fixed.edge);
   const PatchOf<D> patch = layout.patches()[fixed.edge.patch];
   const BasicSpace<D>& space = layout.spaces().space(patch.number);
@@ -201,11 +202,11 @@ void fix_boundary_values(Layout<D>& layout, Integration integration) {
     fit_values<D>(layout, c, outer, integration);
     fit_slopes<D>(layout, c, outer, integration);
   }
-  std::map<int, std::set<Id>> known;
+  std::map<int, std::unordered_set<Id>> known;
   for (const FixedEdge& fixed : layout.fixed_edges()) {
     if (!known.contains(fixed.component)) {
       const Buffer<Id> on_sides = layout.side_functions(fixed.component);
-      known[fixed.component] = {on_sides.begin(), on_sides.end()};
+      known[fixed.component].insert(on_sides.begin(), on_sides.end());
     }
     fit_edge(layout, fixed, known[fixed.component]);
   }

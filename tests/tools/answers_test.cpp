@@ -215,21 +215,21 @@ TEST_CASE("refinement for a probe or a force meets its tolerance") {
 }
 
 TEST_CASE("each shape has its area or volume") {
-  constexpr double pi = std::numbers::pi;
   const std::vector<std::pair<std::string, double>> shapes{
       {"rectangle --size 2,3", 6},
-      {"disc --radius 2 --scale 1,3", 12 * pi},
-      {"annulus --radius 1,2 --angle 200", 5 * pi / 3},
-      {"plate-with-hole --size 9,7 --radius 1 --centre 2,5", 63 - pi},
-      {"plate-with-hole --size 4,4 --radius 1 --centre 0,0", 16 - pi / 4},
+      {"disc --radius 2 --scale 1,3", 12 * std::numbers::pi},
+      {"annulus --radius 1,2 --angle 200", 5 * std::numbers::pi / 3},
+      {"plate-with-hole --size 9,7 --radius 1 --centre 2,5", 63 - std::numbers::pi},
+      {"plate-with-hole --size 4,4 --radius 1 --centre 0,0", 16 - std::numbers::pi / 4},
       {"l-shape --extrude 2", 6},
       {"polygon --corners 0,0 0,1 -1,2 -1,0", 1.5},
-      {"rectangle --revolve 360", pi},
-      {"ball --radius 2 --move 5,0,1", 32 * pi / 3},
-      {"shell --radius 1,2", 28 * pi / 3}};
+      {"rectangle --revolve 360", std::numbers::pi},
+      {"ball --radius 2 --move 5,0,1", 32 * std::numbers::pi / 3},
+      {"shell --radius 1,2", 28 * std::numbers::pi / 3}};
   const Folder folder;
   for (const auto& [shape, size] : shapes) {
-    CAPTURE(shape);
+    const std::string name = shape;
+    CAPTURE(name);
     CHECK(!json_of(folder, "shape " + shape + " -o @shape.g2 -o @shape.svg")["sides"].empty());
     CHECK(json_of(folder, "poisson --geometry @shape.g2 --dirichlet 1 --cells 2")["solution"]["integral"] ==
           Approx(size).epsilon(1e-6));
@@ -237,7 +237,7 @@ TEST_CASE("each shape has its area or volume") {
   json_of(folder, "shape disc --move 3,0 -o @disc.g2");
   json_of(folder, "convert @disc.g2 --revolve 90 -o @bend.g2");
   CHECK(json_of(folder, "poisson --geometry @bend.g2 --dirichlet 1 --cells 2")["solution"]["integral"] ==
-        Approx(1.5 * pi * pi));
+        Approx(1.5 * std::numbers::pi * std::numbers::pi));
   CHECK(has(refusal_of(folder, "shape disc --size 1,2 -o @shape.g2"), "takes no --size"));
   CHECK(has(refusal_of(folder, "shape disk -o @shape.g2"), "did you mean disc"));
   CHECK(has(refusal_of(folder, "shape annulus --radius 2,1 -o @shape.g2"), "inner"));

@@ -170,7 +170,7 @@ TEST_CASE("every subcommand has help with an example") {
   for (const std::string name : {"reproduce", "refine", "approx", "poisson", "fit", "check", "eval", "convert"}) {
     CHECK(has(run({}, name + " --help").output, "Example:\n  weft " + name));
   }
-  CHECK(run({}, "--version").output.starts_with("weft 2."));
+  CHECK(run({}, "--version").output.starts_with("weft 3."));
 }
 
 TEST_CASE("text stays text in CSV") {

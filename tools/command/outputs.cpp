@@ -152,6 +152,7 @@ void Outputs::draw(const std::string& path, const std::vector<BasicView<D>>& vie
     notes.unused_if(true, {"--highlight"}, "in a volume; check counts its overloaded elements");
     if (!slice_ && views[0].geometry) {
       std::vector<std::pair<std::size_t, Side>> seen;
+      seen.reserve(6 * views.size());
       for (const multipatch::PatchSide side : outside) seen.emplace_back(side.patch, side.side);
       for (std::size_t i = 0; i < 6 * views.size() && outside.empty(); ++i) seen.emplace_back(i / 6, sides<3>[i % 6]);
       return volume::write_outside_svg(path, views, seen, svg);

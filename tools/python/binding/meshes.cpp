@@ -23,8 +23,8 @@ multipatch::Marks marked(const Mesh<D>& mesh, const std::vector<RegionText>& reg
     return takes_elements ? mark_elements(mesh.domain, mesh.spaces, list)
                           : mark_functions(mesh.domain, mesh.spaces, list);
   };
-  if (is_physical)
-    return mesh.domain.directions() == D ? in_space(regions_from<D>(regions)) : in_space(regions_from<3>(regions));
+  if (is_physical && mesh.domain.directions() != D) return in_space(regions_from<3>(regions));
+  if (is_physical) return in_space(regions_from<D>(regions));
   return each(mesh.spaces, [&, list = regions_from<D>(regions)](const BasicSpace<D>& space) {
     return takes_elements ? mark_elements(space, list) : mark_functions(space, list, touch);
   });
