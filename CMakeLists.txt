@@ -86,11 +86,13 @@ if(TARGET weft::petsc_libraries)
 endif()
 
 # The command, the tests and the benchmarks share the paper's problems.
-add_library(weft_paper STATIC EXCLUDE_FROM_ALL tools/paper/problems.cpp tools/paper/layer_simd.cpp)
-set_target_properties(weft_paper PROPERTIES UNITY_BUILD OFF)
-weft_configure(weft_paper)
-target_compile_options(weft_paper PRIVATE -fno-math-errno)
-target_link_libraries(weft_paper PUBLIC weft PRIVATE hwy::hwy)
+if(WEFT_BUILD_TOOLS OR WEFT_BUILD_TESTS OR WEFT_BUILD_BENCHMARKS)
+  add_library(weft_paper STATIC EXCLUDE_FROM_ALL tools/paper/problems.cpp tools/paper/layer_simd.cpp)
+  set_target_properties(weft_paper PROPERTIES UNITY_BUILD OFF)
+  weft_configure(weft_paper)
+  target_compile_options(weft_paper PRIVATE -fno-math-errno)
+  target_link_libraries(weft_paper PUBLIC weft PRIVATE hwy::hwy)
+endif()
 
 if(WEFT_BUILD_TOOLS)
   add_subdirectory(tools)

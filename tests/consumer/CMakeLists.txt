@@ -29,6 +29,7 @@ if(NOT CMAKE_CXX_FLAGS MATCHES "-fsanitize")
 endif()
 file(WRITE ${PROJECT_BINARY_DIR}/empty.cpp "")
 add_executable(through_shared ${PROJECT_BINARY_DIR}/empty.cpp)
+target_compile_features(through_shared PRIVATE cxx_std_17)
 target_link_libraries(through_shared PRIVATE shared)
 
 if(WEFT_GIT_URL)

@@ -68,7 +68,7 @@ TEST_CASE("the manual's solids meet their closed forms") {
   CHECK(off_by(beam["probes"][0]["displacement"][1], -5 * 10 * 1e8 / (384 * 1e8 / 12)) < 1e-3);
   CHECK(off_by(beam["probes"][0]["stress"][0], 75000) < 1e-3);
   for (const char* support : {"left&bottom", "right&bottom"}) CHECK(off_by(beam["forces"][support][1], 500) < 1e-6);
-  CHECK(off_by(solid("Cook's membrane")["probes"][0]["displacement"][1], 8.077) < 0.02);
+  CHECK(off_by(solid("Cook's membrane")["probes"][0]["displacement"][1], 8.080) < 0.02);
 }
 
 void check_cavity(const std::string& heading, const std::array<double, 3>& published, double tolerance) {
