@@ -187,7 +187,7 @@ def ngsolve_solid(cells: int) -> Steps:
         cycle = ng.Preconditioner(left, "bddc")
         right = ng.LinearForm(ng.CF(tuple(force)).Compile() * v * ng.dx).Assemble()
         found = ng.GridFunction(space)
-        found.vec.data = ng.CGSolver(left.Assemble().mat, cycle.mat, precision=1e-8, maxsteps=2000) * right.vec
+        found.vec.data = ng.CGSolver(left.Assemble().mat, cycle.mat, tol=1e-8, maxiter=2000) * right.vec
     miss = ng.Grad(found) - ng.CF(tuple(slopes * 3), dims=(3, 3))
     yield space.ndof, lambda: math.sqrt(ng.Integrate(ng.InnerProduct(miss, miss), mesh, order=6))
 
