@@ -86,16 +86,7 @@ class Poisson : public Command {
       if (domain.patches()[0].is_rational() && shared_.solving().rational != false)
         notes.add(
             "the matrices are those of the B-splines, and the solution is rational; --polynomial solves with those");
-      const forms::Field& own = (is_mass ? density : diffusion).on(0);
-      const BasicField<D> factor = [&]() -> BasicField<D> {
-        using List = std::span<const double>;
-        if (const std::optional<double> constant = own.constant()) return *constant;
-        if constexpr (D == 2) {
-          return [own](List x, List y, std::span<double> values) { own.sample({{x, y, {}}, {}}, values); };
-        } else {
-          return [own](List x, List y, List z, std::span<double> values) { own.sample({{x, y, z}, {}}, values); };
-        }
-      }();
+      const BasicField<D> factor = plain_field<D>((is_mass ? density : diffusion).on(0));
       const auto map = setting.has_geometry ? std::optional(domain.patches()[0]) : std::nullopt;
       const int points = shared_.solving().quadrature;
       return is_mass ? mass_matrix(spaces[0], factor, map, points) : stiffness_matrix(spaces[0], factor, map, points);

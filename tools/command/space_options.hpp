@@ -93,6 +93,18 @@ std::vector<PointIn<D>> grid_on(const BoxIn<D>& box, PerAxis<std::size_t, D> cou
   }
 }
 
+/// As the functions for one patch take it.
+template <int D>
+BasicField<D> plain_field(const multipatch::Field& field) {
+  using List = std::span<const double>;
+  if (const std::optional<double> constant = field.constant()) return *constant;
+  if constexpr (D == 2) {
+    return [field](List x, List y, std::span<double> values) { field.sample({{x, y, {}}, {}}, values); };
+  } else {
+    return [field](List x, List y, List z, std::span<double> values) { field.sample({{x, y, z}, {}}, values); };
+  }
+}
+
 /// Whether its parameters differ from physical points: it is a map other than the identity, or a solution on one.
 template <int D>
 bool is_mapped(const BasicSpline<D>& spline);

@@ -16,10 +16,12 @@
 #include <weft/detail/vectors.hpp>
 #include <weft/weft.hpp>
 
+#include "tools/command/space_options.hpp"
 #include "tools/python/binding/job.hpp"
 
 namespace weft::python {
 
+using cli::plain_field;
 using detail::axes;
 using detail::per_axis;
 
@@ -64,9 +66,7 @@ PerAxis<T, D> axes_from(const std::vector<T>& values) {
 template <int D>
 BoxIn<D> box_from(const std::vector<double>& ends) {
   if (ends.size() != std::size_t{2} * D) detail::fail<InputError>("a box needs ", D, " ranges here");
-  return per_axis<D>([&](Axis axis) {
-    return Interval{ends[2 * static_cast<std::size_t>(axis)], ends[2 * static_cast<std::size_t>(axis) + 1]};
-  });
+  return cli::box_from<D>(ends);
 }
 
 template <int D>
@@ -97,18 +97,6 @@ auto each(const List& list, const Convert& convert) {
 /// Bytes that are not UTF-8, as from a file, are replaced.
 inline nb::object text_from(const std::string& text) {
   return nb::steal(PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "replace"));
-}
-
-/// As a function of parameters.
-template <int D>
-BasicField<D> plain_field(const forms::Field& field) {
-  using List = std::span<const double>;
-  if (const std::optional<double> constant = field.constant()) return *constant;
-  if constexpr (D == 2) {
-    return [field](List x, List y, std::span<double> values) { field.sample({{x, y, {}}, {}}, values); };
-  } else {
-    return [field](List x, List y, List z, std::span<double> values) { field.sample({{x, y, z}, {}}, values); };
-  }
 }
 
 /// The name of a class of both dimensions.

@@ -39,11 +39,9 @@ def _linear_problem(
     """Also returns whether it has a left side."""
     form = given.left - given.right if isinstance(given, Equation) else as_form(given)
     space = space_for(form, space)
-    terms, _ = expand(form, space.domain.directions)
     reads = [scalar_of(integrand, space.domain.directions).reads for integrand, _ in form._integrals]
     has_left = any("trial" in own for own in reads)
-    if not isinstance(given, Equation):
-        terms = terms_of(form, space, has_left)
+    terms = expand(form, space.domain.directions)[0] if isinstance(given, Equation) else terms_of(form, space, has_left)
     return Problem(space, terms, [], fixed, kinks), has_left
 
 
